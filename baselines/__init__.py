@@ -1,0 +1,1 @@
+"""Baseline policies for RideMatch: the paper's strategies and learned ones."""

@@ -1,0 +1,31 @@
+"""RideMatch: dynamic ridesharing with rematches. Importing it registers the Gymnasium ids."""
+
+from .core import (
+    Day,
+    Decision,
+    GreatCircleTravel,
+    Instance,
+    Policy,
+    Requests,
+    RideMatchError,
+    Rules,
+    Simulator,
+    View,
+    play,
+)
+from .version import __version__
+
+__all__ = [
+    "Day",
+    "Decision",
+    "GreatCircleTravel",
+    "Instance",
+    "Policy",
+    "Requests",
+    "RideMatchError",
+    "Rules",
+    "Simulator",
+    "View",
+    "__version__",
+    "play",
+]

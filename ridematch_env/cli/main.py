@@ -1,0 +1,53 @@
+"""The `ridematch` command group, which loads a subcommand only when it is called."""
+
+import importlib
+import sys
+from typing import NoReturn
+
+import click
+
+from ..core import RideMatchError
+from ..version import __version__
+
+# Each module holds one click command, named `command`.
+_MODULES = {
+    "evaluate": "evaluate",
+    "import": "import_trips",
+    "generate": "generate",
+    "replay": "replay",
+    "report": "report",
+    "reproduce": "reproduce",
+    "benchmark": "benchmark",
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _MODULES:
+            return None
+        command: click.Command = importlib.import_module(
+            f".{_MODULES[cmd_name]}", __package__
+        ).command
+        return command
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="ridematch")
+def cli() -> None:
+    """Dynamic ridesharing with rematches: compare policies on generated or recorded days."""
+
+
+def run(command: click.Command, name: str) -> NoReturn:
+    """Run a command, printing bad input and file faults as one message and no traceback."""
+    try:
+        command.main(prog_name=name)
+    except (RideMatchError, OSError) as error:
+        click.echo(f"Error: {error}", err=True)
+        sys.exit(2 if isinstance(error, RideMatchError) else 1)
+
+
+def main() -> NoReturn:
+    run(cli, "ridematch")

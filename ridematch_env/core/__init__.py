@@ -1,0 +1,83 @@
+"""The problem itself: requests, pairs, prices, forecasts, the simulator and the oracle."""
+
+from .arrays import Bools, Floats, Floats32, Ints, kernel
+from .day import Day
+from .decisions import (
+    KEEP_BONUS_KM,
+    as_positions,
+    best_decision,
+    gated_decision,
+    myopic_weights,
+    repair_toggles,
+)
+from .errors import (
+    InfeasibleDecisionError,
+    MissingForecastError,
+    RideMatchError,
+    check_count,
+    check_number,
+    check_switch,
+)
+from .factory import Clairvoyant, PolicyFactory, PolicyOptions
+from .forecast import Forecast, HistoryForecast, IndependentForecast, Scenarios
+from .hindsight import Hindsight
+from .instance import Instance, gap_percent
+from .matching import max_weight_matching
+from .outlook import FuturePairs, Outlook
+from .pairs import Pairs
+from .requests import Requests
+from .rules import Rules
+from .simulator import Move, Outcome, Simulator, play
+from .timetable import Timetable
+from .travel import GreatCircleTravel, Travel, great_circle_km
+from .view import Decision, OpenPairs, OpenRequests, Policy, View
+
+__all__ = [
+    "KEEP_BONUS_KM",
+    "Bools",
+    "Clairvoyant",
+    "Day",
+    "Decision",
+    "Floats",
+    "Floats32",
+    "Forecast",
+    "FuturePairs",
+    "GreatCircleTravel",
+    "Hindsight",
+    "HistoryForecast",
+    "IndependentForecast",
+    "InfeasibleDecisionError",
+    "Instance",
+    "Ints",
+    "MissingForecastError",
+    "Move",
+    "OpenPairs",
+    "OpenRequests",
+    "Outcome",
+    "Outlook",
+    "Pairs",
+    "Policy",
+    "PolicyFactory",
+    "PolicyOptions",
+    "Requests",
+    "RideMatchError",
+    "Rules",
+    "Scenarios",
+    "Simulator",
+    "Timetable",
+    "Travel",
+    "View",
+    "as_positions",
+    "best_decision",
+    "check_count",
+    "check_number",
+    "check_switch",
+    "gap_percent",
+    "gated_decision",
+    "great_circle_km",
+    "kernel",
+    "max_weight_matching",
+    "myopic_weights",
+    "play",
+    "repair_toggles",
+]

@@ -1,0 +1,40 @@
+"""One realised day."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from .errors import RideMatchError, check_number
+from .forecast import Forecast
+from .requests import Requests
+from .travel import GreatCircleTravel, Travel
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    """The requests that are really released, and what is known of them beforehand.
+
+    Without `horizon_minutes`, the day runs to the last decision at which a request is open.
+    `tags` label the day in reports: a generated day's class, or a recorded day's date.
+    """
+
+    requests: Requests
+    forecast: Forecast | None = None
+    travel: Travel = field(default_factory=GreatCircleTravel)
+    horizon_minutes: float | None = None
+    name: str = "day"
+    tags: Mapping[str, str | float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.requests, Requests):
+            raise RideMatchError(f"requests must be a Requests, not {type(self.requests)}.")
+        if self.horizon_minutes is not None:
+            check_number("horizon_minutes", self.horizon_minutes, above=True)
+        if isinstance(self.travel, type) or not hasattr(self.travel, "legs"):
+            raise RideMatchError(
+                f"travel must be an object with a legs(start, end) method, not {self.travel!r}."
+            )
+        if self.forecast is not None and not hasattr(self.forecast, "possible"):
+            raise RideMatchError(
+                "forecast must be an IndependentForecast, a HistoryForecast or an object with "
+                f"their two methods, not {type(self.forecast)}."
+            )

@@ -1,0 +1,103 @@
+"""Ways to turn a policy's wishes into a feasible match and unmatch set."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Bools, Floats, Ints, kernel
+from .errors import InfeasibleDecisionError
+from .matching import max_weight_matching
+from .view import Decision, View
+
+# Added to the weight of an active pair, so that a tie between keeping and replacing keeps it.
+KEEP_BONUS_KM = 1e-7
+
+
+def myopic_weights(view: View) -> Floats:
+    """What having each pair active after this period is worth now: c if it is, p otherwise."""
+    pairs = view.pairs
+    return np.where(pairs.active, pairs.cost + KEEP_BONUS_KM, pairs.profit)
+
+
+def best_decision(view: View, weight: Floats) -> Decision:
+    """Make the maximum-weight matching active. With unmatching forbidden, active pairs stay."""
+    pairs = view.pairs
+    if not view.rules.unmatch:
+        taken = view.requests.matched
+        weight = np.where(taken[pairs.driver] | taken[pairs.rider], 0.0, weight)
+        return Decision(max_weight_matching(pairs.driver, pairs.rider, weight), np.zeros(0, int))
+    return Decision.reaching(view, max_weight_matching(pairs.driver, pairs.rider, weight))
+
+
+def gated_decision(view: View, allowed: Bools) -> Decision:
+    """The myopic decision among the active pairs and the `allowed` ones."""
+    return best_decision(view, myopic_weights(view) * (allowed | view.pairs.active))
+
+
+class Repaired(NamedTuple):
+    """A feasible decision, and how many wishes were dropped to get it."""
+
+    decision: Decision
+    conflicts: int  # matches whose driver or rider was taken
+    forbidden: int  # unmatches, when unmatching is off
+
+
+def repair_toggles(view: View, toggled: Ints) -> Repaired:
+    """Unmatch the `toggled` pairs that are active, and match as many others as fit.
+
+    Unmatches come first. Matches follow from the highest profit down, the lower position first
+    in a tie, and one whose driver or rider is taken by then is dropped.
+    """
+    pairs = view.pairs
+    is_active = pairs.active[toggled]
+    unmatch, wanted = toggled[is_active], toggled[~is_active]
+    forbidden = 0 if view.rules.unmatch else len(unmatch)
+    unmatch = unmatch[forbidden:]
+    wanted = wanted[np.argsort(-pairs.profit[wanted], kind="stable")]
+    match = _first_come(pairs.driver, pairs.rider, view.requests.matched, unmatch, wanted)
+    return Repaired(Decision(match, unmatch), len(wanted) - len(match), forbidden)
+
+
+@kernel
+def _first_come(driver: Ints, rider: Ints, matched: Bools, unmatch: Ints, wanted: Ints) -> Ints:
+    taken = matched.copy()
+    for pair in unmatch:
+        taken[driver[pair]] = taken[rider[pair]] = False
+    accepted = np.empty(len(wanted), np.int64)
+    count = 0
+    for pair in wanted:
+        if not (taken[driver[pair]] or taken[rider[pair]]):
+            taken[driver[pair]] = taken[rider[pair]] = True
+            accepted[count] = pair
+            count += 1
+    return accepted[:count]
+
+
+def as_positions(view: View, decision: object) -> tuple[Ints, Ints]:
+    """A policy's answer as two ascending arrays of positions. Feasibility is not checked."""
+    if not isinstance(decision, tuple | list) or not (
+        len(decision) == 2 or isinstance(decision, Decision)
+    ):
+        raise InfeasibleDecisionError(
+            f"A decision is Decision(match, unmatch) or a tuple of the two, not {decision!r}."
+        )
+    count = len(view.pairs)
+    return _positions("match", decision[0], count), _positions("unmatch", decision[1], count)
+
+
+def _positions(name: str, given: ArrayLike, count: int) -> Ints:
+    array = np.asarray(list(given) if isinstance(given, set | frozenset) else given)
+    if array.size == 0:
+        return np.zeros(0, np.int64)
+    if array.dtype == np.bool_ and array.shape == (count,):
+        return array.nonzero()[0]
+    if array.dtype.kind in "iu" and array.ndim == 1:
+        positions = array.astype(np.int64)
+        positions.sort()
+        if positions[0] >= 0 and positions[-1] < count:
+            return positions
+    raise InfeasibleDecisionError(
+        f"{name} must hold positions among the {count} open pairs, or be a boolean mask of that "
+        f"length, not {np.array2string(array, threshold=8)}."
+    )

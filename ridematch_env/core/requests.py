@@ -1,0 +1,76 @@
+"""Trip requests, as one array per field."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .arrays import Bools, Floats, freeze
+from .errors import RideMatchError
+
+
+@dataclass(frozen=True, eq=False)
+class Requests:
+    """The requests of one day. Times are minutes from the start of the horizon."""
+
+    ids: NDArray[Any]  # (n,) text or whole numbers
+    is_driver: Bools  # (n,)
+    origin: Floats  # (n, 2) latitude and longitude in degrees
+    destination: Floats  # (n, 2)
+    release: Floats  # (n,) r in the paper
+    earliest_departure: Floats  # (n,) a
+    latest_arrival: Floats  # (n,) b
+
+    def __post_init__(self) -> None:
+        count = np.size(self.ids)
+        self._store("ids", None, (count,))
+        if not np.isin(self.is_driver, (0, 1)).all():
+            raise RideMatchError("is_driver must hold True for a driver and False for a rider.")
+        self._store("is_driver", np.bool_, (count,))
+        for name in ("origin", "destination"):
+            points = self._store(name, np.float64, (count, 2))
+            on_earth = (np.abs(points[:, 0]) <= 90) & (np.abs(points[:, 1]) <= 180)
+            self._require(on_earth, name, "a latitude within ±90 and a longitude within ±180")
+        for name in ("release", "earliest_departure", "latest_arrival"):
+            minutes = self._store(name, np.float64, (count,))
+            self._require(np.isfinite(minutes), name, "a finite number of minutes")
+
+    def _store(self, name: str, dtype: Any, shape: tuple[int, ...]) -> NDArray[Any]:
+        try:
+            array = np.array(getattr(self, name), dtype=dtype, order="C")
+        except (TypeError, ValueError) as error:
+            raise RideMatchError(f"{name} must be an array of numbers: {error}.") from None
+        if array.size == 0 == shape[0]:
+            array = array.reshape(shape)
+        if array.shape != shape:
+            raise RideMatchError(
+                f"{name} has shape {array.shape}; give one entry for each id, shape {shape}."
+            )
+        freeze(array)
+        object.__setattr__(self, name, array)
+        return array
+
+    def _require(self, valid: Bools, name: str, expected: str) -> None:
+        if not valid.all():
+            row = int(np.argmin(valid))
+            raise RideMatchError(
+                f"Request {self.ids[row]} has {name} {getattr(self, name)[row]}; give {expected}."
+            )
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __getitem__(self, rows: NDArray[Any] | slice) -> Requests:
+        """The requests that a mask, an index array or a slice selects."""
+        return Requests(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @staticmethod
+    def concatenate(parts: Sequence[Requests]) -> Requests:
+        """All the parts, in order."""
+        return Requests(
+            *(np.concatenate([getattr(p, field.name) for p in parts]) for field in fields(Requests))
+        )

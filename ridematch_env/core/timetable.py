@@ -1,0 +1,111 @@
+"""Requests placed on the grid of decision times."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .arrays import Bools, Floats, Ints
+from .requests import Requests
+from .travel import Travel, measure
+
+# The fields share one table so that selecting rows is one copy, which each step does.
+DEPARTURE, ARRIVAL, TRIP_KM, TRIP_MINUTES, FIRST, LAST = range(6)
+ORIGIN_XYZ, DESTINATION_XYZ, ORIGIN, DESTINATION, IS_DRIVER, WIDTH = 6, 9, 12, 14, 16, 17
+
+# A time within this many periods of a decision is on it: 0.3 / 0.1 is not 3 in floating point.
+_ON_GRID = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Timetable:
+    """Requests with the periods in which they are open. Periods count from 0."""
+
+    ids: NDArray[Any]  # (n,)
+    table: Floats  # (n, WIDTH)
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __getitem__(self, rows: NDArray[Any] | slice) -> Timetable:
+        return Timetable(self.ids[rows], self.table[rows])
+
+    @property
+    def is_driver(self) -> Bools:
+        return self.table[:, IS_DRIVER] > 0
+
+    @property
+    def origin(self) -> Floats:
+        """(n, 2) latitude and longitude."""
+        return self.table[:, ORIGIN : ORIGIN + 2]
+
+    @property
+    def destination(self) -> Floats:
+        """(n, 2) latitude and longitude."""
+        return self.table[:, DESTINATION : DESTINATION + 2]
+
+    @property
+    def earliest_departure(self) -> Floats:
+        """Minutes; never before the decision at which the request is first seen."""
+        return self.table[:, DEPARTURE]
+
+    @property
+    def latest_arrival(self) -> Floats:
+        """Minutes."""
+        return self.table[:, ARRIVAL]
+
+    @property
+    def trip_km(self) -> Floats:
+        """The distance of the trip when made alone."""
+        return self.table[:, TRIP_KM]
+
+    @property
+    def first_period(self) -> Ints:
+        """The first decision at or after the release."""
+        return self.table[:, FIRST].astype(np.int64)
+
+    @property
+    def last_period(self) -> Ints:
+        """The last decision at or before the departure, within the horizon."""
+        return self.table[:, LAST].astype(np.int64)
+
+
+def count_periods(horizon_minutes: float, period_minutes: float) -> int:
+    """The number of decisions that fall before the end of a horizon."""
+    return max(1, math.ceil(horizon_minutes / period_minutes - _ON_GRID))
+
+
+def schedule(
+    requests: Requests, period_minutes: float, travel: Travel, periods: int | None = None
+) -> Timetable:
+    """Place the requests on the grid, in the same order.
+
+    One that is released after the horizon of `periods` has its last period before its first.
+    """
+    table = np.empty((len(requests), WIDTH))
+    first = np.maximum(np.ceil(requests.release / period_minutes - _ON_GRID), 0)
+    departure = np.maximum(requests.earliest_departure, first * period_minutes)
+    last = np.floor(departure / period_minutes + _ON_GRID)
+    table[:, FIRST] = first
+    table[:, LAST] = last if periods is None else np.minimum(last, periods - 1)
+    table[:, DEPARTURE] = departure
+    table[:, ARRIVAL] = requests.latest_arrival
+    table[:, TRIP_KM], table[:, TRIP_MINUTES] = measure(
+        travel, requests.origin, requests.destination
+    )
+    table[:, IS_DRIVER] = requests.is_driver
+    for points, degrees, xyz in (
+        (requests.origin, ORIGIN, ORIGIN_XYZ),
+        (requests.destination, DESTINATION, DESTINATION_XYZ),
+    ):
+        latitude, longitude = np.radians(points.T)
+        radius = np.cos(latitude)
+        table[:, degrees : degrees + 2] = points
+        table[:, xyz] = radius * np.cos(longitude)
+        table[:, xyz + 1] = radius * np.sin(longitude)
+        table[:, xyz + 2] = np.sin(latitude)
+    return Timetable(requests.ids, table)

@@ -1,0 +1,93 @@
+"""What a policy sees in one period, and what it answers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Bools, Floats, Ints
+from .errors import MissingForecastError
+from .forecast import Forecast
+from .rules import Rules
+from .timetable import Timetable
+from .travel import Travel
+
+
+@dataclass(frozen=True, eq=False)
+class OpenRequests(Timetable):
+    """The released requests that have not departed, in order of release."""
+
+    key: Ints  # (n,) ascending, and the same in every period
+    matched: Bools  # (n,) whether the request is in an active pair
+
+
+@dataclass(frozen=True, eq=False)
+class OpenPairs:
+    """The pairs that can be matched or unmatched now (E_t), in order of release."""
+
+    key: Ints  # (pairs,) ascending, and the same in every period
+    driver: Ints  # (pairs,) positions in the view's requests
+    rider: Ints  # (pairs,)
+    last_period: Ints  # (pairs,) after it, an active pair is locked and any other is gone
+    savings_km: Floats  # (pairs,)
+    delay: Floats  # (pairs,) Δ: the mean number of periods since the two releases
+    profit: Floats  # (pairs,) what matching earns now
+    cost: Floats  # (pairs,) what unmatching costs now
+    active: Bools  # (pairs,)
+
+    def __len__(self) -> int:
+        return len(self.key)
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """One period, as read-only copies. Nothing in it leads to the rest of the realised day."""
+
+    period: int
+    requests: OpenRequests
+    pairs: OpenPairs
+    rules: Rules
+    travel: Travel
+    forecast: Forecast | None
+    periods: int | None  # the length of the horizon, where one was set
+
+    @property
+    def minute(self) -> float:
+        return self.period * self.rules.period_minutes
+
+    def require_forecast(self, user: str) -> Forecast:
+        """The forecast, or an error that says that `user` needs one and how to give it."""
+        if self.forecast is None:
+            raise MissingForecastError(
+                f"{user} needs a forecast, and this day has none. "
+                "Give earlier days with --history (history= in Python)."
+            )
+        return self.forecast
+
+
+class Decision(NamedTuple):
+    """Pairs to match and to unmatch, as positions in `view.pairs` or as boolean masks."""
+
+    match: ArrayLike = ()
+    unmatch: ArrayLike = ()
+    timed_out: bool = False  # a solver's time limit ended the search, so better ones may exist
+
+    @staticmethod
+    def reaching(view: View, target: ArrayLike, timed_out: bool = False) -> Decision:
+        """The decision after which exactly the `target` pairs (positions or a mask) are active."""
+        wanted = np.zeros(len(view.pairs), dtype=np.bool_)
+        if np.size(target):
+            wanted[np.asarray(target)] = True
+        active = view.pairs.active
+        return Decision((wanted > active).nonzero()[0], (active > wanted).nonzero()[0], timed_out)
+
+
+@runtime_checkable
+class Policy(Protocol):
+    """One instance plays one day, so it may keep state from period to period."""
+
+    def decide(self, view: View) -> Decision | tuple[ArrayLike, ArrayLike]:
+        """The match set and the unmatch set for this period."""

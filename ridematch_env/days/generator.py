@@ -1,0 +1,178 @@
+"""The instance generator of section 5.1."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..core import (
+    Bools,
+    Day,
+    GreatCircleTravel,
+    IndependentForecast,
+    Requests,
+    RideMatchError,
+    Travel,
+    check_count,
+    check_number,
+)
+
+# Latitude and longitude, in the order of section 5.1.1.
+MONTREAL_CENTRES = (
+    (45.49721524, -73.56154389),  # downtown
+    (45.53537754, -73.61233988),  # La Petite-Italie
+    (45.52320286, -73.6882723),  # Côte-Vertu
+    (45.49915694, -73.836727),  # Dollard-des-Ormeaux
+    (45.61656685, -73.53648307),  # Montréal-Est
+    (45.63200686, -73.81177627),  # Rosemère
+    (45.59797576, -73.63821111),  # Montréal-Nord
+)
+MONTREAL_REGION = ((45.4146, -73.9058), (45.7029, -73.4769))
+
+
+@dataclass(frozen=True)
+class GeneratorConfig:
+    """A class of days. The first four fields are the ones that the paper varies.
+
+    `potential_requests` and `slack_minutes` differ from the paper's text, under which no pair is
+    feasible. They are our inference from its tables: see docs/problem.md.
+    """
+
+    pattern: str = "5g"  # "Ng" uses the first N centres
+    centrality: float = 0.75  # ω_c: the share of requests to or from downtown
+    recurrence: float = 0.05  # ω_r: the share of requests by regular customers
+    release: str = "uniform"  # or "clustered"
+
+    potential_requests: int = 3600  # |V|
+    slack_minutes: float = 40.0  # latest arrival = departure + travel time + slack
+    driver_share: float = 0.77
+    periods: int = 72  # the slots in which requests are released
+    slot_minutes: float = 20.0
+    max_lead_periods: int = 30  # a departure is 0 to this many slots after the release
+    inbound_periods: tuple[int, int] = (1, 12)  # clustered releases to downtown, from 1
+    outbound_periods: tuple[int, int] = (36, 48)  # and from downtown
+    occasional_probability: tuple[float, float] = (0.2, 0.5)
+    recurrent_probability: tuple[float, float] = (0.8, 1.0)
+    centres: tuple[tuple[float, float], ...] = MONTREAL_CENTRES  # downtown first
+    centre_spread_degrees: float = 0.01  # standard deviation
+    region: tuple[tuple[float, float], ...] = MONTREAL_REGION  # south-west, north-east
+    travel: Travel = field(default_factory=GreatCircleTravel)
+
+    def __post_init__(self) -> None:
+        for name in ("centrality", "recurrence", "driver_share"):
+            check_number(name, getattr(self, name), high=1)
+        for name in ("slack_minutes", "centre_spread_degrees"):
+            check_number(name, getattr(self, name))
+        check_number("slot_minutes", self.slot_minutes, above=True)
+        check_count("potential_requests", self.potential_requests)
+        check_count("periods", self.periods, 1)
+        check_count("max_lead_periods", self.max_lead_periods)
+        self._check_places()
+        if self.release not in ("uniform", "clustered"):
+            raise RideMatchError(f"release must be 'uniform' or 'clustered', not {self.release!r}.")
+        for name in ("occasional_probability", "recurrent_probability"):
+            self._check_range(name, 0, 1)
+        for name in ("inbound_periods", "outbound_periods"):
+            self._check_range(name, 1, self.periods if self.release == "clustered" else math.inf)
+            for period in getattr(self, name):
+                check_count(name, period)
+        if isinstance(self.travel, type) or not hasattr(self.travel, "legs"):
+            raise RideMatchError(
+                f"travel must be an object with a legs(start, end) method, not {self.travel!r}."
+            )
+
+    def _check_places(self) -> None:
+        for name, sizes in (("centres", range(2, 1000)), ("region", range(2, 3))):
+            try:
+                points = tuple((float(lat), float(lon)) for lat, lon in getattr(self, name))
+            except (TypeError, ValueError):
+                points = ()
+            if len(points) not in sizes or not (np.abs(points) <= (90, 180)).all():
+                raise RideMatchError(
+                    f"{name} must be {'two' if name == 'region' else 'two or more'} "
+                    f"(latitude, longitude) points, not {getattr(self, name)!r}."
+                )
+            object.__setattr__(self, name, points)
+        if self.pattern not in [f"{count}g" for count in range(2, len(self.centres) + 1)]:
+            raise RideMatchError(
+                f"pattern must be from '2g' to '{len(self.centres)}g' (the paper uses '3g', '5g' "
+                f"and '7g'), not {self.pattern!r}."
+            )
+
+    def _check_range(self, name: str, low: float, high: float) -> None:
+        ends = getattr(self, name)
+        if not isinstance(ends, Sequence) or len(ends) != 2:
+            raise RideMatchError(f"{name} must be a pair (lowest, highest), not {ends!r}.")
+        check_number(f"The start of {name}", ends[0], low, high)
+        check_number(f"The end of {name}", ends[1], ends[0], high)
+        object.__setattr__(self, name, tuple(ends))
+
+    @property
+    def name(self) -> str:
+        """The class, such as `5g-c75-r5-uniform`."""
+        return (
+            f"{self.pattern}-c{100 * self.centrality:g}-r{100 * self.recurrence:g}-{self.release}"
+        )
+
+
+def generate_day(
+    config: GeneratorConfig | None = None, seed: int | Sequence[int] = 0, name: str | None = None
+) -> Day:
+    """Draw the potential requests, which are the forecast, and then the ones that are released."""
+    config = config or GeneratorConfig()
+    # A plain seed gets stream 0, so that it can never give a day of the suite.
+    parts = list(seed) if isinstance(seed, Sequence) else [0, seed]
+    for part in parts:
+        check_count("seed", part)
+    # NumPy promises that RandomState's draws never change, which it does not for Generator's.
+    rng = np.random.RandomState(np.random.PCG64(parts))
+    count = config.potential_requests
+
+    def share(fraction: float) -> Bools:
+        return rng.permutation(count) < round(fraction * count)
+
+    def whole(low: int, high: int) -> np.ndarray:
+        return rng.randint(low, high + 1, count, dtype=np.int64)
+
+    is_driver, central, recurrent = map(
+        share, (config.driver_share, config.centrality, config.recurrence)
+    )
+    inbound = rng.random_sample(count) < 0.5
+    suburb = whole(1, int(config.pattern[:-1]) - 1)
+    centre = np.stack([np.where(inbound, suburb, 0), np.where(inbound, 0, suburb)])
+    ends = rng.uniform(config.region[0], config.region[1], (2, count, 2))
+    near = np.array(config.centres)[centre[:, central]]
+    ends[:, central] = near + rng.normal(0, config.centre_spread_degrees, near.shape)
+    # Rounding removes last-digit differences between machines' maths libraries.
+    origin, destination = ends.round(6)
+
+    slot = whole(1, config.periods)
+    if config.release == "clustered":
+        peak = np.where(inbound, whole(*config.inbound_periods), whole(*config.outbound_periods))
+        slot = np.where(central, peak, slot)
+    release = (slot - 1) * float(config.slot_minutes)
+    departure = release + whole(0, config.max_lead_periods) * config.slot_minutes
+    arrival = departure + config.travel.legs(origin, destination)[1] + config.slack_minutes
+    probability = np.where(
+        recurrent,
+        rng.uniform(*config.recurrent_probability, count),
+        rng.uniform(*config.occasional_probability, count),
+    )
+    potential = Requests(
+        np.arange(count), is_driver, origin, destination, release, departure, arrival.round(6)
+    )
+    return Day(
+        requests=potential[np.flatnonzero(rng.random_sample(count) < probability)],
+        forecast=IndependentForecast(potential, probability),
+        travel=config.travel,
+        horizon_minutes=config.periods * config.slot_minutes,
+        name=name or config.name,
+        tags={
+            "class": config.name,
+            "pattern": config.pattern,
+            "centrality": config.centrality,
+            "recurrence": config.recurrence,
+            "release": config.release,
+        },
+    )
