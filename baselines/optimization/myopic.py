@@ -1,0 +1,37 @@
+"""MYO, (7) to (12): the best decision for this period alone."""
+
+import numpy as np
+
+from ridematch_env.core import Decision, View, best_decision, myopic_weights
+
+from .matching_model import solve_matching
+from .solver import Solver
+
+
+class MyopicMatching:
+    """MYO through the matching kernel."""
+
+    def decide(self, view: View) -> Decision:
+        return best_decision(view, myopic_weights(view))
+
+
+class Myopic:
+    """MYO in Python-MIP: one matching, in which an active pair weighs c and any other p."""
+
+    def __init__(self, solver: Solver) -> None:
+        self._solver = solver
+        self.objective = 0.0  # of the last decision: its net profit
+
+    def decide(self, view: View) -> Decision:
+        pairs, weight = view.pairs, myopic_weights(view)
+        if not view.rules.unmatch:
+            taken = view.requests.matched
+            weight = np.where((taken[pairs.driver] | taken[pairs.rider]) > pairs.active, 0, weight)
+        chosen, timed_out = solve_matching(pairs.driver, pairs.rider, weight, self._solver)
+        if chosen is None or timed_out:  # The kernel's answer is at least as good as any found.
+            decision = MyopicMatching().decide(view)._replace(timed_out=True)
+        else:
+            decision = Decision.reaching(view, chosen)
+        match, unmatch = np.asarray(decision.match), np.asarray(decision.unmatch)
+        self.objective = float(pairs.profit[match].sum() - pairs.cost[unmatch].sum())
+        return decision

@@ -1,0 +1,60 @@
+"""EVP, (26) and (27), and SAA, (28) and (29): the reduced model, built anew and solved whole."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from .solver import PER_KM, Solver, optimize
+from .two_stage import Solved, TwoStage
+
+
+def solve_plain(problem: TwoStage, solver: Solver, gap: float, deadline: float) -> Solved | None:
+    """The best first stage within a relative `gap`, or None if none was found in time.
+
+    z says which open pairs are active after this period. In each future, y unmatches them in the
+    next period, and x matches a pair as early as it can. Both may be fractions: EVP asks for
+    that, and in SAA they come out whole.
+    """
+    from mip import BINARY, xsum
+
+    ends = list(zip(problem.driver.tolist(), problem.rider.tolist(), strict=True))
+    with solver.model(gap) as model:
+        z = [model.add_var(var_type=BINARY, obj=PER_KM * worth) for worth in problem.worth.tolist()]
+        now = defaultdict(list)
+        for pair, (driver, rider) in enumerate(ends):
+            now[driver].append(z[pair])
+            now[rider].append(z[pair])
+            if problem.required[pair]:
+                z[pair].lb = 1
+        for terms in now.values():
+            model.add_constr(xsum(terms) <= 1)  # (14)
+
+        for future in problem.futures:
+            scale = PER_KM * future.probability
+            later = defaultdict(list, {node: list(terms) for node, terms in now.items()})
+            for pair in np.flatnonzero(problem.revocable).tolist():
+                y = model.add_var(obj=-scale * problem.next_cost[pair])
+                model.add_constr(y <= z[pair])  # (22)
+                for node in ends[pair]:
+                    later[node].append(-y)
+            for driver, rider, profit in zip(
+                problem.driver.tolist() + future.driver.tolist(),
+                problem.rider.tolist() + future.rider.tolist(),
+                problem.next_profit.tolist() + future.profit.tolist(),
+                strict=True,
+            ):
+                if profit > 0:
+                    x = model.add_var(obj=scale * profit)
+                    later[driver].append(x)
+                    later[rider].append(x)
+            for node, terms in later.items():
+                model.add_constr(xsum(terms) <= future.units[node] / future.whole)  # (20), (21)
+
+        # The gap is relative to the paper's objective, in which keeping a pair earns nothing.
+        sunk = problem.worth[problem.active].sum()
+        model.add_var(lb=1, ub=1, obj=-PER_KM * sunk)
+        solved, timed_out = optimize(model, deadline)
+        if not solved:
+            return None
+        chosen = np.array([variable.x > 0.5 for variable in z], np.bool_)
+        return Solved(chosen, model.objective_value / PER_KM + sunk, timed_out)

@@ -1,0 +1,122 @@
+"""Python-MIP models that keep quiet, keep to a deadline and give their memory back."""
+
+from __future__ import annotations
+
+import ctypes
+import logging
+import math
+import os
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ridematch_env.core import RideMatchError, check_number
+
+if TYPE_CHECKING:
+    import mip
+
+# Objectives are in this unit, so that the bonus that settles a tie is above solvers' tolerances.
+PER_KM = 1e4
+
+_REMEDIES = {
+    "cbc": "Reinstall it with `pip install --force-reinstall mip cbcbox`",
+    "highs": "Install it with `pip install 'ridematch-env[highs]'`",
+    "gurobi": "Install Gurobi and its licence",
+}
+# The redirection of the output is process-wide, and CBC is not safe in several threads.
+_ONE_AT_A_TIME = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A solver of Python-MIP's, and the seconds that it may take for each period."""
+
+    name: str = "cbc"
+    time_limit: float | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or self.name.lower() not in _REMEDIES:
+            raise RideMatchError(
+                f"solver must be one of {', '.join(_REMEDIES)}, not {self.name!r}."
+            )
+        if self.time_limit is not None:
+            check_number("time_limit", self.time_limit, above=True)
+
+    def load(self) -> Solver:
+        """Raise now, and not in the middle of a day, if the solver is missing."""
+        with self.model():
+            return self
+
+    def deadline(self) -> float:
+        """When a solve that starts now must end, on the clock of `time.monotonic`."""
+        return math.inf if self.time_limit is None else time.monotonic() + self.time_limit
+
+    @contextmanager
+    def model(self, gap: float = 0.0) -> Iterator[mip.Model]:
+        """An empty model to maximise within a relative `gap`. It is gone after the block."""
+        import mip
+
+        log = logging.getLogger("mip")
+        with _ONE_AT_A_TIME:
+            level = log.level
+            log.setLevel(logging.CRITICAL)
+            try:
+                with _silence():
+                    model = mip.Model(sense=mip.MAXIMIZE, solver_name=self.name.upper())
+            except Exception as error:  # Each of Python-MIP's back ends fails in its own way.
+                raise RideMatchError(
+                    f"The solver {self.name} could not be loaded. "
+                    f"{_REMEDIES[self.name.lower()]}, or choose another solver."
+                ) from error
+            finally:
+                log.setLevel(level)
+            model.verbose = 0
+            model.threads = 1
+            model.max_mip_gap = gap
+            try:
+                yield model
+            finally:
+                # A model and its solver refer to each other, and the garbage collector, which
+                # cannot see the solver's memory, would leave hundreds of them lying around.
+                model.solver = None
+
+
+def optimize(model: mip.Model, deadline: float) -> tuple[bool, bool]:
+    """Solve `model`. Returns whether it has a solution, and whether time ran out."""
+    from mip import OptimizationStatus as Status
+
+    seconds = deadline - time.monotonic()
+    if seconds <= 0:
+        return False, True
+    with _silence():
+        status = model.optimize(max_seconds=seconds)
+    if status == Status.OPTIMAL:
+        return True, False
+    if seconds == math.inf:
+        raise RuntimeError(f"{model.solver_name} ended with {status.name} on a feasible model.")
+    # Stopped in its first LP, CBC may call a model infeasible.
+    return status == Status.FEASIBLE, True
+
+
+@contextmanager
+def _silence() -> Iterator[None]:
+    """CBC writes to the C library's standard output whatever its log level."""
+    flush = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush
+    flush(None)
+    try:
+        saved = os.dup(1)
+    except OSError:  # There is no standard output to protect.
+        yield
+        return
+    try:
+        with open(os.devnull, "wb") as sink:
+            os.dup2(sink.fileno(), 1)
+        yield
+    finally:
+        flush(None)
+        os.dup2(saved, 1)
+        os.close(saved)

@@ -1,0 +1,54 @@
+"""EVP and SAA as policies: draw the scenarios, follow the day, and solve each period."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ridematch_env.core import Decision, View, best_decision, myopic_weights
+
+from .plain import solve_plain
+from .solver import Solver
+from .two_stage import Sample, TwoStage
+
+# Not one of the first words of a generated day's seed, so the draws are independent of the day's.
+_SCENARIO_STREAM = 0x5CE7A210
+EVP_GAP = 1e-4  # the default of the paper's solver
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """What a name such as `evp:5,resample` asks for."""
+
+    name: str  # "evp" or "saa"
+    scenarios: int
+    plain: bool = False
+    resample: bool = False
+    future_unmatch: bool = True
+
+
+class Stochastic:
+    """Plays one day. It may be shown only some of the periods, in order."""
+
+    def __init__(self, strategy: Strategy, solver: Solver, seed: int) -> None:
+        self._strategy, self._solver, self._seed = strategy, solver, seed
+        self._sample: Sample | None = None
+        self.objective = 0.0  # of the last decision: (26) or (28)
+
+    def decide(self, view: View) -> Decision:
+        problem = self._problem(view)
+        gap = EVP_GAP if self._strategy.name == "evp" else 0.0
+        solved = solve_plain(problem, self._solver, gap, self._solver.deadline())
+        if solved is None:
+            return best_decision(view, myopic_weights(view))._replace(timed_out=True)
+        self.objective = problem.objective(solved.chosen, solved.value)
+        return Decision.reaching(view, solved.chosen, solved.timed_out)
+
+    def _problem(self, view: View) -> TwoStage:
+        strategy = self._strategy
+        if self._sample is None or strategy.resample:
+            forecast = view.require_forecast(f"{strategy.name}:{strategy.scenarios}")
+            draw = view.period if strategy.resample else 0
+            rng = np.random.default_rng([_SCENARIO_STREAM, draw, self._seed])
+            scenarios = forecast.scenarios(strategy.scenarios, rng)
+            self._sample = Sample(scenarios, view, averaged=strategy.name == "evp")
+        return TwoStage.of(view, self._sample.futures(view), strategy.future_unmatch)
