@@ -13,7 +13,10 @@ from .core import (
     View,
     play,
 )
+from .envs.registration import register_environments as _register
 from .version import __version__
+
+_register()
 
 __all__ = [
     "Day",

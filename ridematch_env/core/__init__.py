@@ -22,6 +22,7 @@ from .factory import Clairvoyant, PolicyFactory, PolicyOptions
 from .forecast import Forecast, HistoryForecast, IndependentForecast, Scenarios
 from .hindsight import Hindsight
 from .instance import Instance, gap_percent
+from .lookahead import FEATURE_LIMIT, FEATURES, LookAhead
 from .matching import max_weight_matching
 from .outlook import FuturePairs, Outlook
 from .pairs import Pairs
@@ -33,6 +34,8 @@ from .travel import GreatCircleTravel, Travel, great_circle_km
 from .view import Decision, OpenPairs, OpenRequests, Policy, View
 
 __all__ = [
+    "FEATURES",
+    "FEATURE_LIMIT",
     "KEEP_BONUS_KM",
     "Bools",
     "Clairvoyant",
@@ -49,6 +52,7 @@ __all__ = [
     "InfeasibleDecisionError",
     "Instance",
     "Ints",
+    "LookAhead",
     "MissingForecastError",
     "Move",
     "OpenPairs",

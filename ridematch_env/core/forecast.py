@@ -50,7 +50,7 @@ class IndependentForecast:
     def scenarios(self, count: int, rng: np.random.Generator) -> Scenarios:
         check_count("The number of scenarios", count, 1)
         present = rng.random((count, len(self.requests))) < self.probability
-        used = present.any(axis=0)
+        used = np.flatnonzero(present.any(axis=0))
         return Scenarios(self.requests[used], present[:, used])
 
 

@@ -19,7 +19,7 @@ class Hindsight:
     """
 
     def __init__(self, simulator: Simulator) -> None:
-        self._simulator = simulator
+        self.simulator = simulator
         instance = simulator.instance
         pairs, count = instance.pairs, len(instance.requests)
         self._graph = build_graph(pairs.rider, pairs.driver, count, True)
@@ -36,7 +36,7 @@ class Hindsight:
 
     def value(self) -> float:
         """H at the simulator's current state."""
-        simulator = self._simulator
+        simulator = self.simulator
         if simulator.period != self._period:
             pairs, rules = simulator.instance.pairs, simulator.instance.rules
             self._value = _update(

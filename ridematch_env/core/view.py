@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Bools, Floats, Ints
+from .arrays import Bools, Floats, Ints, freeze
 from .errors import MissingForecastError
 from .forecast import Forecast
 from .rules import Rules
@@ -53,6 +53,13 @@ class View:
     travel: Travel
     forecast: Forecast | None
     periods: int | None  # the length of the horizon, where one was set
+
+    def __deepcopy__(self, memo: dict[int, object]) -> View:
+        return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        freeze(*vars(self.requests).values(), *vars(self.pairs).values())  # Pickle thaws them.
 
     @property
     def minute(self) -> float:

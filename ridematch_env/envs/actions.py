@@ -1,0 +1,64 @@
+"""Checks of an agent's action, and the raw action's meaning."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core import Decision, InfeasibleDecisionError, Ints, RideMatchError, View, repair_toggles
+
+
+def as_numbers(action: Any, size: int, name: str = "The action") -> NDArray[Any]:
+    """`action` as a flat array of `size` numbers."""
+    try:
+        array = np.asarray(action)
+    except (TypeError, ValueError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "biuf":
+        raise RideMatchError(f"{name} must be an array of {size} numbers, not {action!r:.80}.")
+    if array.shape != (size,):
+        raise RideMatchError(f"{name} has shape {array.shape}; give one of shape ({size},).")
+    return array
+
+
+def as_finite(action: Any, size: int, name: str = "The action") -> NDArray[np.float64]:
+    """`action` as a flat array of `size` finite numbers."""
+    array = as_numbers(action, size, name).astype(np.float64)
+    if not np.isfinite(array).all():
+        raise RideMatchError(f"{name} holds NaN or infinity; give finite numbers.")
+    return array
+
+
+def set_bits(action: Any, size: int, name: str = "The action") -> Ints:
+    """The positions of the ones in an action of `size` zeros and ones."""
+    array = as_numbers(action, size, name)
+    positions = (array == 1).nonzero()[0]
+    if np.count_nonzero(array != 0) != len(positions):
+        stray = array[(array != 0) & (array != 1)][0]
+        raise RideMatchError(f"{name} holds {stray}; give only zeros and ones.")
+    return positions
+
+
+def decode_toggles(view: View, toggled: Ints, strict: bool) -> tuple[Decision, dict[str, int]]:
+    """The decision that ascending set bits ask for, and the `info` entries of what was dropped.
+
+    With `strict`, nothing is repaired, so the simulator refuses an infeasible decision.
+    """
+    real = toggled[: toggled.searchsorted(len(view.pairs))]
+    padding = len(toggled) - len(real)
+    if not strict:
+        decision, conflicts, forbidden = repair_toggles(view, real)
+    elif padding:
+        raise InfeasibleDecisionError(
+            f"Slot {toggled[-1]} is padding, as only {len(view.pairs)} pairs are open. "
+            "Multiply the action by pair_mask, or use strict=False."
+        )
+    else:
+        active = view.pairs.active[real]
+        decision, conflicts, forbidden = Decision(real[~active], real[active]), 0, 0
+    return decision, {
+        "dropped": conflicts + forbidden + padding,
+        "dropped_conflicts": conflicts,
+        "dropped_forbidden": forbidden,
+        "dropped_padding": padding,
+    }

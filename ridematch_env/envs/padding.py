@@ -1,0 +1,68 @@
+"""How many slots an observation needs."""
+
+import math
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core import Instance, RideMatchError, Rules
+from ..days import GeneratorConfig, Stream, generate_day
+
+# Large days vary less and cost more, so they get fewer trials.
+_TRIAL_DAYS, _LARGE_TRIAL_DAYS, _LARGE = 8, 2, 20_000
+
+
+class Capacity(NamedTuple):
+    """The number of request slots and of pair slots."""
+
+    requests: int
+    pairs: int
+
+    def check(self, instance: Instance) -> None:
+        """Raise if some policy could open more than fits."""
+        short = [
+            f"max_{name}={needed} (it is {slots})"
+            for name, slots, needed in zip(self._fields, self, instance.peak_open, strict=True)
+            if needed > slots
+        ]
+        if short:
+            raise RideMatchError(
+                f"{instance.day.name} does not fit in the observation. Make the environment with "
+                f"at least {' and '.join(short)}."
+            )
+
+
+def largest(sizes: Iterable[tuple[int, int]]) -> Capacity:
+    """Room for each of the sizes, and at least two slots of each kind."""
+    requests, pairs = np.max([(2, 2), *sizes], axis=0)
+    return Capacity(int(requests), int(pairs))
+
+
+def capacity_of_class(config: GeneratorConfig, period_minutes: float) -> Capacity:
+    """Room for practically every day of a class, judged from trial days with fixed seeds."""
+    try:
+        hash(config)
+    except TypeError:  # A user's travel model need not be hashable.
+        return _estimate.__wrapped__(config, period_minutes)
+    return _estimate(config, period_minutes)
+
+
+@lru_cache(maxsize=256)
+def _estimate(config: GeneratorConfig, period_minutes: float) -> Capacity:
+    trials = _LARGE_TRIAL_DAYS if config.potential_requests > _LARGE else _TRIAL_DAYS
+    peaks = [
+        Instance(generate_day(config, (Stream.SIZING, trial)), Rules(period_minutes)).peak_open
+        for trial in range(trials)
+    ]
+    requests, pairs = np.mean(peaks, axis=0)
+    # Requests arrive independently, so their peak varies by under its square root. Pairs come in
+    # bunches, and their peak varies by about its power 0.7. These allow seven deviations or so.
+    return Capacity(
+        _round_up(requests + 6 * math.sqrt(requests) + 4), _round_up(pairs + 8 * pairs**0.7 + 16)
+    )
+
+
+def _round_up(slots: float) -> int:
+    return 16 * math.ceil(slots / 16)

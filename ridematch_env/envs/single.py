@@ -1,0 +1,65 @@
+"""The Gymnasium environment."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike, NDArray
+
+from ..core import Decision, InfeasibleDecisionError, Instance, View, as_positions
+from .actions import decode_toggles, set_bits
+from .base import SimulatedEnv
+from .observation import Observation, observation_space, observe
+
+
+class RideMatchEnv(SimulatedEnv[Observation]):
+    """Dynamic ridesharing with rematches (Homsi, Gendron and Jena, 2021). A step is a period.
+
+    ## Observations
+    A flat `Dict` of padded arrays: `period`, the open requests (`request_*`) and the open pairs
+    (`pair_*`). Real entries come first, in order of release, and the two masks mark them.
+
+    ## Actions
+    `MultiBinary`, one bit for each pair slot. A set bit matches an inactive pair and unmatches
+    an active one. Unmatches apply first, then matches from the highest profit down; a match whose
+    driver or rider is taken is dropped. `info["dropped"]` counts the bits without effect.
+
+    ## Rewards
+    The period's net profit, in kilometres saved.
+
+    ## Episode end
+    The last period sets `terminated`, and its `info` has the fields of `Outcome`.
+
+    ## Arguments
+    `strict=True` raises on an infeasible action and leaves the state as it was. `render_mode`
+    is "human", "rgb_array" or "ansi". `Episodes` describes all the others.
+    """
+
+    def __init__(
+        self, *, strict: bool = False, render_mode: str | None = None, **episodes: Any
+    ) -> None:
+        super().__init__(strict=strict, render_mode=render_mode, **episodes)
+        self.capacity = self.episodes.capacity
+        self.observation_space = observation_space(self.capacity)
+        self.action_space = spaces.MultiBinary(self.capacity.pairs)
+
+    def encode(self, decision: Decision | tuple[ArrayLike, ArrayLike]) -> NDArray[np.int8]:
+        """The action for a policy's decision on the current `view`."""
+        view = self.view
+        match, unmatch = as_positions(view, decision)
+        active = view.pairs.active
+        # A bit toggles, so it would turn either of these mistakes into its opposite.
+        if np.count_nonzero(active[match]) or np.count_nonzero(active[unmatch]) < len(unmatch):
+            raise InfeasibleDecisionError("Match only inactive pairs; unmatch only active ones.")
+        action = np.zeros(self.capacity.pairs, np.int8)
+        action[match] = action[unmatch] = 1
+        return action
+
+    def _observe(self, view: View) -> Observation:
+        return observe(view, self.capacity)
+
+    def _decode(self, view: View, action: Any) -> tuple[Decision, dict[str, int]]:
+        return decode_toggles(view, set_bits(action, self.capacity.pairs), self.strict)
+
+    def _check_fit(self, instance: Instance) -> None:
+        self.capacity.check(instance)
