@@ -1,0 +1,173 @@
+"""The options that read days from files, for every command that plays or imports them."""
+
+import dataclasses
+import functools
+import importlib
+import os
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from ..core import Day, GreatCircleTravel, RideMatchError, Travel
+from ..days import ReadOptions, load_days
+from ..days.history import HISTORY_DAYS
+from ..days.options import CHOICES
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+_COEFFICIENTS = [field.name for field in dataclasses.fields(GreatCircleTravel)]
+_READING = [field.name for field in dataclasses.fields(ReadOptions)]
+
+
+class _ManyPaths(click.Option):
+    """Takes every value up to the next option, so that `--history days/*.csv` works."""
+
+    def add_to_parser(self, parser: Any, ctx: click.Context) -> None:
+        super().add_to_parser(parser, ctx)
+        # Click has no public hook for a variable number of values.
+        option = parser._long_opt[self.opts[0]]
+        take = option.process
+
+        def take_all(value: str, state: Any) -> None:
+            take(value, state)
+            while state.rargs and not state.rargs[0].startswith("-"):
+                take(state.rargs.pop(0), state)
+
+        option.process = take_all
+
+
+def choice(name: str, text: str) -> Decorator:
+    """The option for a field of ReadOptions or ImportOptions that has a fixed set of values."""
+    kind = click.Choice(CHOICES[name], case_sensitive=False)
+    return click.option(f"--{name.replace('_', '-')}", type=kind, help=text)
+
+
+def _column_pairs(_: click.Context, __: click.Parameter, pairs: Sequence[str]) -> dict[str, str]:
+    for pair in pairs:
+        if "=" not in pair:
+            raise click.BadParameter(f"write FIELD=HEADER, as in origin_lat=Y1, not {pair!r}.")
+    return {field.strip(): header for field, _, header in (pair.partition("=") for pair in pairs)}
+
+
+READING_OPTIONS = (
+    click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        metavar="FIELD=HEADER",
+        callback=_column_pairs,
+        help="The column that holds a field; FIELD= ignores the field. Repeatable.",
+    ),
+    click.option("--timezone", metavar="ZONE", help="The city's zone, such as America/Chicago."),
+    choice("date_order", "How to read a date such as 01/02/2024."),
+    choice("time_unit", "What times that are plain numbers count."),
+    choice("decimal", "The decimal mark."),
+    choice("coordinates", "Whether latitude and longitude have each other's columns."),
+    choice("duplicate_ids", "Give every row a new id, or keep the first row of each id."),
+    click.option("--encoding", metavar="NAME", help="The text encoding, such as cp1251."),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    click.option(
+        "--max-rows", default=ReadOptions.max_rows, show_default=True, help="Refuse a longer file."
+    ),
+)
+TRAVEL_OPTIONS = (
+    click.option("--speed-kmh", type=float, help="Driving speed.  [default: as imported, or 40]"),
+    click.option(
+        "--intercept-km", type=float, help="Added to each leg.  [default: as imported, or 0.62]"
+    ),
+    click.option(
+        "--detour", type=float, help="Road km per straight km.  [default: as imported, or 1.26]"
+    ),
+    click.option("--travel", metavar="MODULE:CLASS", help="A travel model of your own."),
+)
+_DATA_OPTIONS = (
+    click.option(
+        "--data",
+        cls=_ManyPaths,
+        multiple=True,
+        metavar="PATH...",
+        help="Days to play: files, or a folder such as `ridematch import` writes.",
+    ),
+    click.option(
+        "--history",
+        cls=_ManyPaths,
+        multiple=True,
+        metavar="PATH...",
+        help="Past days, as the forecast: files or a folder. A day gets only earlier ones.",
+    ),
+    click.option(
+        "--history-days",
+        default=HISTORY_DAYS,
+        show_default=True,
+        help="The most past days in one forecast.",
+    ),
+    click.option(
+        "--horizon-minutes",
+        type=float,
+        help="When decisions stop.  [default: when the last request closes]",
+    ),
+)
+
+
+def with_options(function: Callable[..., Any], *options: Decorator) -> Callable[..., Any]:
+    for option in reversed(options):
+        function = option(function)
+    return function
+
+
+def take_travel(arguments: dict[str, Any]) -> tuple[Travel | None, dict[str, float]]:
+    """Remove the travel options. Return the user's own model, and the coefficients given."""
+    given = {name: value for name in _COEFFICIENTS if (value := arguments.pop(name)) is not None}
+    name = arguments.pop("travel")
+    if name is None:
+        GreatCircleTravel(**given)  # Checks them before any file is read.
+        return None, given
+    if given:
+        raise RideMatchError("--travel replaces --speed-kmh, --intercept-km and --detour.")
+    module, _, attribute = name.partition(":")
+    if os.getcwd() not in sys.path:  # A console script does not look in the working folder.
+        sys.path.append(os.getcwd())
+    try:
+        model = getattr(importlib.import_module(module), attribute)
+        return (model() if isinstance(model, type) else model), given
+    except (ImportError, AttributeError, TypeError, ValueError) as error:
+        raise RideMatchError(
+            f"--travel {name} cannot be loaded ({error}). Give module:Class, where the class "
+            "takes no arguments and has a legs(start, end) method."
+        ) from None
+
+
+def _load(arguments: dict[str, Any]) -> Sequence[Day] | None:
+    """Remove this module's options from `arguments`, and load what they name."""
+    names = ["history", "history_days", "horizon_minutes", "travel", *_COEFFICIENTS, *_READING]
+    own = {name: arguments.pop(name) for name in names}
+    data = arguments.pop("data")
+    if not data:
+        context = click.get_current_context()
+        for option in context.command.params:
+            source = context.get_parameter_source(option.name or "")
+            if option.name in own and source is ParameterSource.COMMANDLINE:
+                raise RideMatchError(f"{option.opts[0]} applies to days from files; add --data.")
+        return None
+    travel, coefficients = take_travel(own)
+    reading = ReadOptions(**{name: own.pop(name) for name in _READING})
+    days = load_days(data, travel=travel, reading=reading, **own)
+    if not coefficients:
+        return days
+    return [
+        dataclasses.replace(day, travel=GreatCircleTravel(**vars(day.travel) | coefficients))
+        for day in days
+    ]
+
+
+def data_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the options to a command, which receives one `days` argument: None without --data."""
+
+    @functools.wraps(function)
+    def with_days(**arguments: Any) -> Any:
+        days = _load(arguments)
+        return function(days=days, **arguments)
+
+    return with_options(with_days, *_DATA_OPTIONS, *TRAVEL_OPTIONS, *READING_OPTIONS)

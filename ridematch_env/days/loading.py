@@ -1,0 +1,139 @@
+"""Load days from files and folders, with history as their forecast."""
+
+import dataclasses
+import datetime
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..core import Day, GreatCircleTravel, RideMatchError, Travel, check_count, check_number
+from .history import HISTORY_DAYS, History
+from .options import ReadOptions
+from .sources import DayReader, Source, Sources, date_in, date_of_day, expand
+
+_log = logging.getLogger(__name__)
+
+
+def load_days(
+    data: Sources,
+    *,
+    history: Sources | None = None,
+    travel: Travel | None = None,
+    horizon_minutes: float | None = None,
+    history_days: int = HISTORY_DAYS,
+    reading: ReadOptions | None = None,
+) -> Sequence[Day]:
+    """The days in `data`: a file, a folder, a Day or a list of those. Their names are distinct.
+
+    With `history`, each day's forecast is the latest `history_days` days of it that come before
+    that day. A day with none before it is left out, with a logged warning. `travel` and
+    `horizon_minutes` replace what the files say.
+    """
+    check_count("history_days", history_days, 1)
+    if reading is not None and not isinstance(reading, ReadOptions):
+        raise RideMatchError(f"reading must be a ReadOptions, not {type(reading)}.")
+    reader = DayReader(reading or ReadOptions())
+    days = _read(data, "data", reader, travel)
+    if not days:
+        raise RideMatchError("data is empty; give at least one file, folder or Day.")
+    # A past day's own travel model is never used.
+    past = [] if history is None else _read(history, "history", reader, GreatCircleTravel())
+    if past:
+        days = _with_history(days, History(past, history_days))
+
+    seen: Counter[str] = Counter()
+    loaded = []
+    for day in days:
+        seen[day.name] += 1
+        changes = {
+            "travel": travel,
+            "horizon_minutes": horizon_minutes,
+            "name": f"{day.name}~{seen[day.name]}" if seen[day.name] > 1 else None,
+        }
+        wanted: dict = {name: value for name, value in changes.items() if value is not None}
+        loaded.append(dataclasses.replace(day, **wanted) if wanted else day)
+    return loaded
+
+
+def load_day(
+    path: Source,
+    *,
+    history: Sources | None = None,
+    travel: Travel | None = None,
+    horizon_minutes: float | None = None,
+    history_days: int = HISTORY_DAYS,
+    reading: ReadOptions | None = None,
+) -> Day:
+    """One day: the project's CSV, the Melbourne format or a saved day. See `load_days`."""
+    found = list(expand(path, "data"))
+    if len(found) != 1:
+        raise RideMatchError(f"{path} holds {len(found)} days. Name one file, or use load_days.")
+    return load_days(
+        found,
+        history=history,
+        travel=travel,
+        horizon_minutes=horizon_minutes,
+        history_days=history_days,
+        reading=reading,
+    )[0]
+
+
+def _read(sources: Sources, argument: str, reader: DayReader, travel: Travel | None) -> list[Day]:
+    """A file that is named twice counts once."""
+    days = (
+        reader.read(source, travel) if isinstance(source, Path) else source
+        for source in expand(sources, argument)
+    )
+    return list({id(day): day for day in days}.values())
+
+
+def _with_history(days: list[Day], history: History) -> list[Day]:
+    forecasts = [history.forecast_for(day) for day in days]
+    first = [day.name for day, forecast in zip(days, forecasts, strict=True) if forecast is None]
+    names = ", ".join(first[:5]) + (f" and {len(first) - 5} more" if len(first) > 5 else "")
+    if len(first) == len(days):
+        raise RideMatchError(
+            f"The history has no day before {names}. A forecast may hold neither the day itself, "
+            "under any name, nor a later one. Give --history an earlier day, or leave it out."
+        )
+    if first:
+        _log.warning("Not played, because the history has no earlier day: %s.", names)
+    return [
+        dataclasses.replace(day, forecast=forecast)
+        for day, forecast in zip(days, forecasts, strict=True)
+        if forecast is not None
+    ]
+
+
+def split_days(
+    days: Sources, held_out: float = 0.2, *, at: str | datetime.date | None = None
+) -> tuple[list[Day], list[Day]]:
+    """The earlier days, to train on, and the later ones, to hold out. Neither part is empty.
+
+    The later part is the share `held_out` of the dates, or the days from the date `at` on.
+    Days without dates are taken to be in order already.
+    """
+    check_number("held_out", held_out, high=1, above=True)
+    loaded = load_days(days)
+    dates = [date.toordinal() for day in loaded if (date := date_of_day(day))]
+    if len(dates) < len(loaded) and (dates or at is not None):
+        undated = next(day.name for day in loaded if date_of_day(day) is None)
+        raise RideMatchError(
+            f"{undated} has no date to split by. Put one in its file name, as in 2024-03-01.csv."
+        )
+    keys = dates or list(range(len(loaded)))
+    distinct = sorted(set(keys))
+    if len(distinct) < 2:
+        raise RideMatchError("A split needs at least two days, with different dates.")
+    if at is None:
+        cut = distinct[-min(max(round(held_out * len(distinct)), 1), len(distinct) - 1)]
+    elif (date := date_in(str(at))) is None:
+        raise RideMatchError(f"The date of the split must be like 2024-03-01, not {at!r}.")
+    elif not distinct[0] < (cut := date.toordinal()) <= distinct[-1]:
+        first, last = (datetime.date.fromordinal(distinct[end]) for end in (0, -1))
+        raise RideMatchError(
+            f"A split at {date} leaves one part empty; choose a date after {first}, up to {last}."
+        )
+    ordered = sorted(zip(keys, loaded, strict=True), key=lambda pair: pair[0])
+    return [d for key, d in ordered if key < cut], [d for key, d in ordered if key >= cut]
