@@ -1,0 +1,221 @@
+"""A scene as a picture."""
+
+import math
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from ..core import Floats, Instance, Ints
+from .scene import Extent, Scene, printable
+
+WIDTH, HEIGHT = 640, 640  # Video codecs want multiples of 16.
+_MAP_TOP, _MAP_BOTTOM, _MARGIN = 68, 584, 16
+_RIM = 6
+_MAP_SIZE = (WIDTH - 2 * _RIM, _MAP_BOTTOM - _MAP_TOP - 2 * _RIM)
+_ZOOM = 2  # Pillow does not smooth lines, so draw large and shrink.
+
+# Okabe and Ito's colour-blind-safe hues. Each kind of mark also has a shape of its own.
+DRIVER, RIDER, MATCH, UNMATCH = (86, 180, 233), (230, 159, 0), (0, 114, 178), (213, 94, 0)
+INK, MUTED, ACTIVE, PAST = (34, 38, 44), (98, 104, 112), (104, 110, 120), (219, 219, 213)
+PAPER, LAND = (255, 255, 255), (246, 246, 242)
+
+Colour = tuple[int, ...]
+
+
+class Painter:
+    """Draws the frames of one day, all with the same size and map extent."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance = instance
+        self._extent = Extent.of(instance)
+        requests = instance.requests
+        self._ends = np.stack([self._place(requests.origin), self._place(requests.destination)], 1)
+        self._first_period = requests.first_period
+        # Marks shrink on a crowded day, by one factor for the whole day so that nothing pulses.
+        self._size = float(np.clip((250 / max(instance.peak_open[0], 1)) ** 0.3, 0.5, 1.25))
+
+    def paint(self, scene: Scene, title: str | None = None) -> Image.Image:
+        """An RGB picture of `WIDTH` × `HEIGHT`, headed by `title` or the day's name."""
+        canvas = _Canvas()
+        canvas.box(0, _MAP_TOP, WIDTH, _MAP_BOTTOM, LAND)
+        self._map(canvas, scene)
+        self._scale_bar(canvas)
+        _header(canvas, scene, title)
+        _legend(canvas, scene)
+        return canvas.image.reduce(_ZOOM)
+
+    def _place(self, points: Floats) -> Floats:
+        return self._extent.place(points, _MAP_SIZE) + np.array([_RIM, _MAP_TOP + _RIM])
+
+    def _map(self, canvas: "_Canvas", scene: Scene) -> None:
+        requests, size = scene.view.requests, self._size
+        # The ends of the trips so far outline the city, in place of a downloaded map.
+        released = np.searchsorted(self._first_period, scene.view.period, "right")
+        canvas.specks(self._ends[:released].reshape(-1, 2), PAST)
+        if len(requests) == 0:
+            canvas.text(WIDTH / 2, HEIGHT / 2, "No open requests", 15, MUTED, "mm")
+        fade = round(np.clip(900 / math.sqrt(len(scene.kept) + 1), 40, 190))
+        for route in self._routes(scene, scene.kept):
+            canvas.line(route, (*ACTIVE, fade), 1.2 * size)
+        origins, waiting = self._place(requests.origin), scene.waiting
+        for x, y in np.unique(origins[waiting & requests.is_driver].round(), axis=0):
+            canvas.triangle(x, y, 4.2 * size, DRIVER)
+        for x, y in np.unique(origins[waiting & ~requests.is_driver].round(), axis=0):
+            canvas.disc(x, y, 3.4 * size, RIDER)
+        changes = len(scene.match) + len(scene.unmatch)
+        width = float(np.clip(9 / math.sqrt(changes + 1), 1.0, 2.4))
+        for route in self._routes(scene, scene.match):
+            canvas.arrow(route, width)
+            canvas.triangle(route[0, 0], route[0, 1], 2 + 1.5 * width, MATCH)
+            canvas.disc(route[1, 0], route[1, 1], 1 + 1.1 * width, MATCH)
+        # A rematched rider has two routes, and a wider bend keeps the old one off the new.
+        for route in self._routes(scene, scene.unmatch, bend=0.9):
+            canvas.crossed(route, width)
+
+    def _routes(self, scene: Scene, chosen: Ints, bend: float = 0.4) -> list[Floats]:
+        """From the driver's origin by way of the rider's trip to the driver's destination."""
+        requests, pairs = scene.view.requests, scene.view.pairs
+        driver, rider = pairs.driver[chosen], pairs.rider[chosen]
+        start, pickup = self._place(requests.origin[driver]), self._place(requests.origin[rider])
+        dropoff = self._place(requests.destination[rider])
+        end = self._place(requests.destination[driver])
+        # The shared leg bends to the right, which parts the two directions of a corridor.
+        along = np.linspace(0, 1, 17)[:, None]
+        leg = (dropoff - pickup)[:, None]
+        arc = pickup[:, None] + along * (leg + bend * (1 - along) * leg[..., ::-1] * (-1, 1))
+        arc[..., 1] = arc[..., 1].clip(_MAP_TOP + 2, _MAP_BOTTOM - 2)
+        return list(np.concatenate([start[:, None], arc, end[:, None]], axis=1))
+
+    def _scale_bar(self, canvas: "_Canvas") -> None:
+        pixels_per_km = self._extent.units_per_km(_MAP_SIZE)
+        power = 10 ** math.floor(math.log10(110 / pixels_per_km))
+        km = max(step * power for step in (1, 2, 5) if step * power * pixels_per_km <= 110.01)
+        right, y = _MARGIN + km * pixels_per_km, _MAP_BOTTOM - 14
+        bar = [(_MARGIN, y - 4), (_MARGIN, y), (right, y), (right, y - 4)]
+        canvas.line(np.array(bar), MUTED, 1)
+        canvas.text(right + 6, y + 1, f"{km:g} km", 12, MUTED)
+
+
+def _header(canvas: "_Canvas", scene: Scene, title: str | None) -> None:
+    right, period = WIDTH - _MARGIN, scene.view.period + 1
+    canvas.text(_MARGIN, 32, scene.clock, 24, INK, bold=True)
+    canvas.text(_MARGIN, 53, f"period {period} of {scene.periods}", 13, MUTED)
+    canvas.text(right, 32, f"{scene.profit:,.0f} km", 24, INK, "rs", bold=True)
+    canvas.text(right, 53, f"profit so far ({scene.reward:+,.1f})", 13, MUTED, "rs")
+    heading, below = (scene.day, "") if title is None else (printable(title), scene.day)
+    canvas.text(WIDTH / 2, 30, heading, 18, INK, "ms", bold=True, room=270)
+    canvas.text(WIDTH / 2, 53, below, 13, MUTED, "ms", room=250)
+    canvas.box(0, _MAP_TOP - 3, WIDTH, _MAP_TOP, PAST)
+    canvas.box(0, _MAP_TOP - 3, WIDTH * period / scene.periods, _MAP_TOP, INK)
+
+
+def _legend(canvas: "_Canvas", scene: Scene) -> None:
+    is_driver, waiting = scene.view.requests.is_driver, scene.waiting
+    first, second, third = _MARGIN, 228, 440
+    upper, lower = _MAP_BOTTOM + 17, _MAP_BOTTOM + 39
+
+    def stroke(x: float, y: float) -> Floats:
+        return np.linspace((x, y), (x + 30, y), 7)
+
+    canvas.triangle(first + 15, upper, 6, DRIVER)
+    canvas.disc(first + 15, lower, 5, RIDER)
+    canvas.arrow(stroke(second, upper), 2.4)
+    canvas.crossed(stroke(second, lower), 2.4)
+    canvas.line(stroke(third, upper), ACTIVE, 1.2)
+    canvas.specks(stroke(third, lower)[1::2], PAST)
+    for x, y, label in (
+        (first, upper, f"{np.count_nonzero(waiting & is_driver):,} drivers waiting"),
+        (first, lower, f"{np.count_nonzero(waiting & ~is_driver):,} riders waiting"),
+        (second, upper, f"{len(scene.match):,} matched now"),
+        (second, lower, f"{len(scene.unmatch):,} unmatched now"),
+        (third, upper, f"{len(scene.kept):,} still active"),
+        (third, lower, "trip ends so far"),
+    ):
+        canvas.text(x + 40, y + 5, label, 14, INK)
+
+
+class _Canvas:
+    """The marks, in the pixels of the finished picture."""
+
+    def __init__(self) -> None:
+        self.image = Image.new("RGB", (_ZOOM * WIDTH, _ZOOM * HEIGHT), PAPER)
+        self._pen = ImageDraw.Draw(self.image, "RGBA")
+
+    def box(self, left: float, top: float, right: float, bottom: float, colour: Colour) -> None:
+        self._pen.rectangle([_ZOOM * v for v in (left, top, right, bottom - 1 / _ZOOM)], colour)
+
+    def line(self, points: Floats, colour: Colour, width: float) -> None:
+        self._pen.line(_flat(points), colour, max(1, round(_ZOOM * width)))
+
+    def specks(self, points: Floats, colour: Colour) -> None:
+        spread = np.array([(x, y) for x in range(-2, 3) for y in range(-2, 3) if x * x + y * y < 6])
+        pixels = np.unique((points.round() @ (1, WIDTH + 1)).astype(np.int64))
+        centres = _ZOOM * np.column_stack(np.divmod(pixels, WIDTH + 1)[::-1])
+        self._pen.point((centres[:, None] + spread).ravel().tolist(), colour)
+
+    def disc(self, x: float, y: float, radius: float, colour: Colour) -> None:
+        corners = np.array([x - radius, y - radius, x + radius, y + radius])
+        self._pen.ellipse(_flat(corners), colour, INK)
+
+    def triangle(self, x: float, y: float, radius: float, colour: Colour) -> None:
+        corners = np.array([x, y]) + radius * np.array([(0, -1), (0.9, 0.7), (-0.9, 0.7)])
+        self._pen.polygon(_flat(corners), colour, PAPER)
+
+    def arrow(self, route: Floats, width: float) -> None:
+        """A match: a solid line with a head at its middle."""
+        self.line(route, (*PAPER, 170), width + 1.5)
+        self.line(route, MATCH, width)
+        middle = len(route) // 2
+        step = route[middle + 1] - route[middle - 1]
+        heading = math.atan2(step[1], step[0]) + np.array([0, 2.4, -2.4])
+        head = (2 + 2 * width) * np.column_stack([np.cos(heading), np.sin(heading)])
+        self._pen.polygon(_flat(route[middle] + head), MATCH)
+
+    def crossed(self, route: Floats, width: float) -> None:
+        """An unmatch: a dashed line with a cross on it."""
+        travelled = np.concatenate([[0], np.hypot(*np.diff(route, axis=0).T).cumsum()])
+        stops = np.arange(0, travelled[-1], 9)[:, None] + (0, 5)
+        for dash in np.stack([np.interp(stops, travelled, axis) for axis in route.T], axis=2):
+            self.line(dash, UNMATCH, width)
+        for colour, extra in ((PAPER, 2.0), (UNMATCH, 0.0)):
+            for slope in (1, -1):
+                arm = (2 + 1.2 * width + extra / 3) * np.array([(-1, -slope), (1, slope)])
+                self.line(route[len(route) // 2] + arm, colour, width + extra)
+
+    def text(
+        self,
+        x: float,
+        y: float,
+        text: str,
+        size: int,
+        colour: Colour,
+        anchor: str = "ls",
+        *,
+        bold: bool = False,
+        room: float = WIDTH,
+    ) -> None:
+        font = _font(size, bold)
+        text = text[-120:]
+        while font.getlength(text) > _ZOOM * room:  # A path or a date differs most at its end.
+            text = "…" + text[2:]
+        self._pen.text((_ZOOM * x, _ZOOM * y), text, colour, font, anchor)
+
+
+def _flat(points: Floats) -> list[float]:
+    flat: list[float] = (_ZOOM * points).ravel().tolist()
+    return flat
+
+
+@cache
+def _font(size: int, bold: bool) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
+    """Matplotlib's own DejaVu, found without the cost of importing it. Pillow's has few letters."""
+    spec = find_spec("matplotlib")
+    name = "DejaVuSans-Bold.ttf" if bold else "DejaVuSans.ttf"
+    folder = Path(spec.origin if spec and spec.origin else "").parent / "mpl-data/fonts/ttf"
+    try:
+        return ImageFont.truetype(folder / name, _ZOOM * size)
+    except OSError:
+        return ImageFont.load_default(_ZOOM * size)

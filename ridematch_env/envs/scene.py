@@ -1,0 +1,95 @@
+"""What a frame shows, whether it is drawn in pixels or in characters."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core import Bools, Floats, Instance, Ints, Simulator, View
+
+_KM_PER_DEGREE = 111.195
+_MIN_SPAN_KM = 2.0
+_TRIMMED = 0.002  # The share of points on each side that may fall off the map.
+
+
+@dataclass(frozen=True)
+class Extent:
+    """The part of the world that a day's frames show, as kilometres east and north of `anchor`."""
+
+    anchor: Floats  # (2,) latitude and longitude
+    centre: Floats  # (2,) km
+    span: Floats  # (2,) km
+
+    @staticmethod
+    def of(instance: Instance) -> "Extent":
+        points = np.concatenate([instance.requests.origin, instance.requests.destination])
+        if len(points) == 0:
+            points = np.zeros((1, 2))
+        anchor = np.quantile(points, 0.5, axis=0, method="lower")
+        km = _project(points, anchor)
+        low = np.quantile(km, _TRIMMED, axis=0, method="lower")
+        high = np.quantile(km, 1 - _TRIMMED, axis=0, method="higher")
+        return Extent(anchor, (low + high) / 2, np.maximum(1.06 * (high - low), _MIN_SPAN_KM))
+
+    def units_per_km(self, size: tuple[float, float]) -> float:
+        return float(np.min(size / self.span))
+
+    def place(self, points: Floats, size: tuple[float, float]) -> Floats:
+        """Positions from the top left of a map of that width and height. Outliers go on its rim."""
+        offset = (_project(points, self.anchor) - self.centre) * (1, -1) * self.units_per_km(size)
+        return np.clip(offset + np.divide(size, 2), 0, size)
+
+
+def _project(points: Floats, anchor: Floats) -> Floats:
+    east = (points[:, 1] - anchor[1] + 180) % 360 - 180  # A city may straddle the date line.
+    north = points[:, 0] - anchor[0]
+    return _KM_PER_DEGREE * np.column_stack([east * math.cos(math.radians(anchor[0])), north])
+
+
+@dataclass(frozen=True)
+class Scene:
+    """The period that was played last, just after its decision; before any, the first period."""
+
+    view: View
+    match: Ints  # positions in `view.pairs`
+    unmatch: Ints
+    kept: Ints  # the pairs that were active and still are
+    reward: float
+    profit: float
+    periods: int
+    day: str
+
+    @staticmethod
+    def of(simulator: Simulator) -> "Scene":
+        nothing = np.zeros(0, np.int64)
+        view, match, unmatch, reward = simulator.last_move or (simulator.view, nothing, nothing, 0)
+        instance = simulator.instance
+        return Scene(
+            view,
+            match,
+            unmatch,
+            np.setdiff1d(view.pairs.active.nonzero()[0], unmatch),
+            reward,
+            simulator.profit,
+            instance.periods,
+            printable(instance.day.name),
+        )
+
+    @property
+    def waiting(self) -> Bools:
+        """Which of the view's requests are in no active pair after the decision."""
+        waiting = np.ones(len(self.view.requests), np.bool_)
+        active = np.concatenate([self.kept, self.match])
+        waiting[self.view.pairs.driver[active]] = waiting[self.view.pairs.rider[active]] = False
+        return waiting
+
+    @property
+    def clock(self) -> str:
+        """Hours and minutes since the start of the day."""
+        hours, minutes = divmod(int(self.view.minute + 1e-6), 60)
+        return f"{hours:02d}:{minutes:02d}"
+
+
+def printable(text: object) -> str:
+    """A name from a file, without the characters that would steer a terminal."""
+    return "".join(letter if letter.isprintable() else "?" for letter in str(text))
