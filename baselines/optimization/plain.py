@@ -50,8 +50,8 @@ def solve_plain(problem: TwoStage, solver: Solver, gap: float, deadline: float) 
             for node, terms in later.items():
                 model.add_constr(xsum(terms) <= future.units[node] / future.whole)  # (20), (21)
 
-        # The gap is relative to the paper's objective, in which keeping a pair earns nothing.
-        sunk = problem.worth[problem.active].sum()
+        # A constant, so that the gap is relative to the paper's objective.
+        sunk = -problem.objective(0.0)
         model.add_var(lb=1, ub=1, obj=-PER_KM * sunk)
         solved, timed_out = optimize(model, deadline)
         if not solved:

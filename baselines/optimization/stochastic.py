@@ -4,15 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ridematch_env.core import Decision, View, best_decision, myopic_weights
+from ridematch_env.core import Decision, View
 
+from .finishing import best_at_hand, keep_ties
+from .network import Valuation
 from .plain import solve_plain
 from .solver import Solver
+from .tuned import solve_tuned
 from .two_stage import Sample, TwoStage
 
 # Not one of the first words of a generated day's seed, so the draws are independent of the day's.
 _SCENARIO_STREAM = 0x5CE7A210
-EVP_GAP = 1e-4  # the default of the paper's solver
+# 1e-4 is the default of the paper's solver. SAA's relaxation is nearly always whole, so needs none.
+_PLAIN_GAP = {"evp": 1e-4, "saa": 0.0}
 
 
 @dataclass(frozen=True)
@@ -36,11 +40,16 @@ class Stochastic:
 
     def decide(self, view: View) -> Decision:
         problem = self._problem(view)
-        gap = EVP_GAP if self._strategy.name == "evp" else 0.0
-        solved = solve_plain(problem, self._solver, gap, self._solver.deadline())
-        if solved is None:
-            return best_decision(view, myopic_weights(view))._replace(timed_out=True)
-        self.objective = problem.objective(solved.chosen, solved.value)
+        deadline = self._solver.deadline()
+        valuation = Valuation(problem)
+        if self._strategy.plain:
+            solved = solve_plain(problem, self._solver, _PLAIN_GAP[self._strategy.name], deadline)
+        else:
+            solved = solve_tuned(valuation, self._solver, deadline)
+        if solved is None or solved.timed_out:
+            solved = best_at_hand(valuation, view, solved)
+        solved = keep_ties(valuation, solved)
+        self.objective = problem.objective(solved.value)
         return Decision.reaching(view, solved.chosen, solved.timed_out)
 
     def _problem(self, view: View) -> TwoStage:

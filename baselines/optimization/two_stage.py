@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ridematch_env.core import (
-    KEEP_BONUS_KM,
     Bools,
     Floats,
     Ints,
@@ -64,10 +63,9 @@ class TwoStage:
             futures=futures,
         )
 
-    def objective(self, chosen: Bools, value: float) -> float:
-        """The paper's f, from the `value` of a model that counts an active pair as worth c."""
-        unmatched = np.count_nonzero(self.active > chosen)
-        return float(value - self.worth[self.active].sum() + KEEP_BONUS_KM * unmatched)
+    def objective(self, value: float) -> float:
+        """The paper's f, in which keeping a pair earns nothing, from a `Solved.value`."""
+        return float(value - self.worth[self.active].sum())
 
 
 class Solved(NamedTuple):
@@ -75,7 +73,7 @@ class Solved(NamedTuple):
 
     chosen: Bools  # (open pairs,) z after this period
     value: float  # the sum of their worth, and the expected second stage
-    timed_out: bool
+    timed_out: bool = False
 
 
 class Sample:

@@ -1,0 +1,92 @@
+"""What is left of a network once each node's price is assumed to be above a floor.
+
+Paying every unit its floor, and taking the floors off the weights, can only raise the value of a
+first stage, and leaves it unchanged if the prices for that first stage are above the floors. With
+floors near the true prices, few edges still weigh anything, and they fall into small parts.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from ridematch_env.core import Bools, Floats, Ints, kernel
+
+from .flow import ROUNDING
+from .network import Network
+
+
+def open_parts(
+    network: Network, floor: Floats, keep: Bools, in_doubt: Bools, changed: Bools
+) -> Iterator[tuple[Ints, Network]]:
+    """The parts with a pair `in_doubt` and a `changed` node: their pairs, and each as a network.
+
+    The pairs in `keep` and those in doubt stay in a part even if they can earn nothing there.
+    """
+    futures = network.penalty.shape[1]
+    node_part, pair_part, edge_part = _label(network, floor, keep | in_doubt)
+    labels = np.intersect1d(pair_part[in_doubt], node_part[changed])
+    edge_part[: network.penalty.size][np.repeat(pair_part >= 0, futures)] = -1
+    for nodes, pairs, others in zip(
+        *(_members(part, labels) for part in (node_part, pair_part, edge_part)), strict=True
+    ):
+        edges = np.concatenate([pairs[:, None] * futures + np.arange(futures), others], axis=None)
+        driver, rider = network.driver[edges], network.rider[edges]
+        profit = network.profit[edges] - floor[driver] - floor[rider]
+        driver, rider = nodes.searchsorted(driver), nodes.searchsorted(rider)
+        first_future = np.arange(len(pairs)) * futures
+        yield pairs, Network(
+            driver, rider, profit, network.units[nodes], network.whole,
+            driver[first_future], rider[first_future], network.gain[pairs], network.penalty[pairs],
+        )  # fmt: skip
+
+
+def _members(part: Ints, labels: Ints) -> list[Ints]:
+    """For each of the ascending `labels`, the ascending positions that have it."""
+    members = np.flatnonzero(np.isin(part, labels, kind="table"))
+    members = members[np.argsort(part[members], kind="stable")]
+    bounds = [*part[members].searchsorted(labels).tolist(), len(members)]
+    return [members[start:end] for start, end in pairwise(bounds)]
+
+
+@kernel
+def _label(network: Network, floor: Floats, keep: Bools) -> tuple[Ints, Ints, Ints]:
+    """The part of each node, pair and edge; -1 for a pair or an edge that can earn nothing."""
+    driver, rider, profit = network.driver, network.rider, network.profit
+    pairs, futures = network.penalty.shape
+    parent = np.arange(len(floor))
+    pair_part, edge_part = np.full(pairs, -1), np.full(len(profit), -1)
+    for edge in range(len(profit)):
+        if profit[edge] - floor[driver[edge]] - floor[rider[edge]] > ROUNDING:
+            edge_part[edge] = 0
+    for pair in range(pairs):
+        most = network.gain[pair]
+        for future in range(futures):
+            edge = pair * futures + future
+            loss = floor[driver[edge]] + floor[rider[edge]] - profit[edge]
+            most -= network.whole * min(max(loss, 0.0), network.penalty[pair, future])
+        if keep[pair] or most > ROUNDING:
+            pair_part[pair] = 0
+            for edge in range(pair * futures, (pair + 1) * futures):
+                edge_part[edge] = 0
+                parent[_root(parent, rider[edge])] = _root(parent, rider[pair * futures])
+    for edge in range(len(profit)):
+        if edge_part[edge] == 0:
+            parent[_root(parent, driver[edge])] = _root(parent, rider[edge])
+    for node in range(len(floor)):
+        parent[node] = _root(parent, node)
+    for edge in range(len(profit)):
+        if edge_part[edge] == 0:
+            edge_part[edge] = parent[rider[edge]]
+    for pair in range(pairs):
+        if pair_part[pair] == 0:
+            pair_part[pair] = edge_part[pair * futures]
+    return parent, pair_part, edge_part
+
+
+@kernel
+def _root(parent: Ints, node: int) -> int:
+    while parent[node] != node:
+        parent[node] = parent[parent[node]]
+        node = parent[node]
+    return node
