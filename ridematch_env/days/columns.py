@@ -26,6 +26,8 @@ _TIMES = ("release", "earliest_departure", "latest_arrival", "end_time", "date",
 _TIME_UNITS = {"milliseconds", "seconds", "minutes", "hours"}
 _LENGTH_UNITS = {"km", "miles", "metres", "feet"}
 _LIKE_A_TIME = re.compile(r"\d:\d\d|\d[-/. ]\w+[-/., ]+\d\d|^\d{8}T|^1\d{9}(\d{3})?$")
+_LIKE_A_DATE = re.compile(r"\w[-/. ]\w+[-/., ]+\d\d|^[12]\d{7}")
+_LIKE_A_CLOCK = re.compile(r"(1899-12-3\d )?\d\d?:\d\d")
 _LIKE_A_NUMBER = re.compile(r"^[-+]?[\d.,' ]+([eE][-+]?\d+)?$")
 _NAMES_A_TIME = re.compile("time|date|epoch|depart|arriv|release|earliest|latest|deadline")
 _LIKE_A_POINT = re.compile(r"\d\.\d+[\s,;]+-?\d+\.\d")
@@ -59,6 +61,7 @@ def _reading(name: str) -> tuple[str, int] | None:
         return "origin", doubt
     if "id" in words:
         ours = words <= {"id", "trip", "release"} and not doubt
+        ours = ours and not re.search("station|block|gps|service", squash(name))
         return ("id", int(words == {"id"})) if ours else None
     if "point" in words:
         return (place, doubt) if sides else None
@@ -83,6 +86,8 @@ def _time_reading(words: set[str], doubt: int) -> tuple[str, int] | None:
     clock, subject = words & {"time", "date"}, words - {"time", "date"}
     if doubt >= 10 and not (clock and subject):
         return None
+    if subject - {"start"} == {"calendar"} and "time" not in clock:
+        return "date", 9
     doubt += not clock
     if "latest" in subject:
         return ("latest_arrival", doubt) if subject <= {"latest", "end"} else None
@@ -109,6 +114,8 @@ def _fits(field: str, name: str, values: list[str], rank: int) -> bool:
     """Whether a column's first values bear out its name."""
     if field in ("origin", "destination"):
         return any(map(_LIKE_A_POINT.search, values))
+    if field == "date" and rank == 9:
+        return any(map(_LIKE_A_DATE.search, values))
     if field in _TIMES and values and rank > 0:
         # Under a name such as "Origin" or "Booking", a number is a zone or a code.
         timed = _NAMES_A_TIME.search(squash(name)) or _TIME_UNITS & set(meanings(name))
@@ -130,21 +137,13 @@ def choose_columns(table: Table, options: ReadOptions) -> Layout:
         known = _MELBOURNE | _MELBOURNE_EXTRAS
         chosen = {f: squashed.index(n) for f, n in known.items() if n in squashed} | chosen
 
-    candidates: dict[str, list[tuple[int, int]]] = {}
-    for position, name in enumerate(table.header):
-        field, rank = (name.casefold(), -9) if name.casefold() in COLUMNS else ("", 0)
-        field, rank = (field, rank) if field else _reading(name) or ("", 0)
-        if field and position not in taken and _fits(field, name, table.sample(position), rank):
-            candidates.setdefault(field, []).append((rank, position))
-            if meanings(name) == ("path",):
-                candidates.setdefault("destination", []).append((rank, position))
-    for field, ranked in candidates.items():
+    for field, ranked in _candidates(table, taken).items():
+        if field in chosen or (field.endswith("date") and _dated_already(table, chosen, field)):
+            continue
         tied = [position for rank, position in ranked if rank == min(ranked)[0]]
         # A column that is empty, or a copy of another, is no rival.
         distinct = {tuple(table.sample(position)): position for position in reversed(tied)}
         tied = sorted(position for values, position in distinct.items() if values) or tied[:1]
-        if field in chosen:
-            continue
         if len(tied) == 1:
             chosen[field] = tied[0]
             continue
@@ -169,6 +168,46 @@ def choose_columns(table: Table, options: ReadOptions) -> Layout:
                 positions.pop(field, None)
     _require_trip(table, positions)
     return Layout({field: positions[field] for field in FIELDS if field in positions}, melbourne)
+
+
+def _candidates(table: Table, taken: set[int | None]) -> dict[str, list[tuple[int, int]]]:
+    """For each field, the rank and position of the columns that might hold it. Dates come last."""
+    candidates: dict[str, list[tuple[int, int]]] = {}
+    for position, name in enumerate(table.header):
+        reading = (name.casefold(), -9) if name.casefold() in COLUMNS else _reading(name)
+        if reading is None or position in taken:
+            continue
+        (field, rank), values = reading, table.sample(position)
+        if field == "release" and "date" in meanings(name) and not any(":" in v for v in values):
+            field, rank = "date", 9  # An "order date" without a time of day.
+        if _fits(field, name, values, rank):
+            candidates.setdefault(field, []).append((rank, position))
+            if meanings(name) == ("path",):
+                candidates.setdefault("destination", []).append((rank, position))
+    return dict(sorted(candidates.items(), key=lambda item: item[0].endswith("date")))
+
+
+def _dated_already(table: Table, chosen: dict[str, int | None], date_field: str) -> bool:
+    position = chosen.get("earliest_departure" if date_field == "date" else "end_time")
+    values = [] if position is None else table.sample(position)
+    return bool(values) and all(
+        _LIKE_A_DATE.search(value) and not _LIKE_A_CLOCK.match(value) for value in values
+    )
+
+
+def unused_calendar(table: Table, layout: Layout, options: ReadOptions) -> str | None:
+    """A column that was not used, and that suggests that the rows are of different days."""
+    if "date" in options.columns:
+        return None
+    for position, name in enumerate(table.header):
+        unused = position not in layout.positions.values()
+        if (
+            unused
+            and {"date", "calendar"} & {*meanings(name)}
+            and len({*table.sample(position)}) > 1
+        ):
+            return name
+    return None
 
 
 def _overrides(table: Table, options: ReadOptions) -> dict[str, int | None]:

@@ -25,7 +25,7 @@ class Ledger:
         self.good: Bools = np.ones(len(lines), bool)
         self.faults: dict[str, Fault] = {}
 
-    def flag(self, rows: Bools, reason: str, *columns: pl.Series) -> None:
+    def flag(self, rows: Bools | np.bool_, reason: str, *columns: pl.Series) -> None:
         """Give `reason` to those of `rows` that are still good. `columns` hold the evidence."""
         found = np.flatnonzero(rows & self.good)
         if len(found) == 0:
@@ -41,3 +41,17 @@ class Ledger:
             fault.example = example
         fault.count += len(found)
         fault.first_lines = sorted({*fault.first_lines, *lines})[:FIRST_LINES]
+
+    def describe(self, name: str, unit: str) -> list[str]:
+        """A sentence or two for each reason, in the order of the file."""
+        found = []
+        for reason, fault in sorted(self.faults.items(), key=lambda item: item[1].first_lines):
+            first, *others = fault.first_lines
+            text = f"{name}, {unit} {first}: {reason}"
+            text += f" ({fault.example})." if fault.example else "."
+            if others:
+                more = fault.count - len(fault.first_lines)
+                text += f" Also {unit}{'s' * (len(others) > 1)} {', '.join(map(str, others))}"
+                text += f" and {more:,} more." if more else "."
+            found.append(text)
+        return found

@@ -8,7 +8,7 @@ import polars as pl
 
 from ..core import Floats, RideMatchError, great_circle_km
 from . import values
-from .columns import MELBOURNE_FIRST_RIDER, Layout, choose_columns, header_score
+from .columns import MELBOURNE_FIRST_RIDER, Layout, choose_columns, header_score, unused_calendar
 from .ledger import Ledger
 from .options import ReadOptions
 from .request_csv import COLUMNS, unescape
@@ -62,6 +62,14 @@ def read_records(
         )
     except RideMatchError as error:
         raise RideMatchError(f"{table.name}: {error}") from None
+    if not as_day:
+        if timeline.day is None and (calendar := unused_calendar(table, layout, options)):
+            raise RideMatchError(
+                f"{table.name}: the times have no dates, but {calendar!r} suggests several days. "
+                "Name a column of whole dates with --column date=HEADER, or take all the rows as "
+                "one day with --column date=."
+            )
+        _discard_late_release(columns, timeline, options)
     _check_times(columns, timeline, ledger, as_day)
     is_driver = np.full(len(body.lines), np.nan)
     if "role" in columns:
@@ -135,11 +143,25 @@ def _refuse_swapped(centres: Floats, names: list[str]) -> None:
         )
 
 
+def _discard_late_release(
+    columns: dict[str, pl.Series], timeline: Timeline, options: ReadOptions
+) -> None:
+    """A column such as created_at may tell when the record was written, after the trip."""
+    if "release" not in columns or "release" in options.columns or "latest_arrival" in columns:
+        return
+    if 2 * (timeline.minutes["release"] > timeline.departure).sum() > len(timeline.departure):
+        name = columns.pop("release").name
+        del timeline.minutes["release"]
+        timeline.notices.append(
+            f"{name!r} is mostly after the departure, so it was not used as the release. To use "
+            f"it, set --column 'release={name}'."
+        )
+
+
 def _check_times(
     columns: dict[str, pl.Series], timeline: Timeline, ledger: Ledger, as_day: bool
 ) -> None:
-    minutes = timeline.minutes
-    lead = "earliest_departure" if "earliest_departure" in minutes else "release"
+    minutes, lead = timeline.minutes, timeline.lead
     for field in (lead, *(name for name in TIME_FIELDS if name in minutes and name != lead)):
         column = columns[field]
         blank = values.blanks(column)

@@ -48,19 +48,8 @@ def read_requests(path: Path, options: ReadOptions) -> tuple[Requests, datetime.
 
 
 def _refuse_faults(records: Records, to_import: str) -> None:
-    table, faults = records.table, dict(records.ledger.faults)
-    if repeats := faults.pop("duplicate id", None):  # The user asked for these to go.
+    table, ledger = records.table, records.ledger
+    if repeats := ledger.faults.pop("duplicate id", None):  # The user asked for these to go.
         table.notices.append(f"{table.name}: rows left out for a duplicate id: {repeats.count:,}.")
-    if not faults:
-        return
-    found = []
-    for reason, fault in sorted(faults.items(), key=lambda item: item[1].first_lines):
-        first, *others = fault.first_lines
-        text = f"{table.name}, {table.unit} {first}: {reason}"
-        text += f" ({fault.example})." if fault.example else "."
-        if others:
-            more = fault.count - len(fault.first_lines)
-            text += f" Also {table.unit} {', '.join(map(str, others))}"
-            text += f" and {more:,} more." if more else "."
-        found.append(text)
-    raise RideMatchError("\n".join([*found, f"Mend these rows, or drop them with: {to_import}"]))
+    if found := ledger.describe(table.name, table.unit):
+        raise RideMatchError("\n".join([*found, f"Mend these rows, or drop them: {to_import}"]))

@@ -16,7 +16,7 @@ from .vocabulary import meanings
 
 TIME_FIELDS = ("release", "earliest_departure", "latest_arrival", "end_time")
 _DATE_FIELDS = ("date", "end_date")
-_MINUTES_PER = {"milliseconds": 1 / 60_000, "seconds": 1 / 60, "minutes": 1.0, "hours": 60.0}
+MINUTES_PER = {"milliseconds": 1 / 60_000, "seconds": 1 / 60, "minutes": 1.0, "hours": 60.0}
 _EXCEL_DAYS_TO_1970 = 25_569
 _FIRST_SECOND, _LAST_SECOND = 365 * DAY, 130 * 365 * DAY  # 1971 to 2099
 
@@ -28,6 +28,15 @@ class Timeline:
     minutes: dict[str, Floats]  # by field, from the start of the row's day
     day: Floats | None = None  # (rows,) days since 1970; None if the file has no dates
     notices: list[str] = field(default_factory=list)
+
+    @property
+    def lead(self) -> str:
+        """The field that places a trip in its day."""
+        return "earliest_departure" if "earliest_departure" in self.minutes else "release"
+
+    @property
+    def departure(self) -> Floats:
+        return self.minutes[self.lead]
 
 
 def date_of(day: float) -> datetime.date:
@@ -139,7 +148,7 @@ def _numbered_dates(values: Floats, name: str, options: ReadOptions) -> Stamps |
 def _minutes_per(
     column: pl.Series, values: Floats, options: ReadOptions, minutes_by_default: bool
 ) -> float:
-    named = [word for word in meanings(column.name) if word in _MINUTES_PER]
+    named = [word for word in meanings(column.name) if word in MINUTES_PER]
     unit = options.time_unit or (named[0] if named else None)
     # Minutes stay within a few days. Larger numbers are seconds, or a spreadsheet's dates.
     if unit is None and not (
@@ -149,7 +158,7 @@ def _minutes_per(
             f"{column.name!r} holds plain numbers such as {_typical(values):g}. Set --time-unit to "
             "seconds, minutes or hours since the start of the day, or to excel for serial dates."
         )
-    return _MINUTES_PER[unit or "minutes"]
+    return MINUTES_PER[unit or "minutes"]
 
 
 def _wall_seconds(

@@ -22,14 +22,14 @@ _WORDS = {
     "latest": "latest deadline",
     "duration": "duration elapsed",
     "distance": "distance dist length mileage",
-    "id": "id uuid key",
+    "id": "id uuid",
     "role": "role",
     "type": "type kind",
     "is": "is",
     "driver": "driver",
     "rider": "rider passenger",
     "user": "user participant agent",
-    "trip": "trip ride rental journey travel travelled traveled",
+    "trip": "trip service ride rental journey travel travelled traveled",
     "milliseconds": "ms millis milliseconds",
     "seconds": "sec secs seconds",
     "minutes": "min mins minutes",
@@ -65,7 +65,7 @@ def meanings(name: str) -> tuple[str, ...]:
 
 
 def _segment(text: str) -> list[str] | None:
-    """The fewest known words that spell `text`, with at most two of a single letter."""
+    """The fewest known words that spell `text`, or None."""
     best: dict[int, list[str]] = {0: []}
     for end in range(1, len(text) + 1):
         ways = [
@@ -76,4 +76,5 @@ def _segment(text: str) -> list[str] | None:
         if ways:
             best[end] = min(ways, key=len)
     words = best.get(len(text))
-    return words if words is not None and sum(len(word) == 1 for word in words) <= 2 else None
+    # A side's initial counts only at the front: "dlat" is a drop-off's latitude, "late" is not.
+    return None if words is None or {*"opsde"} & {*words[1:]} else words

@@ -1,0 +1,138 @@
+"""`ridematch import`: trip records to a folder of days."""
+
+import json
+import shlex
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import click
+
+from ..core import GreatCircleTravel
+from ..days import ImportOptions, ImportResult, import_trips
+from .data_options import READING_OPTIONS, TRAVEL_OPTIONS, choice, take_travel, with_options
+
+
+def _lead_range(_: click.Context, __: click.Parameter, text: str) -> tuple[float, float]:
+    low, dash, high = text.partition("-")
+    try:
+        return float(low), float(high if dash else low)
+    except ValueError:
+        raise click.BadParameter(f"write minutes as 30 or 15-60, not {text!r}.") from None
+
+
+def _setting(name: str, text: str) -> Callable[..., Any]:
+    default = getattr(ImportOptions, name)
+    return click.option(
+        f"--{name.replace('_', '-')}", default=default, show_default=True, help=text
+    )
+
+
+def _shared_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    return with_options(function, *TRAVEL_OPTIONS, *READING_OPTIONS)
+
+
+@click.command("import")
+@click.argument("file")
+@click.option("--out", required=True, metavar="DIR", help="The folder for the days.")
+@click.option("--overwrite", is_flag=True, help="Replace days of the same name in that folder.")
+@click.option("--json", "as_json", is_flag=True, help="Print the report as one JSON object.")
+@_setting("start_hour", "The hour at which a day begins.")
+@_setting("driver_share", "The share of trips made drivers, if the file has no roles.")
+@click.option(
+    "--lead-minutes",
+    default="{:g}-{:g}".format(*ImportOptions.lead_minutes),
+    show_default=True,
+    metavar="LOW-HIGH",
+    callback=_lead_range,
+    help="From release to departure, if the file has no release times.",
+)
+@_setting("slack_minutes", "Added to the travel time, if the file has no latest arrivals.")
+@_setting("seed", "For the made-up fields and the sample.")
+@_setting("sample", "The share of each day's trips to keep.")
+@click.option(
+    "--max-radius-km",
+    type=float,
+    help="Drop trips further than this from the centre.  [default: 150, more for a wide region]",
+)
+@click.option("--fit-travel", is_flag=True, help="Fit the travel model to the file's own trips.")
+@choice("distance_unit", "The unit of the distance column.")
+@choice("duration_unit", "The unit of the duration column.")
+@_shared_options
+def command(file: str, out: str, overwrite: bool, as_json: bool, **settings: Any) -> None:
+    """Turn trip records (CSV, Parquet or Excel) into a folder of days.
+
+    Columns are recognised by their names. Roles, release times and time windows that the file
+    lacks are made up by seeded rules. Every row is kept, or dropped with a reason.
+    """
+    model = settings["travel"]
+    travel, coefficients = take_travel(settings)
+    if coefficients:
+        travel = GreatCircleTravel(**coefficients)
+    result = import_trips(file, out, ImportOptions(travel=travel, **settings), overwrite=overwrite)
+    follow_up = _next_command(result, out, model)
+    if as_json:
+        click.echo(json.dumps(result.to_json() | {"next": follow_up}))
+    else:
+        click.echo("\n".join([*_report(result, out), "", "Next:", f"  {follow_up}"]))
+    for notice in result.notices:
+        click.echo(f"Note: {notice}", err=True)
+
+
+def _next_command(result: ImportResult, out: str, model: str | None) -> str:
+    words = ["ridematch", "evaluate", "--data", out]
+    policies = ["stat", "myo"]
+    if len(result.days) > 1:
+        words += ["--history", out]
+        policies += ["cavity"]
+    if model is not None:
+        words += ["--travel", model]
+    return shlex.join(words + [word for policy in policies for word in ("--policy", policy)])
+
+
+def _report(result: ImportResult, out: str) -> Iterator[str]:
+    yield "Columns"
+    # repr keeps control characters in a header away from the terminal.
+    yield from (f"  {field:<20}{header!r}" for field, header in result.columns.items())
+    if result.made_up:
+        yield "Made up"
+        yield from (f"  {field:<20}{rule}" for field, rule in result.made_up.items())
+    dropped = result.rows_read - result.rows_kept
+    yield f"Rows: {result.rows_read:,} read, {result.rows_kept:,} kept, {dropped:,} dropped"
+    for reason, count in result.dropped.items():
+        lines = result.first_lines[reason]
+        shown = ", ".join(map(str, lines)) + ", ..." * (count > len(lines))
+        yield f"  {count:>9,}  {reason} (line{'s' * (count > 1)} {shown})"
+    latitude, longitude = result.centre
+    yield f"Area: within {result.radius_km:g} km of latitude {latitude}, longitude {longitude}"
+    yield from _travel(result)
+    names, sizes = [day.name for day in result.days], [len(day.requests) for day in result.days]
+    if len(names) == 1:
+        yield f"Days: 1 in {out} ({names[0]})"
+    else:
+        yield (
+            f"Days: {len(names):,} in {out} ({names[0]} to {names[-1]}), "
+            f"of {min(sizes):,} to {max(sizes):,} requests"
+        )
+
+
+def _travel(result: ImportResult) -> Iterator[str]:
+    travel, fit = result.travel, result.fit
+    if type(travel) is not GreatCircleTravel:
+        yield f"Travel: {type(travel).__name__}"
+        return
+    yield (
+        f"Travel: {travel.intercept_km:g} km + {travel.detour:g} x the straight line, "
+        f"at {travel.speed_kmh:g} km/h"
+    )
+    if fit is not None:
+        for part, source, trips in (
+            ("distance", fit["distance"], fit["distance_trips"]),
+            ("speed", fit["duration"], fit["speed_trips"]),
+        ):
+            yield f"  {part}: " + (
+                f"fitted to {trips:,} trips ({source})"
+                if source
+                else "the paper's; no column to fit"
+            )
+    elif travel == GreatCircleTravel() and {"distance", "duration", "end_time"} & {*result.columns}:
+        yield "  These are the paper's values. --fit-travel fits them to this file."
