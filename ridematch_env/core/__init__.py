@@ -19,6 +19,7 @@ from .errors import (
     check_switch,
 )
 from .factory import Clairvoyant, PolicyFactory, PolicyOptions
+from .files import write_atomically
 from .forecast import Forecast, HistoryForecast, IndependentForecast, Scenarios
 from .hindsight import Hindsight
 from .instance import Instance, gap_percent
@@ -84,4 +85,5 @@ __all__ = [
     "myopic_weights",
     "play",
     "repair_toggles",
+    "write_atomically",
 ]

@@ -50,28 +50,37 @@ def repair_toggles(view: View, toggled: Ints) -> Repaired:
     in a tie, and one whose driver or rider is taken by then is dropped.
     """
     pairs = view.pairs
-    is_active = pairs.active[toggled]
-    unmatch, wanted = toggled[is_active], toggled[~is_active]
-    forbidden = 0 if view.rules.unmatch else len(unmatch)
-    unmatch = unmatch[forbidden:]
-    wanted = wanted[np.argsort(-pairs.profit[wanted], kind="stable")]
-    match = _first_come(pairs.driver, pairs.rider, view.requests.matched, unmatch, wanted)
-    return Repaired(Decision(match, unmatch), len(wanted) - len(match), forbidden)
+    match, unmatch, conflicts, forbidden = _repair(
+        toggled, pairs.driver, pairs.rider, pairs.profit, pairs.active, view.requests.matched,
+        view.rules.unmatch,
+    )  # fmt: skip
+    return Repaired(Decision(match, unmatch), conflicts, forbidden)
 
 
 @kernel
-def _first_come(driver: Ints, rider: Ints, matched: Bools, unmatch: Ints, wanted: Ints) -> Ints:
+def _repair(
+    toggled: Ints,
+    driver: Ints,
+    rider: Ints,
+    profit: Floats,
+    active: Bools,
+    matched: Bools,
+    can_unmatch: bool,
+) -> tuple[Ints, Ints, int, int]:
+    unmatch, wanted = toggled[active[toggled]], toggled[~active[toggled]]
+    forbidden = 0 if can_unmatch else len(unmatch)
+    unmatch = unmatch[forbidden:]
     taken = matched.copy()
     for pair in unmatch:
         taken[driver[pair]] = taken[rider[pair]] = False
-    accepted = np.empty(len(wanted), np.int64)
+    match = wanted[~(taken[driver[wanted]] | taken[rider[wanted]])]
     count = 0
-    for pair in wanted:
+    for pair in match[np.argsort(-profit[match], kind="mergesort")]:
         if not (taken[driver[pair]] or taken[rider[pair]]):
             taken[driver[pair]] = taken[rider[pair]] = True
-            accepted[count] = pair
+            match[count] = pair
             count += 1
-    return accepted[:count]
+    return match[:count], unmatch, len(wanted) - count, forbidden
 
 
 def as_positions(view: View, decision: object) -> tuple[Ints, Ints]:

@@ -29,11 +29,6 @@ class Hindsight:
         self._value = 0.0
         repair(self._graph, self._weight, self._solution, np.unique(pairs.rider))
 
-    @property
-    def prices(self) -> Floats:
-        """Each request's dual price at the last `value()`, by key: what it adds to H."""
-        return self._solution.price.copy()
-
     def value(self) -> float:
         """H at the simulator's current state."""
         simulator = self.simulator

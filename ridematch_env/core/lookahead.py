@@ -5,7 +5,7 @@ import numpy as np
 from .arrays import Bools, Floats, Floats32, Ints, freeze, kernel
 from .decisions import myopic_weights
 from .matching import max_weight_matching
-from .messages import Network, Options, empty_options, pass_messages
+from .messages import Beliefs, Network, empty_beliefs, pass_messages
 from .outlook import FuturePairs, Outlook
 from .view import View
 
@@ -31,6 +31,7 @@ FEATURES = (
     "wait_loss",  # 10 × the profit lost by waiting a period
     "cost_growth",  # 10 × the rise of c in a period
     "can_unmatch",
+    "forecast_probability",  # its mean: at 1, the forecast is one past day taken as certain
     "in_myopic",  # 1 if MYO would have the pair active
     "in_plan",  # 1 if a matching that deducts each end's expected future value has it
     *(f"driver_{name}" for name in _PER_END),
@@ -39,7 +40,11 @@ FEATURES = (
 FEATURE_LIMIT = 2.0  # Features are clipped to ± this.
 
 _SHARED, _END_WIDTH = len(FEATURES) - 2 * len(_PER_END), len(_PER_END)
-_SWEEPS, _FIRST_SWEEPS, _DAMPING = 2, 8, 0.5
+
+# Sweeps a period. Forecast requests that no open one could pair with change slowly and matter
+# less, so they speak only once in several periods.
+_SWEEPS, _DISTANT_EVERY = 2, 4
+_FEWEST_FIRST_SWEEPS, _MOST_FIRST_SWEEPS = 3, 30
 
 
 class LookAhead:
@@ -53,7 +58,9 @@ class LookAhead:
         pool, probability = view.require_forecast(user).possible()
         self._outlook = Outlook(pool, view)
         self._probability = np.array(probability, dtype=np.float64)
-        self._options = empty_options(len(pool))
+        self._mean_probability = self._probability.sum() / max(len(pool), 1)
+        self._is_driver = pool.is_driver.copy()
+        self._beliefs = empty_beliefs(len(pool))
         self._message = np.zeros((0, 2))  # future pairs, then open pairs
         self._open_keys = np.zeros(0, np.int64)
         self._period = -1
@@ -76,36 +83,44 @@ class LookAhead:
         node = self._outlook.size + requests.key
         network = _connect(
             future, pairs.key, node[pairs.driver], node[pairs.rider], weight,
-            self._open_keys, self._message, self._options.expected, self._probability,
+            self._open_keys, self._message, self._beliefs.expected, self._probability,
         )  # fmt: skip
         if not rules.unmatch:
             _remove_taken(network, node[requests.matched])
         self._message, self._open_keys = network.message, pairs.key.copy()
 
-        # A new request has no messages yet: give it some before its partners listen.
-        rate = np.zeros(len(self._probability))
-        rate[node[requests.first_period > self._period]] = 0.999
-        pass_messages(network, self._options, len(future.kept), rate)
-        rate[:] = _DAMPING
-        for _ in range(_FIRST_SWEEPS if self._period < 0 else _SWEEPS):
-            pass_messages(network, self._options, 0, rate)
+        self._is_driver[node] = requests.is_driver
+        # A new request has no messages yet: it speaks before its partners listen.
+        fresh = node[requests.first_period > self._period]
+        sweeps = np.zeros(len(self._is_driver), np.int64)
+        if self._period < 0:  # From nothing, a network takes about its mean degree to settle.
+            degree = network.ends.size // max(self._outlook.size + len(node), 1)
+            sweeps[:] = min(_FEWEST_FIRST_SWEEPS + degree, _MOST_FIRST_SWEEPS)
+        else:
+            sweeps[: self._outlook.size] = view.period % _DISTANT_EVERY == 0
+            sweeps[node] = _SWEEPS
+        _include_neighbours(sweeps, future, self._outlook.size)
+        pass_messages(network, self._beliefs, self._is_driver, fresh, sweeps)
 
         features, net_weight = _describe(
-            network, self._options, future.first_period, view.period,
+            network, self._beliefs, future.first_period, view.period,
             pairs.driver, pairs.rider, pairs.savings_km, pairs.cost - pairs.profit, pairs.active,
             requests.last_period, requests.matched,
             rules.profit_decay, rules.cost_growth, rules.unmatch,
         )  # fmt: skip
+        features[:, _SHARED - 3] = self._mean_probability
         open_weight = network.weight[len(future.driver) :]
         features[max_weight_matching(pairs.driver, pairs.rider, open_weight), _SHARED - 2] = 1
         features[max_weight_matching(pairs.driver, pairs.rider, net_weight), _SHARED - 1] = 1
         return features
 
     def _grow(self, nodes: int) -> None:
-        known = len(self._probability)
-        self._probability = np.concatenate([self._probability, np.ones(nodes - known)])
-        expected, self._options = self._options.expected, empty_options(nodes)
-        self._options.expected[:known] = expected
+        more = nodes - len(self._probability)
+        self._probability = np.concatenate([self._probability, np.ones(more)])
+        self._is_driver = np.concatenate([self._is_driver, np.zeros(more, np.bool_)])
+        self._beliefs = Beliefs(
+            *(np.concatenate(both) for both in zip(self._beliefs, empty_beliefs(more), strict=True))
+        )
 
 
 @kernel
@@ -145,6 +160,15 @@ def _connect(
 
 
 @kernel
+def _include_neighbours(sweeps: Ints, future: FuturePairs, first_released: int) -> None:
+    driver, rider = future.driver, future.rider
+    for pair in range(len(driver)):
+        released = max(driver[pair], rider[pair])
+        if released >= first_released:
+            sweeps[min(driver[pair], rider[pair])] = sweeps[released]
+
+
+@kernel
 def _remove_taken(network: Network, taken_nodes: Ints) -> None:
     taken = np.zeros(len(network.probability), np.bool_)
     taken[taken_nodes] = True
@@ -156,7 +180,7 @@ def _remove_taken(network: Network, taken_nodes: Ints) -> None:
 @kernel
 def _describe(
     network: Network,
-    options: Options,
+    beliefs: Beliefs,
     first_period: Ints,
     period: int,
     driver: Ints,
@@ -172,7 +196,7 @@ def _describe(
 ) -> tuple[Floats32, Floats]:
     """The features but for the two matchings, and each weight net of its ends' future values."""
     ends, weight, message, probability = network
-    size, _, values, entries, _ = options
+    size, values, entries = beliefs.size, beliefs.value, beliefs.entry
     futures = len(first_period)
     patience = np.log1p(last_period - period) / 3
     features = np.zeros((len(driver), len(FEATURES)), np.float32)

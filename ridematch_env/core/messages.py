@@ -8,8 +8,9 @@ release probability.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .arrays import Floats, Ints, kernel
+from .arrays import Bools, Floats, Ints, kernel
 
 # Only a request's best few options are kept. At the paper's mean probability of 0.38, all of
 # the best ten fail to appear less than 1% of the time.
@@ -25,63 +26,94 @@ class Network(NamedTuple):
     probability: Floats  # (nodes,)
 
 
-class Options(NamedTuple):
-    """Each request's most valuable pairs, best first."""
+class Beliefs(NamedTuple):
+    """What each request made of its pairs when it last sent messages."""
 
-    size: Ints  # (nodes,)
-    floor: Floats  # (nodes,) the value that a further option must beat
-    value: Floats  # (nodes, OPTIONS)
+    size: Ints  # (nodes,) the number of options kept
+    value: Floats  # (nodes, OPTIONS) best first
     entry: Ints  # (nodes, OPTIONS) 2 × the pair + the request's side
     expected: Floats  # (nodes,) of the best option that appears
 
 
-def empty_options(nodes: int) -> Options:
-    return Options(
+def empty_beliefs(nodes: int) -> Beliefs:
+    return Beliefs(
         np.zeros(nodes, np.int64),
-        np.zeros(nodes),
-        np.empty((nodes, OPTIONS)),
-        np.empty((nodes, OPTIONS), np.int64),
+        np.zeros((nodes, OPTIONS)),
+        np.zeros((nodes, OPTIONS), np.int64),
         np.zeros(nodes),
     )
 
 
 @kernel
-def pass_messages(network: Network, options: Options, first_pair: int, rate: Floats) -> None:
-    """One sweep over the pairs from `first_pair` on. Node v's messages move by `rate[v]`."""
+def pass_messages(
+    network: Network, beliefs: Beliefs, is_driver: Bools, fresh: Ints, sweeps: Ints
+) -> None:
+    """Let the `fresh` requests speak, and then drivers and riders in turn, `sweeps[v]` times.
+
+    Taking turns needs no damping, and settles in a third of the sweeps that speaking at once does.
+    """
+    ends, nodes = network.ends.ravel(), len(is_driver)
+    start = np.zeros(nodes + 1, np.uint32)
+    for node in ends:
+        start[np.uint32(node + 1)] += 1
+    for node in range(nodes):
+        start[node + 1] += start[node]
+    cursor, listed = start.copy(), np.empty(len(ends), np.uint32)
+    for entry in range(len(ends)):
+        end = np.uint32(ends[entry])
+        listed[cursor[end]] = entry
+        cursor[end] += 1
+
+    _send(network, beliefs, start, listed, fresh)
+    queue = np.empty(nodes, np.int64)
+    for turn in range(2 * sweeps.max()):
+        count = 0
+        for node in range(nodes):
+            queue[count] = node
+            count += (sweeps[node] > turn // 2) & (is_driver[node] == (turn % 2 == 0))
+        _send(network, beliefs, start, listed, queue[:count])
+
+
+@kernel
+def _send(
+    network: Network,
+    beliefs: Beliefs,
+    start: NDArray[np.uint32],
+    listed: NDArray[np.uint32],
+    speakers: Ints,
+) -> None:
     ends, message = network.ends.ravel(), network.message.ravel()
     weight, probability = network.weight, network.probability
-    size, floor, value, entries, expected = options
-    size[:] = 0
-    floor[:] = 0.0
-    for entry in range(2 * first_pair, len(ends)):
-        node, worth = ends[entry], weight[entry >> 1] - message[entry ^ 1]
-        if worth > floor[node]:
-            slot = min(size[node], OPTIONS - 1)
-            size[node] = slot + 1
-            while slot > 0 and value[node, slot - 1] < worth:
-                value[node, slot] = value[node, slot - 1]
-                entries[node, slot] = entries[node, slot - 1]
-                slot -= 1
-            value[node, slot], entries[node, slot] = worth, entry
-            if size[node] == OPTIONS:
-                floor[node] = value[node, OPTIONS - 1]
-
+    size, values, options, expected = beliefs
     chance, after = np.empty(OPTIONS), np.empty(OPTIONS)
-    for node in range(len(size)):
-        if rate[node] == 0:
-            continue
+    value, entries = np.empty(OPTIONS), np.empty(OPTIONS, np.uint32)
+    one = np.uint32(1)  # Unsigned positions spare Numba's check for negative ones.
+    for node in speakers:
+        count, bar = 0, 0.0
+        for position in range(start[node], start[node + 1]):
+            entry = listed[position]
+            worth = weight[entry >> one] - message[entry ^ one]
+            if worth > bar:
+                slot = min(count, OPTIONS - 1)
+                count = slot + 1
+                while slot > 0 and value[slot - 1] < worth:
+                    value[slot] = value[slot - 1]
+                    entries[slot] = entries[slot - 1]
+                    slot -= 1
+                value[slot], entries[slot] = worth, entry
+                if count == OPTIONS:
+                    bar = value[OPTIONS - 1]
         total = 0.0
-        for slot in range(size[node] - 1, -1, -1):
-            chance[slot], after[slot] = probability[ends[entries[node, slot] ^ 1]], total
-            total += chance[slot] * (value[node, slot] - total)
-        expected[node] = total
-        # Leaving out an option loses what it adds when it appears and no better one does. The
-        # loop below then moves every message towards the whole expectation.
-        none_better = rate[node] / (1.0 - rate[node])
-        for slot in range(size[node]):
-            lost = chance[slot] * (value[node, slot] - after[slot])
-            message[entries[node, slot]] -= none_better * lost
+        for slot in range(count - 1, -1, -1):
+            chance[slot], after[slot] = probability[np.uint32(ends[entries[slot] ^ one])], total
+            total += chance[slot] * (value[slot] - total)
+        size[node], expected[node] = count, total
+
+        for position in range(start[node], start[node + 1]):
+            message[listed[position]] = total
+        # Leaving out an option loses what it adds when it appears and no better one does.
+        none_better = 1.0
+        for slot in range(count):
+            message[entries[slot]] -= none_better * chance[slot] * (value[slot] - after[slot])
             none_better *= 1.0 - chance[slot]
-    for entry in range(2 * first_pair, len(ends)):
-        node = ends[entry]
-        message[entry] += rate[node] * (expected[node] - message[entry])
+            values[node, slot], options[node, slot] = value[slot], entries[slot]

@@ -10,6 +10,9 @@ from .requests import Requests
 from .timetable import schedule
 from .view import View
 
+# Sweeping forecast requests whose time has passed is wasted work, and so is pruning too often.
+_PRUNE_EVERY = 4
+
 
 class FuturePairs(NamedTuple):
     """Pairs with at least one end that is not released yet, so none is open before next period.
@@ -64,6 +67,9 @@ class Outlook:
         self._open[keys] = True
         found, self._unseen = self._unseen, []
         self._release[self.size + keys] = requests.first_period
+        if view.period % _PRUNE_EVERY == 0:
+            self._drivers = self._drivers.released_after(view.period)
+            self._riders = self._riders.released_after(view.period)
         is_driver = requests.is_driver
         if len(rows := (is_new & is_driver).nonzero()[0]):
             new = Side.of(requests, rows, self.size + keys[rows])

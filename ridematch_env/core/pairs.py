@@ -58,8 +58,13 @@ class Side:
 
     @staticmethod
     def of(requests: Timetable, rows: Ints, labels: Ints | None = None) -> Side:
-        order = np.argsort(requests.table[rows, DEPARTURE], kind="stable")
-        return Side((rows if labels is None else labels)[order], requests.table[rows[order]])
+        order = requests.earliest_departure[rows].argsort(kind="stable")
+        table = requests.table.take(rows[order], axis=0)
+        return Side((rows if labels is None else labels)[order], table)
+
+    def released_after(self, period: int) -> Side:
+        rows = (self.table[:, FIRST] > period).nonzero()[0]
+        return Side(self.label[rows], self.table.take(rows, axis=0))
 
 
 def find_pairs(requests: Timetable, travel: Travel) -> Pairs:
@@ -109,25 +114,29 @@ def _overlaps(drivers: Floats, riders: Floats) -> Ints:
     """For each driver and then each rider, the range of the other side that departs after it."""
     ranges = np.empty((len(drivers) + len(riders), 2), np.int64)
     departures = riders[:, DEPARTURE].copy()
-    ranges[: len(drivers), 0] = np.searchsorted(departures, drivers[:, DEPARTURE], "right")
-    ranges[: len(drivers), 1] = np.searchsorted(
-        departures, drivers[:, ARRIVAL] + _ROUNDING, "right"
-    )
+    low = high = 0
+    for i in range(len(drivers)):
+        low = _seek(departures, low, drivers[i, DEPARTURE])
+        high = _seek(departures, high, drivers[i, ARRIVAL] + _ROUNDING)
+        ranges[i, 0], ranges[i, 1] = low, high
     departures = drivers[:, DEPARTURE].copy()
-    ranges[len(drivers) :, 0] = np.searchsorted(departures, riders[:, DEPARTURE], "left")
-    ranges[len(drivers) :, 1] = np.searchsorted(
-        departures, riders[:, ARRIVAL] - riders[:, TRIP_MINUTES] + _ROUNDING, "right"
-    )
+    low = high = 0
+    for j in range(len(riders)):
+        while low < len(departures) and departures[low] < riders[j, DEPARTURE]:
+            low += 1
+        high = _seek(departures, high, riders[j, ARRIVAL] - riders[j, TRIP_MINUTES] + _ROUNDING)
+        ranges[len(drivers) + j, 0], ranges[len(drivers) + j, 1] = low, high
     return ranges
 
 
 @kernel
-def _chord_squared(a: Floats, i: int, b: Floats, j: int, column: int) -> float:
-    return (
-        (a[i, column] - b[j, column]) ** 2
-        + (a[i, column + 1] - b[j, column + 1]) ** 2
-        + (a[i, column + 2] - b[j, column + 2]) ** 2
-    )
+def _seek(ascending: Floats, near: int, limit: float) -> int:
+    """How many values are at most `limit`, found by walking from an earlier answer."""
+    while near < len(ascending) and ascending[near] <= limit:
+        near += 1
+    while near > 0 and ascending[near - 1] > limit:
+        near -= 1
+    return near
 
 
 @kernel
@@ -139,40 +148,61 @@ def _check_great_circle(
     km_per_radian: float,
     minutes_per_km: float,
 ) -> tuple[Ints, Ints, Floats]:
-    found = np.empty((1024, 3))
-    count = 0
-    for row in range(len(ranges)):
-        if count + ranges[row, 1] - ranges[row, 0] > len(found):
-            larger = np.empty((2 * (count + ranges[row, 1] - ranges[row, 0]), 3))
-            larger[:count] = found[:count]
-            found = larger
+    reach = (drivers[:, TRIP_KM] - 2 * intercept_km) / km_per_radian
+    near, count, row = np.empty((4096, 2), np.int64), 0, 0
+    while True:
+        row, count = _collect_near(drivers, riders, ranges, reach, near, row, count)
+        if row == len(ranges):
+            break
+        near = np.concatenate((near, near))
+    driver, rider, savings = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count)
+    found = 0
+    for candidate in range(count):
+        i, j = near[candidate, 0], near[candidate, 1]
+        if max(drivers[i, FIRST], riders[j, FIRST]) > min(drivers[i, LAST], riders[j, LAST]):
+            continue
+        out = back = 0.0
+        for axis in range(3):
+            out += (drivers[i, ORIGIN_XYZ + axis] - riders[j, ORIGIN_XYZ + axis]) ** 2
+            back += (drivers[i, DESTINATION_XYZ + axis] - riders[j, DESTINATION_XYZ + axis]) ** 2
+        out_km = intercept_km + km_per_radian * 2 * math.asin(min(math.sqrt(out) / 2, 1.0))
+        back_km = intercept_km + km_per_radian * 2 * math.asin(min(math.sqrt(back) / 2, 1.0))
+        pickup = max(drivers[i, DEPARTURE] + out_km * minutes_per_km, riders[j, DEPARTURE])
+        dropoff = pickup + riders[j, TRIP_MINUTES] - _ROUNDING
+        driver[found], rider[found] = i, j
+        savings[found] = drivers[i, TRIP_KM] - out_km - back_km
+        found += (
+            (savings[found] > _ROUNDING)
+            & (dropoff <= riders[j, ARRIVAL])
+            & (dropoff + back_km * minutes_per_km <= drivers[i, ARRIVAL])
+        )
+    return driver[:found], rider[:found], savings[:found]
+
+
+@kernel
+def _collect_near(
+    drivers: Floats, riders: Floats, ranges: Ints, reach: Floats, near: Ints, row: int, count: int
+) -> tuple[int, int]:
+    """Add to `near`, until it is full, the pairs whose two detours could be within `reach`.
+
+    A chord is shorter than its arc, so this cheap test rejects no pair that saves distance.
+    """
+    while row < len(ranges) and count + ranges[row, 1] - ranges[row, 0] < len(near):
         for other in range(ranges[row, 0], ranges[row, 1]):
-            i, j = (row, other) if row < len(drivers) else (other, row - len(drivers))
-            # A chord is shorter than its arc, so these two tests reject no saving pair.
-            reach = (drivers[i, TRIP_KM] - 2 * intercept_km) / km_per_radian
-            chord_out = _chord_squared(drivers, i, riders, j, ORIGIN_XYZ)
-            if chord_out > reach * reach:
-                continue
-            chord_out = math.sqrt(chord_out)
-            chord_back = math.sqrt(_chord_squared(drivers, i, riders, j, DESTINATION_XYZ))
-            if chord_out + chord_back > reach:
-                continue
-            if max(drivers[i, FIRST], riders[j, FIRST]) > min(drivers[i, LAST], riders[j, LAST]):
-                continue
-            out_km = intercept_km + km_per_radian * 2 * math.asin(min(chord_out / 2, 1.0))
-            back_km = intercept_km + km_per_radian * 2 * math.asin(min(chord_back / 2, 1.0))
-            savings = drivers[i, TRIP_KM] - out_km - back_km
-            pickup = max(drivers[i, DEPARTURE] + out_km * minutes_per_km, riders[j, DEPARTURE])
-            dropoff = pickup + riders[j, TRIP_MINUTES] - _ROUNDING
-            if (
-                savings > _ROUNDING
-                and dropoff <= riders[j, ARRIVAL]
-                and dropoff + back_km * minutes_per_km <= drivers[i, ARRIVAL]
-            ):
-                found[count, 0], found[count, 1], found[count, 2] = i, j, savings
-                count += 1
-    found = found[:count]
-    return found[:, 0].astype(np.int64), found[:, 1].astype(np.int64), found[:, 2].copy()
+            by_driver = row < len(drivers)
+            i = np.uint64(row if by_driver else other)
+            j = np.uint64(other if by_driver else row - len(drivers))
+            out = back = 0.0
+            for axis in range(3):
+                out += (drivers[i, ORIGIN_XYZ + axis] - riders[j, ORIGIN_XYZ + axis]) ** 2
+                back += (
+                    drivers[i, DESTINATION_XYZ + axis] - riders[j, DESTINATION_XYZ + axis]
+                ) ** 2
+            near[count, 0], near[count, 1] = i, j
+            spare = reach[i] ** 2 - out - back  # √out + √back ≤ reach, without the roots
+            count += (spare >= 0) & (4 * out * back <= spare * spare)
+        row += 1
+    return row, count
 
 
 def _batches(ranges: Ints, driver_count: int) -> Iterator[tuple[Ints, Ints]]:

@@ -28,7 +28,8 @@ class Requests:
     def __post_init__(self) -> None:
         count = np.size(self.ids)
         self._store("ids", None, (count,))
-        if not np.isin(self.is_driver, (0, 1)).all():
+        roles = np.asarray(self.is_driver)
+        if roles.dtype != np.bool_ and not np.isin(roles, (0, 1)).all():
             raise RideMatchError("is_driver must hold True for a driver and False for a rider.")
         self._store("is_driver", np.bool_, (count,))
         for name in ("origin", "destination"):

@@ -40,7 +40,7 @@ class GeneratorConfig:
     """
 
     pattern: str = "5g"  # "Ng" uses the first N centres
-    centrality: float = 0.75  # ω_c: the share of requests to or from downtown
+    centrality: float = 0.25  # ω_c: the share of requests to or from downtown
     recurrence: float = 0.05  # ω_r: the share of requests by regular customers
     release: str = "uniform"  # or "clustered"
 
@@ -110,7 +110,7 @@ class GeneratorConfig:
 
     @property
     def name(self) -> str:
-        """The class, such as `5g-c75-r5-uniform`."""
+        """The class, such as `5g-c25-r5-uniform`."""
         return (
             f"{self.pattern}-c{100 * self.centrality:g}-r{100 * self.recurrence:g}-{self.release}"
         )

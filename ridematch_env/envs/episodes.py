@@ -20,6 +20,7 @@ _PRESETS = {
     "small": (
         GeneratorConfig(
             pattern="3g",
+            centrality=0.75,
             potential_requests=400,
             periods=18,
             max_lead_periods=8,

@@ -1,0 +1,86 @@
+"""SB3's PPO with `PairPolicy`."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.wrappers import FilterObservation, TransformReward
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
+
+from ridematch_env.envs import GateAction, LookAheadFeatures, RideMatchEnv, StepRegret
+
+from .sb3_policy import OBSERVED, PairPolicy
+from .settings import FEATURE_SETS, Settings
+from .weights import Weights
+
+#: Keyword arguments for `PPO(PairPolicy, env, ...)` under `StepRegret`. The regret of a decision
+#: shows within a few periods, so a short horizon removes noise and loses little.
+PPO_SETTINGS: Mapping[str, Any] = {
+    "gamma": 0.7,
+    "gae_lambda": 0.9,
+    "learning_rate": 3e-3,
+    "n_steps": 64,
+    "batch_size": 128,
+    "n_epochs": 3,
+}
+_PROFIT_GAMMA, _PROFIT_SCALE = 0.99, 0.02
+
+
+def training_env(reward: str = "regret", **kwargs: Any) -> gymnasium.Env[Any, Any]:
+    """The gate action with look-ahead features, observing only what `PairPolicy` reads."""
+    env: gymnasium.Env[Any, Any] = LookAheadFeatures(GateAction(RideMatchEnv(**kwargs)))
+    if reward == "regret":
+        env = StepRegret(env)
+    else:
+        env = TransformReward(env, lambda profit: _PROFIT_SCALE * float(profit))
+    return FilterObservation(env, OBSERVED)
+
+
+class PpoLearner:
+    """Runs `settings.envs` environments, in subprocesses if `jobs` is above 1."""
+
+    def __init__(self, settings: Settings, env_kwargs: Mapping[str, Any], jobs: int) -> None:
+        self._settings = settings
+        makers: list[Callable[[], gymnasium.Env[Any, Any]]] = [
+            functools.partial(training_env, settings.reward, **env_kwargs)
+        ] * settings.envs
+        self._envs = SubprocVecEnv(makers, "spawn") if jobs > 1 else DummyVecEnv(makers)
+        arguments = {**PPO_SETTINGS, "learning_rate": settings.learning_rate}
+        if settings.reward == "profit":  # Waiting pays off only when the pair departs.
+            arguments["gamma"] = _PROFIT_GAMMA
+        self.model = PPO(
+            PairPolicy,
+            self._envs,
+            policy_kwargs={
+                "hidden": (settings.hidden, settings.hidden),
+                "features": FEATURE_SETS[settings.features],
+            },
+            device="cpu",
+            **arguments,
+        )
+        self.model.lr_schedule = lambda _: settings.rate_at(self.steps)
+        self.steps = 0
+        self.module, self.optimizer = self.model.policy, self.model.policy.optimizer
+
+    def weights(self) -> Weights:
+        assert isinstance(self.module, PairPolicy)
+        return self.module.weights()
+
+    def train_until(self, steps: int, report: Callable[[int], None]) -> None:
+        # New days with seeds of their own make a resumed run equal to an unbroken one.
+        start = self.steps
+        seed = np.random.SeedSequence([self._settings.seed, start]).generate_state(1)[0]
+        self.model.set_random_seed(int(seed) // 2)
+
+        def count(*_: Any) -> bool:
+            self.steps = start + self.model.num_timesteps
+            report(self.steps)
+            return True
+
+        self.model.learn(steps - start, count)
+
+    def close(self) -> None:
+        self._envs.close()

@@ -1,0 +1,65 @@
+"""The settings of a training run."""
+
+from dataclasses import dataclass
+
+from ridematch_env.core import FEATURES, RideMatchError, check_count, check_number, check_switch
+
+FEATURE_SETS = {
+    "all": FEATURES,
+    # What MYO could know: nothing here depends on the forecast.
+    "myopic": (
+        "active",
+        "last_chance",
+        "patience",
+        "unmatch_loss",
+        "wait_loss",
+        "cost_growth",
+        "can_unmatch",
+        "in_myopic",
+        "driver_taken",
+        "driver_patience",
+        "rider_taken",
+        "rider_patience",
+    ),
+}
+CHOICES = {
+    "algorithm": ("ppo", "per-rider"),
+    "reward": ("regret", "profit"),
+    "features": tuple(FEATURE_SETS),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything that decides the result of a run, apart from its days."""
+
+    algorithm: str = "ppo"  # SB3's PPO, or the actor-critic of `per_rider`
+    steps: int = 100_000  # periods to play; the learning rate falls to zero over them
+    seed: int = 0
+    envs: int = 8  # days played side by side
+    reward: str = "regret"  # PPO's; "profit" is the raw reward
+    features: str = "all"
+    hidden: int = 64  # the width of the two hidden layers
+    learning_rate: float = 3e-3
+    varied: bool = False  # also train on other prices, periods and kinds of forecast
+    validate_every: int = 8192  # steps between validations, which are also the checkpoints
+    validation_days: int = 24  # generated; recorded days are split by date instead
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            if getattr(self, name) not in choices:
+                raise RideMatchError(
+                    f"{name} must be one of {', '.join(choices)}, not {getattr(self, name)!r}."
+                )
+        for name in ("steps", "envs", "hidden", "validate_every", "validation_days"):
+            check_count(name, getattr(self, name), 1)
+        check_count("seed", self.seed)
+        check_number("learning_rate", self.learning_rate, above=True)
+        check_switch("varied", self.varied)
+        if self.algorithm == "ppo" and self.varied:
+            raise RideMatchError("varied days differ too much in size for PPO; use per-rider.")
+        if self.algorithm != "ppo" and self.reward != "regret":
+            raise RideMatchError("per-rider has its own reward; use ppo to choose one.")
+
+    def rate_at(self, steps: int) -> float:
+        return self.learning_rate * max(1 - steps / self.steps, 0.01)
