@@ -1,17 +1,50 @@
-"""Gymnasium and PettingZoo environments, and their wrappers."""
+"""Gymnasium and PettingZoo environments, their wrappers, and pictures of them."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from .episodes import Episodes
+from .graph import GraphEnv
 from .padding import Capacity
 from .single import RideMatchEnv
 from .wrappers import Compact, GateAction, LookAheadFeatures, ScoreAction, StepRegret
+from .zones import Zones
+
+if TYPE_CHECKING:
+    from .animation import replay
+    from .multi_agent import ZoneEnv, aec_env, parallel_env
+
+# These load PettingZoo or Pillow, for which `gymnasium.make` should not wait.
+_LAZY = {
+    "ZoneEnv": "multi_agent",
+    "aec_env": "multi_agent",
+    "parallel_env": "multi_agent",
+    "replay": "animation",
+}
 
 __all__ = [
     "Capacity",
     "Compact",
     "Episodes",
     "GateAction",
+    "GraphEnv",
     "LookAheadFeatures",
     "RideMatchEnv",
     "ScoreAction",
     "StepRegret",
+    "ZoneEnv",
+    "Zones",
+    "aec_env",
+    "parallel_env",
+    "replay",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_LAZY[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -3,12 +3,13 @@
 import math
 from functools import cache
 from importlib.util import find_spec
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from ..core import Floats, Instance, Ints
+from ..core import Bools, Floats, Instance, Ints
 from .scene import Extent, Scene, printable
 
 WIDTH, HEIGHT = 640, 640  # Video codecs want multiples of 16.
@@ -19,7 +20,7 @@ _ZOOM = 2  # Pillow does not smooth lines, so draw large and shrink.
 
 # Okabe and Ito's colour-blind-safe hues. Each kind of mark also has a shape of its own.
 DRIVER, RIDER, MATCH, UNMATCH = (86, 180, 233), (230, 159, 0), (0, 114, 178), (213, 94, 0)
-INK, MUTED, ACTIVE, PAST = (34, 38, 44), (98, 104, 112), (104, 110, 120), (219, 219, 213)
+INK, MUTED, ACTIVE, PAST = (34, 38, 44), (98, 104, 112), (104, 110, 120), (224, 224, 218)
 PAPER, LAND = (255, 255, 255), (246, 246, 242)
 
 Colour = tuple[int, ...]
@@ -32,10 +33,14 @@ class Painter:
         self.instance = instance
         self._extent = Extent.of(instance)
         requests = instance.requests
-        self._ends = np.stack([self._place(requests.origin), self._place(requests.destination)], 1)
-        self._first_period = requests.first_period
+        # The ends of the trips so far outline the city, in place of a downloaded map.
+        self._first_visit = np.full((HEIGHT, WIDTH), instance.periods, np.int32)
+        for points in (requests.origin, requests.destination):
+            x, y = self._place(points).astype(np.int64).T
+            for right, down in product((0, 1), repeat=2):
+                np.minimum.at(self._first_visit, (y + down, x + right), requests.first_period)
         # Marks shrink on a crowded day, by one factor for the whole day so that nothing pulses.
-        self._size = float(np.clip((250 / max(instance.peak_open[0], 1)) ** 0.3, 0.5, 1.25))
+        self._size = float(np.clip((250 / max(instance.peak_open[0], 1)) ** 0.3, 0.7, 1.25))
 
     def paint(self, scene: Scene, title: str | None = None) -> Image.Image:
         """An RGB picture of `WIDTH` × `HEIGHT`, headed by `title` or the day's name."""
@@ -52,9 +57,7 @@ class Painter:
 
     def _map(self, canvas: "_Canvas", scene: Scene) -> None:
         requests, size = scene.view.requests, self._size
-        # The ends of the trips so far outline the city, in place of a downloaded map.
-        released = np.searchsorted(self._first_period, scene.view.period, "right")
-        canvas.specks(self._ends[:released].reshape(-1, 2), PAST)
+        canvas.fill(self._first_visit <= scene.view.period, PAST)
         if len(requests) == 0:
             canvas.text(WIDTH / 2, HEIGHT / 2, "No open requests", 15, MUTED, "mm")
         fade = round(np.clip(900 / math.sqrt(len(scene.kept) + 1), 40, 190))
@@ -66,7 +69,7 @@ class Painter:
         for x, y in np.unique(origins[waiting & ~requests.is_driver].round(), axis=0):
             canvas.disc(x, y, 3.4 * size, RIDER)
         changes = len(scene.match) + len(scene.unmatch)
-        width = float(np.clip(9 / math.sqrt(changes + 1), 1.0, 2.4))
+        width = float(np.clip(8 / math.sqrt(changes + 1), 1.4, 2.4))
         for route in self._routes(scene, scene.match):
             canvas.arrow(route, width)
             canvas.triangle(route[0, 0], route[0, 1], 2 + 1.5 * width, MATCH)
@@ -125,7 +128,8 @@ def _legend(canvas: "_Canvas", scene: Scene) -> None:
     canvas.arrow(stroke(second, upper), 2.4)
     canvas.crossed(stroke(second, lower), 2.4)
     canvas.line(stroke(third, upper), ACTIVE, 1.2)
-    canvas.specks(stroke(third, lower)[1::2], PAST)
+    for x, y in stroke(third, lower)[1::2]:
+        canvas.box(x - 2, y - 2, x + 2, y + 2, PAST)
     for x, y, label in (
         (first, upper, f"{np.count_nonzero(waiting & is_driver):,} drivers waiting"),
         (first, lower, f"{np.count_nonzero(waiting & ~is_driver):,} riders waiting"),
@@ -150,11 +154,8 @@ class _Canvas:
     def line(self, points: Floats, colour: Colour, width: float) -> None:
         self._pen.line(_flat(points), colour, max(1, round(_ZOOM * width)))
 
-    def specks(self, points: Floats, colour: Colour) -> None:
-        spread = np.array([(x, y) for x in range(-2, 3) for y in range(-2, 3) if x * x + y * y < 6])
-        pixels = np.unique((points.round() @ (1, WIDTH + 1)).astype(np.int64))
-        centres = _ZOOM * np.column_stack(np.divmod(pixels, WIDTH + 1)[::-1])
-        self._pen.point((centres[:, None] + spread).ravel().tolist(), colour)
+    def fill(self, pixels: Bools, colour: Colour) -> None:
+        self.image.paste(colour, mask=Image.fromarray(pixels).resize(self.image.size))
 
     def disc(self, x: float, y: float, radius: float, colour: Colour) -> None:
         corners = np.array([x - radius, y - radius, x + radius, y + radius])

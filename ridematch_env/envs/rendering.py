@@ -58,7 +58,8 @@ class _Window:
         from .drawing import HEIGHT, WIDTH
 
         self._pyplot = pyplot
-        self._figure = pyplot.figure(figsize=(WIDTH / 100, HEIGHT / 100), dpi=100)
+        with pyplot.rc_context({"toolbar": "None"}):
+            self._figure = pyplot.figure(figsize=(WIDTH / 100, HEIGHT / 100), dpi=100)
         self._picture: Any = None
         self.is_open = True
         self._figure.canvas.mpl_connect("close_event", self._on_close)

@@ -9,7 +9,10 @@ from ..core import Bools, Floats, Instance, Ints, Simulator, View
 
 _KM_PER_DEGREE = 111.195
 _MIN_SPAN_KM = 2.0
-_TRIMMED = 0.002  # The share of points on each side that may fall off the map.
+# The map holds the middle 95% of the points each way, and a margin for those just beyond. A few
+# remote suburbs would otherwise shrink the city to a blot. A crowded day needs a closer look still.
+_TRIMMED, _REACH = 0.025, 0.1
+_CROWDED, _TRIMMED_IF_CROWDED = 5000, 0.06
 
 
 @dataclass(frozen=True)
@@ -27,8 +30,11 @@ class Extent:
             points = np.zeros((1, 2))
         anchor = np.quantile(points, 0.5, axis=0, method="lower")
         km = _project(points, anchor)
-        low = np.quantile(km, _TRIMMED, axis=0, method="lower")
-        high = np.quantile(km, 1 - _TRIMMED, axis=0, method="higher")
+        trimmed = _TRIMMED_IF_CROWDED if len(instance.requests) > _CROWDED else _TRIMMED
+        low = np.quantile(km, trimmed, axis=0, method="lower")
+        high = np.quantile(km, 1 - trimmed, axis=0, method="higher")
+        reach = _REACH * (high - low).max()
+        low, high = np.maximum(low - reach, km.min(0)), np.minimum(high + reach, km.max(0))
         return Extent(anchor, (low + high) / 2, np.maximum(1.06 * (high - low), _MIN_SPAN_KM))
 
     def units_per_km(self, size: tuple[float, float]) -> float:

@@ -1,0 +1,96 @@
+"""The environment as a graph of any size."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from ..core import (
+    FEATURE_LIMIT,
+    FEATURES,
+    Decision,
+    LookAhead,
+    RideMatchError,
+    Simulator,
+    View,
+    check_switch,
+)
+from ..core.instance import MAX_PERIODS
+from .actions import set_bits
+from .base import SimulatedEnv
+from .forms import ACTION_FORMS, check_choice, decode_bits
+from .observation import PAIR_FIELDS, REQUEST_FIELDS, pair_fields, request_fields
+
+
+class GraphEnv(SimulatedEnv[spaces.GraphInstance]):
+    """`RideMatchEnv` with no padding and no cap, for graph neural networks.
+
+    ## Observations
+    A `Graph`. The nodes are the open requests and the edges the open pairs, linked as (driver,
+    rider). `node_fields` and `edge_fields` name the columns. Without requests or pairs, the arrays
+    have no rows.
+
+    ## Actions
+    One bit for each edge, in the same order. A `Sequence` space cannot know the length, so missing
+    bits count as zeros and extra ones as padding; `strict=True` refuses both.
+
+    ## Rewards and episode end
+    As in `RideMatchEnv`. `StepRegret` wraps this environment too.
+
+    ## Arguments
+    `action` is "toggle" (the bits of `RideMatchEnv`) or "gate" (those of `GateAction`).
+    `look_ahead=True` appends `FEATURES` to each edge. The rest are as in `RideMatchEnv`.
+    """
+
+    def __init__(
+        self,
+        *,
+        action: str = "toggle",
+        look_ahead: bool = False,
+        strict: bool = False,
+        render_mode: str | None = None,
+        **episodes: Any,
+    ) -> None:
+        check_choice("action", action, ACTION_FORMS)
+        check_switch("look_ahead", look_ahead)
+        for name in ("max_requests", "max_pairs"):
+            if episodes.get(name) is not None:
+                raise RideMatchError(f"A graph has no padding to size; leave {name} out.")
+        super().__init__(strict=strict, render_mode=render_mode, **episodes)
+        self.action_form, self.look_ahead = action, look_ahead
+        self._day: tuple[Simulator, LookAhead] | None = None
+        # The first field of each table is the padding mask.
+        nodes = dict([*list(REQUEST_FIELDS.items())[1:], ("period", (0, MAX_PERIODS))])
+        edges = dict(list(PAIR_FIELDS.items())[1:])
+        if look_ahead:
+            edges |= dict.fromkeys(FEATURES, (-FEATURE_LIMIT, FEATURE_LIMIT))
+        self.node_fields, self.edge_fields = tuple(nodes), tuple(edges)
+        self.observation_space = spaces.Graph(_box(nodes), _box(edges))
+        self.action_space = spaces.Sequence(spaces.Discrete(2), stack=True)
+
+    def _observe(self, view: View) -> spaces.GraphInstance:
+        nodes = [request_fields(view, 0)[1:].T, np.full((len(view.requests), 1), view.period)]
+        edges = [pair_fields(view, 0)[1:].T]
+        if self.look_ahead:
+            if self._day is None or self._day[0] is not self.simulator:
+                self._day = self.simulator, LookAhead(view, "look_ahead=True")
+            edges.append(self._day[1].features(view))
+        return spaces.GraphInstance(
+            np.ascontiguousarray(np.hstack(nodes), np.float32),
+            np.ascontiguousarray(np.hstack(edges), np.float32),
+            np.column_stack([view.pairs.driver, view.pairs.rider]),
+        )
+
+    def _decode(self, view: View, action: Any) -> tuple[Decision, dict[str, int]]:
+        size = len(view.pairs)
+        if not self.strict:
+            with suppress(TypeError):  # `set_bits` explains what is wrong with it.
+                size = len(action)
+        bits = set_bits(action, size)
+        return decode_bits(view, bits, self.action_form, self.strict)
+
+
+def _box(bounds: dict[str, Any]) -> spaces.Box:
+    low, high = np.array(list(bounds.values()), np.float32).T
+    return spaces.Box(low, high, dtype=np.float32)
