@@ -1,0 +1,23 @@
+"""Paired runs, the run store, statistics and reports."""
+
+from .agents import evaluate_agent
+from .comparison import evaluate
+from .intervals import Estimate
+from .policies import make_policy
+from .records import Failure, Run, Settings
+from .report import write_report
+from .results import Results
+from .store import load_results
+
+__all__ = [
+    "Estimate",
+    "Failure",
+    "Results",
+    "Run",
+    "Settings",
+    "evaluate",
+    "evaluate_agent",
+    "load_results",
+    "make_policy",
+    "write_report",
+]

@@ -1,0 +1,138 @@
+"""`ridematch evaluate`."""
+
+import contextlib
+import functools
+import json
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..core import Day, Rules
+from ..evaluation import Settings
+from ..evaluation.comparison import find_policies
+from ..evaluation.schedule import Schedule, list_days, suite_days
+from ..evaluation.store import Store
+from ..evaluation.summary import terminal_tables
+from ..evaluation.tables import printable
+from .data_options import data_options
+from .rule_options import rule_options
+from .running import (
+    class_option,
+    local_jobs,
+    play,
+    print_tables,
+    report_failures,
+    stdout_to_stderr,
+    typed,
+    worker_options,
+)
+
+_WITHOUT_SOLVER = {"", "weights", "myo-matching", "cavity", "learned"}
+
+
+def _guard_stdout(function: Callable[..., None]) -> Callable[..., None]:
+    """From before the days are read, as --travel imports a user's module too."""
+
+    @functools.wraps(function)
+    def guarded(**arguments: Any) -> None:
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(stdout_to_stderr())
+            function(release_stdout=stack.close, **arguments)
+
+    return guarded
+
+
+@click.command()
+@click.option(
+    "--policy",
+    "policies",
+    metavar="NAME",
+    multiple=True,
+    required=True,
+    help="stat, myo, myo-matching, evp:N, saa:N, cavity, learned, a path to weights, or "
+    "module:Class. Repeat it to compare.",
+)
+@click.option("--suite", type=click.Choice(["paper"]), help="The default without --data.")
+@click.option(
+    "--per-class",
+    type=click.IntRange(min=1),
+    default=10,
+    show_default=True,
+    help="Days of each of the suite's 24 classes.",
+)
+@class_option
+@click.option(
+    "--seed",
+    type=click.IntRange(min=0),
+    default=0,
+    show_default=True,
+    help="For the suite's days and the policies' own draws.",
+)
+@_guard_stdout
+@data_options
+@rule_options
+@click.option(
+    "--replications",
+    type=click.IntRange(min=1),
+    default=1,
+    show_default=True,
+    help="Runs of each policy on each day, with different draws.",
+)
+@worker_options
+@click.option(
+    "--store",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Save each run in this folder, and skip those that are there.",
+)
+@click.option("--regret-curve", is_flag=True, help="Store regret over the day on huge days too.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+def command(
+    *,
+    policies: Sequence[str],
+    suite: str | None,
+    per_class: int,
+    classes: Sequence[str],
+    seed: int,
+    days: Sequence[Day] | None,
+    rules: Rules,
+    replications: int,
+    solver: str,
+    time_limit: float | None,
+    jobs: int,
+    cluster: str | None,
+    in_process: bool,
+    store: Path | None,
+    regret_curve: bool,
+    as_json: bool,
+    release_stdout: Callable[[], None],
+) -> None:
+    """Compare policies on the same days."""
+    processes = local_jobs(jobs, cluster, in_process)
+    if days is not None and (given := typed("suite", "per_class", "classes")):
+        raise click.UsageError(f"{given[0]} chooses generated days, so it cannot go with --data.")
+    if regret_curve and store is None:
+        raise click.UsageError("--regret-curve is for `ridematch report`, so it needs --store.")
+    settings = Settings(rules, seed, solver, time_limit)
+    schedule = Schedule(True if regret_curve else None if store else False)
+    sources = find_policies(policies)
+    # A store may hold other policies' runs, whose settings these options have to repeat.
+    unsolved = store is None and {source.entry_point for source in sources} <= _WITHOUT_SOLVER
+    if unsolved and (given := typed("solver", "time_limit")):
+        raise click.UsageError(f"{given[0]} is for stat, myo, evp and saa; none is given.")
+    chosen = suite_days(per_class, seed, classes) if days is None else days
+    listed = list_days(chosen, for_store=store is not None)
+    schedule.add(sources, listed, settings, replications, Store(store) if store else None)
+    code = play(schedule, processes, cluster, store)
+    release_stdout()
+    results = schedule.results()
+    if as_json:
+        click.echo(json.dumps({**results.to_json(), "missing_runs": len(schedule.waiting)}))
+    elif results.runs:
+        print_tables(terminal_tables(results))
+    for caveat in results.caveats():
+        click.echo(f"Note: {printable(caveat)}", err=as_json)
+    report_failures(results.failures)
+    sys.exit(code or int(bool(results.failures)))

@@ -1,0 +1,81 @@
+"""`evaluate`: every policy plays the same days."""
+
+import os
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+
+from ..core import RideMatchError, Rules
+from .policies import PolicyLike, PolicySource, find_policy
+from .records import Failure, Run, Settings
+from .results import Results
+from .schedule import DaysLike, Schedule, list_days
+from .store import Store
+
+PoliciesLike = PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike]
+
+
+def evaluate(
+    policies: PoliciesLike,
+    days: DaysLike = None,
+    rules: Rules | None = None,
+    *,
+    replications: int = 1,
+    seed: int = 0,
+    solver: str = "cbc",
+    time_limit: float | None = None,
+    store: str | os.PathLike[str] | None = None,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    regret_curve: bool | None = None,
+    on_record: Callable[[Run | Failure], None] | None = None,
+) -> Results:
+    """Let a fresh object of each policy play each day.
+
+    Args:
+        policies: Names as on the command line, or classes; or a mapping from labels to those.
+        days: Days, `paper_suite(...)`, or files. By default, the paper suite for `seed`.
+        replications: Runs of each policy on each day, each with another seed for the policy.
+        time_limit: Seconds for each period's solve.
+        store: A folder in which each run is saved at once. Runs found there are not repeated.
+        jobs: The number of worker processes. By default, the runs are played in this process.
+        cluster: The address of a Dask scheduler, or its scheduler file (*.json).
+        regret_curve: Whether to follow regret over the day. By default, on all but huge days.
+        on_record: Called with each new run or failure as it ends.
+
+    A policy that raises an error gives a warning and an entry in `Results.failures`.
+    """
+    settings = Settings(Rules() if rules is None else rules, seed, solver, time_limit)
+    schedule = Schedule(regret_curve)
+    schedule.add(
+        find_policies(policies),
+        list_days(days, seed, for_store=store is not None),
+        settings,
+        replications,
+        None if store is None else Store(store),
+    )
+    schedule.play(jobs, cluster, on_record)
+    results = schedule.results()
+    if results.failures:
+        first = results.failures[0]
+        warnings.warn(
+            f"{len(results.failures)} runs failed, the first being {first.policy} on "
+            f"{first.instance}: {first.error}. See Results.failures.",
+            stacklevel=2,
+        )
+    return results
+
+
+def find_policies(policies: PoliciesLike) -> list[PolicySource]:
+    if isinstance(policies, Mapping):
+        sources = [find_policy(policy, str(name)) for name, policy in policies.items()]
+    elif isinstance(policies, Iterable) and not isinstance(policies, str):
+        sources = [find_policy(policy) for policy in policies]
+    else:
+        sources = [find_policy(policies)]
+    if not sources:
+        raise RideMatchError("There is no policy to evaluate; give at least one.")
+    name, count = Counter(source.name for source in sources).most_common(1)[0]
+    if count > 1:
+        raise RideMatchError(f"The policy {name} is given twice. Replications repeat a policy.")
+    return sources

@@ -1,0 +1,108 @@
+"""What is recorded of one policy playing one day."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from ..core import RideMatchError, Rules, check_count, check_number
+from ..version import __version__
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything but the day and the policy that can change a result."""
+
+    rules: Rules = field(default_factory=Rules)
+    seed: int = 0
+    solver: str = "cbc"
+    time_limit: float | None = None  # seconds for each period's solve
+    version: str = __version__
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.rules, Rules):
+            raise RideMatchError(f"rules must be a Rules, not {self.rules!r}.")
+        check_count("seed", self.seed)
+        object.__setattr__(self, "seed", int(self.seed))
+        object.__setattr__(self, "solver", str(self.solver).lower())
+        if self.time_limit is not None:
+            check_number("time_limit", self.time_limit, above=True)
+            object.__setattr__(self, "time_limit", float(self.time_limit))
+
+    def flat(self) -> dict[str, Any]:
+        values = asdict(self)
+        return {**values.pop("rules"), **values}
+
+    @staticmethod
+    def from_flat(values: Mapping[str, Any]) -> Settings:
+        rest = dict(values)
+        rules = Rules(**{name: rest.pop(name) for name in asdict(Rules())})
+        return Settings(rules, **rest)
+
+    def differences(self, other: Settings) -> str:
+        """Such as "lambda_p 5.0 against 3.0"."""
+        theirs = other.flat()
+        return ", ".join(
+            f"{name} {value} against {theirs[name]}"
+            for name, value in self.flat().items()
+            if value != theirs[name]
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Label:
+    """Which run this is."""
+
+    instance: str  # the day's name
+    policy: str  # as typed
+    replication: int = 0
+    policy_seed: int = 0
+    day_seed: tuple[int, ...] = ()  # for a day of a suite
+    tags: Mapping[str, str | float] = field(default_factory=dict)
+    day_id: str = ""  # a digest of the requests, the travel model and the horizon
+    forecast_id: str = ""  # a digest of the forecast; only stored runs have one
+    policy_id: str = ""  # a digest of the weights or the source, or a plug-in's version
+    settings: Settings = field(default_factory=Settings)
+
+    @property
+    def key(self) -> tuple[str, str, int]:
+        return self.instance, self.policy, self.replication
+
+    def to_json(self) -> dict[str, Any]:
+        return {**vars(self), "tags": dict(self.tags), "settings": self.settings.flat()}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run(Label):
+    """A finished day. Profit, oracle and regret are in kilometres saved."""
+
+    profit: float
+    oracle: float
+    regret: float
+    gap: float  # percent
+    matches: int
+    unmatches: int
+    match_delay: float  # periods
+    seconds: float  # in the policy's own code, on the wall clock
+    cpu_seconds: float
+    slowest_period_seconds: float  # T_max in Table 7
+    timed_out_periods: int = 0
+    regret_curve: tuple[tuple[float, float], ...] = field(default=(), repr=False)  # (minute, km)
+
+    @property
+    def net_matches(self) -> int:
+        return self.matches - self.unmatches
+
+    @property
+    def unmatch_share(self) -> float:
+        """Table 7's "prop": unmatches as a percentage of matches and unmatches together."""
+        return 100 * self.unmatches / max(1, self.matches + self.unmatches)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Failure(Label):
+    """A run that raised an error, or whose process died."""
+
+    error: str
+    traceback: str = field(default="", repr=False)

@@ -1,0 +1,129 @@
+"""The runs of one comparison, and their statistics."""
+
+from __future__ import annotations
+
+import warnings
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+from ..core import RideMatchError
+from .intervals import Estimate, by_day, estimate, minus
+from .records import Failure, Run
+
+MEASURES = (
+    "profit",
+    "oracle",
+    "regret",
+    "gap",
+    "matches",
+    "unmatches",
+    "net_matches",
+    "unmatch_share",
+    "match_delay",
+    "seconds",
+    "cpu_seconds",
+    "slowest_period_seconds",
+    "timed_out_periods",
+)
+
+
+@dataclass(frozen=True, repr=False)
+class Results:
+    """Runs under one set of rules. Add two with `+` to compare their policies."""
+
+    runs: tuple[Run, ...] = ()
+    failures: tuple[Failure, ...] = ()
+
+    @property
+    def policies(self) -> list[str]:
+        return list(dict.fromkeys(record.policy for record in (*self.runs, *self.failures)))
+
+    @property
+    def days(self) -> list[str]:
+        return list(dict.fromkeys(record.instance for record in (*self.runs, *self.failures)))
+
+    def of(self, policy: str) -> list[Run]:
+        return [run for run in self.runs if run.policy == policy]
+
+    def mean(self, policy: str, measure: str = "gap") -> Estimate:
+        """The mean over days, with its 95% interval."""
+        return estimate(self._sample(policy, measure))
+
+    def difference(self, policy: str, baseline: str, measure: str = "gap") -> Estimate:
+        """`policy` less `baseline`, paired on the days that both played."""
+        return estimate(minus(self._sample(policy, measure), self._sample(baseline, measure)))
+
+    def caveats(self, *, missing: bool = True) -> list[str]:
+        """What a reader of the means must know: failed, missing and timed-out runs."""
+        notes, days = [], len(self.days)
+        for policy in self.policies:
+            runs = self.of(policy)
+            counts = Counter(run.instance for run in runs)
+            if failed := sum(failure.policy == policy for failure in self.failures):
+                notes.append(
+                    f"{policy} failed in {failed} of {failed + len(runs)} runs, which its means "
+                    "leave out."
+                )
+            if missing and len(counts) < days:
+                notes.append(
+                    f"{policy} has results on {len(counts)} of {days} days; compare it by "
+                    "paired differences, not by means."
+                )
+            if missing and len(sizes := set(counts.values())) > 1:
+                notes.append(f"{policy} has from {min(sizes)} to {max(sizes)} replications a day.")
+            if periods := sum(run.timed_out_periods for run in runs):
+                notes.append(
+                    f"{policy} reached the time limit in {periods} of its periods, and played "
+                    "the best decision found by then."
+                )
+        return notes
+
+    def to_json(self) -> dict[str, Any]:
+        """What `ridematch evaluate --json` prints."""
+        return {
+            "runs": [
+                {name: value for name, value in run.to_json().items() if name != "regret_curve"}
+                for run in self.runs
+            ],
+            "failures": [failure.to_json() for failure in self.failures],
+            "caveats": self.caveats(),
+        }
+
+    def __add__(self, other: Results) -> Results:
+        if not isinstance(other, Results):
+            return NotImplemented
+        if shared := set(self._keys()) & set(other._keys()):
+            day, policy, _ = min(shared)
+            raise RideMatchError(f"Both results hold {policy} on {day}; give one another name.")
+        joined = Results(self.runs + other.runs, self.failures + other.failures)
+        content: dict[str, str] = {}
+        for run in joined.runs:
+            if run.settings.rules != (rules := joined.runs[0].settings.rules):
+                raise RideMatchError(
+                    f"Runs under different rules cannot be compared: {rules} and "
+                    f"{run.settings.rules}."
+                )
+            if content.setdefault(run.instance, run.day_id) != run.day_id:
+                raise RideMatchError(f"The two results have different days named {run.instance}.")
+        return joined
+
+    def __repr__(self) -> str:
+        return f"<Results: {len(self.runs)} runs, {len(self.failures)} failures>"
+
+    def __str__(self) -> str:
+        from .summary import summary_text  # It builds on this module.
+
+        return summary_text(self)
+
+    def _keys(self) -> list[tuple[str, str, int]]:
+        return [record.key for record in (*self.runs, *self.failures)]
+
+    def _sample(self, policy: str, measure: str) -> dict[str, float]:
+        if policy not in self.policies:
+            raise RideMatchError(f"No run of {policy!r}; there are {', '.join(self.policies)}.")
+        if measure not in MEASURES:
+            raise RideMatchError(f"measure must be one of {', '.join(MEASURES)}, not {measure!r}.")
+        if failed := sum(failure.policy == policy for failure in self.failures):
+            warnings.warn(f"This leaves out {failed} failed runs of {policy}.", stacklevel=3)
+        return by_day(self.of(policy), measure)

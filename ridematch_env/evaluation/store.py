@@ -1,0 +1,196 @@
+"""The run store: a folder with one JSON file for each finished run.
+
+Every file is written whole under a name that its content decides, so several commands can
+write to one store with no lock.
+"""
+
+import json
+import math
+import os
+import re
+from collections.abc import Iterable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from ..core import RideMatchError
+from .files import write_whole
+from .identity import digest
+from .records import Failure, Label, Run, Settings
+from .results import Results
+
+FORMAT = "ridematch-runs"
+FORMAT_VERSION = 1
+_HEADER = "store.json"
+
+
+class Store:
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+
+    @property
+    def exists(self) -> bool:
+        return (self.folder / _HEADER).is_file()
+
+    def check(self, settings: Settings) -> None:
+        """Raise unless runs under these settings may be added."""
+        if self.folder.is_file():
+            raise RideMatchError(f"{self.folder} is a file; a run store is a folder.")
+        # Listed first, because another command may create the store at any moment.
+        occupied = any(not path.name.startswith(".") for path in self.folder.glob("*"))
+        if not self.exists:
+            if occupied:
+                raise RideMatchError(
+                    f"{self.folder} holds other files and is not a run store. Name a new or "
+                    "empty folder."
+                )
+        elif (stored := self.settings()) != settings:
+            raise RideMatchError(
+                f"{self.folder} holds runs under other settings ({stored.differences(settings)} "
+                "now). Use the same settings, or another store."
+            )
+
+    def create(self, settings: Settings) -> None:
+        self.check(settings)
+        if not self.exists:
+            write_whole(self.folder / _HEADER, _encode(settings=settings.flat()), replace=False)
+            self.check(settings)
+
+    def save(self, record: Run | Failure) -> None:
+        folder = self._policy_folder(record.policy)
+        stem = f"{_slug(record.instance)}-r{record.replication}"
+        failed = folder / f"{stem}.failed.json"
+        if isinstance(record, Failure):
+            write_whole(failed, _encode(failure=record.to_json()))
+        else:
+            content = digest(record.day_id, record.forecast_id, record.policy_id)[:8]
+            write_whole(folder / f"{stem}-{content}.json", _encode(run=record.to_json()))
+            failed.unlink(missing_ok=True)
+
+    def read(self) -> tuple[Results, list[Path]]:
+        """What the store holds, and the files that are damaged."""
+        settings = self.settings()
+        runs: dict[object, Run] = {}
+        failures, damaged, everything = [], [], []
+        for path in sorted(self.folder.glob("*/[!.]*.json")):
+            try:
+                record = _record(_decode(path))
+            except FileNotFoundError:  # A failure that another command has just made good.
+                continue
+            except _Damaged:
+                damaged.append(path)
+                continue
+            if record.settings != settings:
+                raise RideMatchError(
+                    f"{path} was run under other settings than its store "
+                    f"({record.settings.differences(settings)}). Move it out."
+                )
+            if isinstance(record, Failure):
+                failures.append(record)
+            else:
+                everything.append(record)
+                runs[record.key] = record
+        self.refuse_mixing(everything)
+        unresolved = tuple(failure for failure in failures if failure.key not in runs)
+        return Results(tuple(runs.values()), unresolved), damaged
+
+    def refuse_mixing(self, labels: Iterable[Label]) -> None:
+        """Raise if one name stands for two different days, or for two different policies."""
+        days: dict[str, Label] = {}
+        policies: dict[str, str] = {}
+        for label in labels:
+            first = days.setdefault(label.instance, label)
+            if (first.day_id, first.forecast_id) != (label.day_id, label.forecast_id):
+                part = "requests, travel or horizon" if first.day_id != label.day_id else "history"
+                raise RideMatchError(
+                    f"{self.folder} holds runs on a day named {label.instance} with other "
+                    f"{part}. Use another store, or rename the day."
+                )
+            if policies.setdefault(label.policy, label.policy_id) != label.policy_id:
+                raise RideMatchError(
+                    f"{self.folder} holds runs of {label.policy} with other weights or source. "
+                    f"Delete {self._policy_folder(label.policy)} to run it anew, or use another "
+                    "name or store."
+                )
+
+    def _policy_folder(self, policy: str) -> Path:
+        return self.folder / _slug(policy)
+
+    def settings(self) -> Settings:
+        path = self.folder / _HEADER
+        if not self.exists:
+            inner = sorted(str(found.parent) for found in self.folder.glob(f"*/{_HEADER}"))
+            raise RideMatchError(
+                f"{self.folder} is not a run store. "
+                + (
+                    f"It holds {len(inner)}, such as {inner[0]}; name one of them."
+                    if inner
+                    else "`ridematch evaluate --store` writes one."
+                )
+            )
+        try:
+            return Settings.from_flat(_decode(path)["settings"])
+        except (_Damaged, KeyError, TypeError):
+            raise RideMatchError(
+                f"{path} is damaged or belongs to another program. Restore it, or use another "
+                "store."
+            ) from None
+
+
+def load_results(store: str | os.PathLike[str]) -> Results:
+    """Every run and every unresolved failure in a store."""
+    results, damaged = Store(store).read()
+    if damaged:
+        raise RideMatchError(
+            f"{len(damaged)} of the store's files cannot be read, such as {damaged[0]}. Run the "
+            "evaluation again to replace them, or delete them."
+        )
+    return results
+
+
+class _Damaged(Exception):
+    """Not a file that this module wrote."""
+
+
+def _slug(name: str) -> str:
+    """Safe on every file system, and different for different names."""
+    return f"{re.sub('[^A-Za-z0-9]+', '-', name)[-60:].strip('-')}-{digest(name)[:8]}".lstrip("-")
+
+
+def _encode(**content: object) -> str:
+    return json.dumps({"format": FORMAT, "format_version": FORMAT_VERSION, **content}) + "\n"
+
+
+def _decode(path: Path) -> dict[str, Any]:
+    try:
+        content = dict(json.loads(path.read_bytes()))
+        newer = content["format_version"] > FORMAT_VERSION
+        if content["format"] != FORMAT:
+            raise _Damaged
+    except (ValueError, KeyError, TypeError):
+        raise _Damaged from None
+    if newer:
+        raise RideMatchError(
+            f"{path} has format version {content['format_version']}, and this RideMatch reads "
+            f"up to {FORMAT_VERSION}. Upgrade RideMatch."
+        )
+    return content
+
+
+def _record(content: dict[str, Any]) -> Run | Failure:
+    try:
+        values = dict(content["run"] if "run" in content else content["failure"])
+        values["settings"] = Settings.from_flat(values["settings"])
+        values["day_seed"], values["tags"] = tuple(values["day_seed"]), dict(values["tags"])
+        if "run" in content:
+            values["regret_curve"] = tuple((float(x), float(y)) for x, y in values["regret_curve"])
+        record = Run(**values) if "run" in content else Failure(**values)
+        for field in fields(record):
+            value = getattr(record, field.name)
+            if field.type in ("int", "float") and not math.isfinite(value):
+                raise _Damaged
+            if field.type == "str" and not isinstance(value, str):
+                raise _Damaged
+    except (ValueError, KeyError, TypeError):
+        raise _Damaged from None
+    return record
