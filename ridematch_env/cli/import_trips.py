@@ -52,7 +52,7 @@ def _shared_options(function: Callable[..., Any]) -> Callable[..., Any]:
 @click.option(
     "--max-radius-km",
     type=float,
-    help="Drop trips further than this from the centre.  [default: 150, more for a wide region]",
+    help="Drop trips further than this from the centre.  [default: 100, more for a wide region]",
 )
 @click.option("--fit-travel", is_flag=True, help="Fit the travel model to the file's own trips.")
 @choice("distance_unit", "The unit of the distance column.")

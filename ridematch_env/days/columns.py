@@ -106,8 +106,10 @@ def _time_reading(words: set[str], doubt: int) -> tuple[str, int] | None:
 def header_score(cells: Sequence[str], options: ReadOptions) -> int:
     """How many fields a row would name if it were the header."""
     chosen = {squash(name) for name in options.columns.values()} - {""}
-    named = {reading[0] for cell in cells[:500] if (reading := _reading(cell))}
-    return len(named) + len(chosen & set(map(squash, cells)))
+    words = [cell for cell in cells[:500] if cell[:1] not in "-0123456789"]
+    named = {reading[0] for word in words if (reading := _reading(word))}
+    count = len(named) + (len(chosen & set(map(squash, cells))) if chosen else 0)
+    return count if count > 1 else 0  # One cell of a title or a record can match by chance.
 
 
 def _fits(field: str, name: str, values: list[str], rank: int) -> bool:
@@ -116,9 +118,11 @@ def _fits(field: str, name: str, values: list[str], rank: int) -> bool:
         return any(map(_LIKE_A_POINT.search, values))
     if field == "date" and rank == 9:
         return any(map(_LIKE_A_DATE.search, values))
-    if field in _TIMES and values and rank > 0:
+    if field in _TIMES and rank > 0:
         # Under a name such as "Origin" or "Booking", a number is a zone or a code.
         timed = _NAMES_A_TIME.search(squash(name)) or _TIME_UNITS & set(meanings(name))
+        if not values:
+            return bool(timed)
         return any(_LIKE_A_TIME.search(v) or (timed and _LIKE_A_NUMBER.match(v)) for v in values)
     if field == "role" and rank >= 20:
         known = {"0", "1", "true", "false", "yes", "no"} if rank == 20 else set(ROLE_WORDS)
@@ -180,6 +184,8 @@ def _candidates(table: Table, taken: set[int | None]) -> dict[str, list[tuple[in
         (field, rank), values = reading, table.sample(position)
         if field == "release" and "date" in meanings(name) and not any(":" in v for v in values):
             field, rank = "date", 9  # An "order date" without a time of day.
+        if meanings(name) in (("start",), ("end",)) and any(map(_LIKE_A_POINT.search, values)):
+            field = "origin" if meanings(name) == ("start",) else "destination"
         if _fits(field, name, values, rank):
             candidates.setdefault(field, []).append((rank, position))
             if meanings(name) == ("path",):

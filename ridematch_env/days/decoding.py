@@ -111,7 +111,7 @@ def _marked_encoding(path: Path, start: bytes) -> str | None:
     for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 10:
             return encoding
-    if b"\0" in start[:2000]:
+    if start[:2000].count(0) > 2 or b"\0" in start[:20]:
         raise RideMatchError(f"{path} is not a CSV, Parquet or Excel file.")
     return None
 

@@ -155,7 +155,8 @@ def _advice(records: Records, busiest: int, options: ImportOptions) -> list[str]
         )
     timeline = records.timeline
     if timeline.day is not None and options.timezone is None and "end_time" in timeline.minutes:
-        start, end = timeline.departure, timeline.minutes["end_time"]
+        known = np.isfinite(timeline.departure)
+        start, end = timeline.departure[known], timeline.minutes["end_time"][known]
         night = (start + 60 * options.start_hour) % 1440 < 240
         if (night & (end < start) & (end > start - 60)).any():
             notices.append(

@@ -10,13 +10,15 @@ from ..core import Floats, RideMatchError, great_circle_km
 from . import values
 from .columns import MELBOURNE_FIRST_RIDER, Layout, choose_columns, header_score, unused_calendar
 from .ledger import Ledger
+from .opening import open_table
 from .options import ReadOptions
 from .request_csv import COLUMNS, unescape
-from .table import Table, open_table
+from .table import Table
 from .timeline import TIME_FIELDS, Timeline, read_timeline
 from .vocabulary import meanings
 
 _MAX_ID_LENGTH = 200
+_EXTRAS = ("end_time", "end_date", "duration", "distance")  # Only an import uses these.
 
 
 @dataclass
@@ -42,7 +44,7 @@ def read_records(
     table: Table, layout: Layout, options: ReadOptions, *, as_day: bool, start_hour: float = 0.0
 ) -> Records:
     """With `as_day`, the table is one finished day, in which nothing may be left blank."""
-    positions = {f: at for f, at in layout.positions.items() if not as_day or f != "distance"}
+    positions = {f: at for f, at in layout.positions.items() if not as_day or f not in _EXTRAS}
     body = table.read(sorted(set(positions.values())))
     columns = {field: body.columns[at].alias(table.header[at]) for field, at in positions.items()}
     ledger = Ledger(body.lines)
@@ -165,7 +167,7 @@ def _check_times(
     for field in (lead, *(name for name in TIME_FIELDS if name in minutes and name != lead)):
         column = columns[field]
         blank = values.blanks(column)
-        if field == lead or (as_day and field != "end_time"):
+        if field == lead or as_day:
             ledger.flag(blank, "blank time", column)
         evidence = [column, columns["date"]] if "date" in columns else [column]
         ledger.flag(np.isnan(minutes[field]) & ~blank, "unreadable time", *evidence)

@@ -5,7 +5,7 @@ import numpy as np
 from ..core import Floats, great_circle_km
 from .records import Records
 
-_MIN_RADIUS_KM = 150.0
+_MIN_RADIUS_KM = 100.0
 _RADIUS_IN_MEDIANS = 10
 _LONGEST_TRIP_MINUTES = 24 * 60
 _STRAY_DAYS = 365

@@ -1,5 +1,6 @@
 """Find the days that files and folders hold, and read each at most once."""
 
+import dataclasses
 import datetime
 import re
 from collections.abc import Iterable, Iterator
@@ -86,9 +87,12 @@ class DayReader:
         key = path.resolve()
         if key not in self._days:
             if path.is_file() and is_archive(path):
-                self._days[key] = read_archive(path, travel, self._options.max_rows)
+                day = read_archive(path, travel, self._options.max_rows)
             else:
-                self._days[key] = self._read_table(path, travel)
+                day = self._read_table(path, travel)
+            if "date" not in day.tags and (date := date_in(path.name)):
+                day = dataclasses.replace(day, tags={**day.tags, "date": date.isoformat()})
+            self._days[key] = day
         return self._days[key]
 
     def _read_table(self, path: Path, travel: Travel | None) -> Day:
@@ -98,7 +102,6 @@ class DayReader:
             self._manifests[path.parent] = read_manifest(path.parent)
         entry = self._manifests[path.parent].get(path.name, {})
         requests, date = read_requests(path, self._options)
-        date = date or date_in(path.name)
         if travel is None:
             travel = restore_travel(path, entry["travel"]) if entry else GreatCircleTravel()
         tags = ({"date": date.isoformat()} if date else {}) | entry.get("tags", {})

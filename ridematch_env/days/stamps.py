@@ -11,7 +11,7 @@ from ..core import Bools, Floats, RideMatchError
 DAY = 86_400.0
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _PATTERN = (
-    r"^(?:(?<a>\d{1,4})(?<mark>[-/.]) ?(?<b>\d{1,2})[-/.] ?(?<c>\d{1,4})\.?(?:[t_ ,]+|$))?"
+    r"^(?:(?<a>\d{1,4})(?<mark>[-/.]) ?(?<b>\d{1,2})[-/.] ?(?<c>\d{1,4})\.?(?:[t_ ,:]+|$))?"
     r"(?:(?<hour>\d{1,2})[:.h](?<minute>\d\d)(?:[:.](?<second>\d\d(?:[.,]\d+)?))?"
     r" ?(?:(?<half>[ap])\.? ?m\.?)?"
     r" ?(?<zone>z|utc|gmt|[a-z]{2,3}t)? ?(?:(?<sign>[-+])(?<east>\d\d?):?(?<east_minutes>\d\d)?)?"

@@ -150,9 +150,9 @@ def _minutes_per(
 ) -> float:
     named = [word for word in meanings(column.name) if word in MINUTES_PER]
     unit = options.time_unit or (named[0] if named else None)
-    # Minutes stay within a few days. Larger numbers are seconds, or a spreadsheet's dates.
+    # Minutes stay within three weeks. Larger numbers are seconds, or a spreadsheet's dates.
     if unit is None and not (
-        np.isnan(values).all() or (minutes_by_default and _typical(values) < 10_080)
+        np.isnan(values).all() or (minutes_by_default and _typical(values) < 30_000)
     ):
         raise RideMatchError(
             f"{column.name!r} holds plain numbers such as {_typical(values):g}. Set --time-unit to "

@@ -29,8 +29,9 @@ def _floats(column: pl.Series) -> Floats:
 
 
 def _plain(text: pl.Series) -> pl.Series:
-    """Without typographic signs, and the quotes with which spreadsheets keep a number as text."""
-    return text.str.replace("[−–]", "-").str.strip_chars("'=\"")
+    """With ASCII digits and signs, and without the quotes that keep a number as text."""
+    text = text.str.normalize("NFKC").str.replace("[−–]", "-").str.strip_chars("'=\"")
+    return text.str.replace(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", "-$1$2")  # as accountants write
 
 
 def numbers(column: pl.Series, decimal: str, *, certain: bool = False) -> Floats:
@@ -51,7 +52,7 @@ def numbers(column: pl.Series, decimal: str, *, certain: bool = False) -> Floats
     if not certain and doubtful.any():
         if (text.str.contains(rf"^[-+]?\d*[{other}]\d+$") & ~doubtful).any():
             grouped &= ~doubtful  # The column has a decimal mark of its own.
-        elif doubtful.all():
+        elif doubtful.all() and decimal == "comma":
             raise RideMatchError(
                 f"In {column.name!r}, the {other!r} of {column.filter(doubtful)[0]} could mark "
                 "decimals or thousands. Name the decimal mark with --decimal point or comma."
@@ -75,7 +76,7 @@ def points(column: pl.Series, *, last: bool) -> Floats:
 
     WKT, GeoJSON and polylines put the longitude first; a bare pair puts the latitude first.
     """
-    text = _plain(column.cast(pl.String))
+    text = column.cast(pl.String).str.replace_all("[−–]", "-")
     pair = rf"({_NUMBER})[\s,;]+({_NUMBER})"
     found = text.str.extract_groups(rf"{pair}\D*$" if last else pair).struct.unnest()
     both = np.column_stack([_floats(part) for part in found.get_columns()])
@@ -88,7 +89,7 @@ def roles(column: pl.Series, true_means: str | None) -> Floats:
     words = dict(ROLE_WORDS)
     if true_means is not None:
         words |= {w: yes if true_means == "driver" else 1 - yes for w, yes in _SWITCH_WORDS.items()}
-    text = column.cast(pl.String).str.to_lowercase()
+    text = column.cast(pl.String).str.normalize("NFKC").str.to_lowercase()
     return _floats(text.replace_strict(words, default=None, return_dtype=pl.Float64))
 
 
