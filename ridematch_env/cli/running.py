@@ -19,6 +19,7 @@ from ..evaluation import Failure, Run
 from ..evaluation.schedule import Schedule
 from ..evaluation.tables import Table, printable
 
+_LOG_SECONDS = 30  # between the lines that a log file gets in place of the bar
 _OPTIONS = (
     click.option("--solver", default="cbc", show_default=True, help="cbc, highs or gurobi."),
     click.option(
@@ -102,14 +103,16 @@ def play(schedule: Schedule, jobs: int | None, cluster: str | None, store: objec
     )
     bar = progress.add_task("Runs", total=waiting)
 
+    logged = 0.0
+
     def advance(record: Run | Failure) -> None:
+        nonlocal logged
         progress.advance(bar)
         task = progress.tasks[0]
-        # A log file gets a line for each tenth of a long job.
-        if progress.disable and (task.elapsed or 0) > 10 and task.completed % tenth == 0:
-            click.echo(f"{task.completed:.0f} of {waiting} runs, {task.elapsed:.0f} s", err=True)
+        if progress.disable and (seconds := task.elapsed or 0) > logged + _LOG_SECONDS:
+            logged = seconds
+            click.echo(f"{task.completed:.0f} of {waiting} runs after {seconds:.0f} s", err=True)
 
-    tenth = max(1, waiting // 10)
     try:
         with contextlib.nullcontext() if progress.disable else progress:
             schedule.play(jobs, cluster, advance)

@@ -49,7 +49,9 @@ class Canvas:
 
     def png(self) -> bytes:
         out = io.BytesIO()
-        self.figure.savefig(out, format="png", dpi=110, metadata={"Software": None})
+        self.figure.savefig(
+            out, format="png", dpi=110, bbox_inches="tight", metadata={"Software": None}
+        )
         return out.getvalue()
 
 

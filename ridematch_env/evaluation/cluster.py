@@ -71,7 +71,9 @@ class DaskWorkers:
         with contextlib.suppress(Exception):  # The scheduler may be gone.
             if self._client.status == "running":
                 self._client.run(_finish, self._evaluation, on_error="ignore", callback_timeout=5)
-        self._client.close()
+        # Closing while it tries to reconnect makes Dask log a traceback of its own.
+        with self._dask.utils.silence_logging_cmgr(logging.CRITICAL):
+            self._client.close()
 
     def _threads(self) -> int:
         try:
@@ -79,8 +81,8 @@ class DaskWorkers:
         except Exception as error:
             raise self._lost(error) from error
 
-    def _lost(self, error: Exception) -> RideMatchError:
-        return RideMatchError(
+    def _lost(self, error: Exception) -> ConnectionError:
+        return ConnectionError(
             f"The cluster at {self._address} failed: {error!r}. Check that the scheduler is up "
             "and that every worker has this version of RideMatch."
         )

@@ -11,6 +11,7 @@ from .paper_runs import EVERY_DAY, PaperRuns, Subset
 from .paper_tables import GAP_TABLES
 
 CONFIRMED, CONTRADICTED, UNDECIDED = "confirmed", "contradicted", "cannot tell"
+MIN_DAYS = 6  # On fewer, counts can agree by chance and give an interval of no width.
 Range = tuple[float, float]
 POSITIVE, NEGATIVE = (0.0, math.inf), (-math.inf, 0.0)
 _FIVE = ("evp:5", "saa:5")
@@ -28,7 +29,8 @@ class Check:
     @property
     def verdict(self) -> str:
         low, high = self.claimed
-        # Both are false for an interval of NaNs, which is what fewer than two days give.
+        if self.value.days < MIN_DAYS:
+            return UNDECIDED
         if low < self.value.low and self.value.high < high:
             return CONFIRMED
         if self.value.high < low or high < self.value.low:
@@ -157,7 +159,10 @@ Claims = Iterator[tuple[str, list[Check]]]
 def _overall(tests: _Tests) -> Claims:
     yield "EVP and SAA beat MYO", [tests.paired(p, "myo", NEGATIVE) for p in tests.stochastic()]
     yield "More scenarios lower the gap", tests.more_scenarios(NEGATIVE)
-    yield "SAA beats EVP at every scenario count", tests.evp_and_saa(NEGATIVE)
+    yield (
+        "SAA beats EVP at every scenario count",
+        [tests.paired(f"saa:{count}", f"evp:{count}", NEGATIVE) for count in SCENARIOS],
+    )
     yield "SAA takes more time than EVP", tests.evp_and_saa(POSITIVE, "cpu_seconds")
 
 
@@ -273,7 +278,7 @@ def _prices(tests: _Tests) -> Claims:
         return checks or [Check(name, estimate({}), NEGATIVE)]
 
     yield (
-        "EVP and SAA beat MYO at every λp and λc",
+        "EVP and SAA beat MYO at every λp and λc (that was run)",
         [c for name in ("lambda_p", "lambda_c") for p in _FIVE for c in at_each_value(p, name)],
     )
     yield (
@@ -299,9 +304,11 @@ def _prices(tests: _Tests) -> Claims:
     yield "MYO unmatches less as λp rises", [tests.trend("myo", "lambda_p", NEGATIVE)]
     yield "SAA unmatches more as λp rises", [tests.trend("saa:5", "lambda_p", POSITIVE)]
     label, high, low = tests.ends("evp:5", "lambda_p", "unmatches")
+    level = {day: (high[day] + low[day]) / 2 for day in high if day in low}
+    change = ratio(minus(high, low), level)
     yield (
         "EVP's unmatches hardly depend on λp",
-        [Check(f"ratio of evp:5's unmatches, {label}", ratio(high, low), _about(1))],
+        [Check(f"change in evp:5's unmatches over their mean, {label}", change, (-0.25, 0.25))],
     )
     yield (
         "Every strategy unmatches less as λc rises",

@@ -20,7 +20,7 @@ _SWEEPS = {6: ("gap", "Gap to STAT (%)"), 7: ("unmatches", "Unmatches a day")}
 
 
 def generator_figures() -> list[Picture]:
-    patterns = {f"Pattern {name}": GeneratorConfig(name) for name in ("3g", "5g", "7g")}
+    patterns = {f"Pattern {name}": GeneratorConfig(name, 0.75) for name in ("3g", "5g", "7g")}
     shares = {f"Centrality {share:.0%}": GeneratorConfig("5g", share) for share in (0.25, 0.75)}
     return [
         _maps(2, "Origins and destinations by pattern, at centrality 75%", patterns),

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..days import PAPER_CLASSES
-from .findings import CONFIRMED, CONTRADICTED, UNDECIDED, Check, Finding, findings
+from .findings import CONFIRMED, CONTRADICTED, MIN_DAYS, UNDECIDED, Check, Finding, findings
 from .pages import Block, Caveats, Heading, page_files, write_files
 from .paper_design import ALLOWED, FORBIDDEN
 from .paper_figures import generator_figures, sweep_figure, sweep_table
@@ -33,7 +33,8 @@ _DEPARTURES = (
 )
 _VERDICTS = (
     "A check is confirmed if its 95% interval lies inside the claimed range, and contradicted if "
-    "it lies outside. A finding is confirmed if all its checks are, and contradicted if any is. "
+    f"it lies outside; either takes at least {MIN_DAYS} days. A finding is confirmed if all its "
+    "checks are, and contradicted if any is. Evidence lists the scenario counts and λ values. "
     "Policies are paired by day; groups of classes are compared by Welch's interval. The ranges "
     "for words such as 'about' and 'alike' are our reading. Intervals are not widened for the "
     "number of checks. Findings on time concern our implementation."

@@ -47,7 +47,7 @@ def gap_by_class(results: Results) -> Picture | None:
         axes.grid(False, axis="y")
         for row in range(0, len(classes), 2):
             axes.axhspan(row - 0.5, row + 0.5, color="#f4f4f4", zorder=0)
-        axes.set(xlabel="Gap to STAT (%)", ylim=(len(classes) - 0.5, -0.5))
+        axes.set(xlabel="Gap to STAT (%)", ylim=(len(classes) - 0.5, -0.5), xlim=(0, None))
         page.legend(handles, [policy for _, policy in shown])
         caption = "Bars are 95% intervals over a class's days. A recorded day has a row of its own."
         return Picture("gap-class.png", "Gap by class", caption, page.png())
