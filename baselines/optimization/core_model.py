@@ -18,6 +18,7 @@ def solve_core(
 
     with solver.model() as model:
         model.max_mip_gap_abs = PER_KM * tolerance_km
+        model.preprocess = 0  # The floors have done that work.
         z = [model.add_var(var_type=BINARY, obj=PER_KM * gain) for gain in part.gain.tolist()]
         x = [model.add_var(obj=PER_KM * part.whole * profit) for profit in part.profit.tolist()]
         for edge, penalty in enumerate(part.penalty.ravel().tolist()):

@@ -23,7 +23,7 @@ def best_at_hand(valuation: Valuation, view: View, found: Solved | None) -> Solv
 def keep_ties(valuation: Valuation, solved: Solved) -> Solved:
     """Take back each unmatch that gains nothing. A solver's gap hides the bonus for keeping."""
     problem = valuation.problem
-    for pair in np.flatnonzero(problem.active > solved.chosen):
+    for pair in np.flatnonzero(problem.active > solved.chosen).tolist():
         for whole_chain in (False, True):
             if not solved.chosen[pair]:
                 chosen = _restored(problem, solved.chosen, pair, whole_chain)

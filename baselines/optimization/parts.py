@@ -17,15 +17,15 @@ from .network import Network
 
 
 def open_parts(
-    network: Network, floor: Floats, keep: Bools, in_doubt: Bools, changed: Bools
+    network: Network, floor: Floats, keep: Bools, wanted: Bools, changed: Bools
 ) -> Iterator[tuple[Ints, Network]]:
-    """The parts with a pair `in_doubt` and a `changed` node: their pairs, and each as a network.
+    """The parts with a `wanted` pair and a `changed` node: their pairs, and each as a network.
 
-    The pairs in `keep` and those in doubt stay in a part even if they can earn nothing there.
+    The pairs in `keep`, which include the wanted ones, get a part even if they can earn nothing.
     """
     futures = network.penalty.shape[1]
-    node_part, pair_part, edge_part = _label(network, floor, keep | in_doubt)
-    labels = np.intersect1d(pair_part[in_doubt], node_part[changed])
+    node_part, pair_part, edge_part = _label(network, floor, keep)
+    labels = np.intersect1d(pair_part[wanted], node_part[changed])
     edge_part[: network.penalty.size][np.repeat(pair_part >= 0, futures)] = -1
     for nodes, pairs, others in zip(
         *(_members(part, labels) for part in (node_part, pair_part, edge_part)), strict=True

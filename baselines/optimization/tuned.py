@@ -9,18 +9,20 @@ import numpy as np
 
 from ridematch_env.core import Bools, Floats
 
-from .bounds import even_premium, reconcile, relax, search, shortfall, suggest
+from .bounds import even_premium, reconcile, relax, shortfall, suggest
 from .core_model import solve_core
-from .network import Network, Valuation
+from .flow import Flow
+from .network import Valuation
 from .parts import open_parts
+from .search import search
 from .solver import Solver
 from .two_stage import Solved
 
 RECONCILE_ROUNDS = 300
 # The steps of a search times the edges of its part. Past this, a MIP solver is the quicker way.
-SEARCH_WORK = 500_000
+SEARCH_WORK = 2_000_000
 _TOLERANCE_KM = 1e-8
-_CORE_GAP = 1e-5  # of the objective, for all of Python-MIP's parts together
+_CORE_GAP = 5e-5  # of the objective, for all of Python-MIP's parts together
 
 
 def solve_tuned(valuation: Valuation, solver: Solver, deadline: float) -> Solved:
@@ -33,35 +35,60 @@ def solve_tuned(valuation: Valuation, solver: Solver, deadline: float) -> Solved
         start = first.sent > 0
     else:
         start = suggest(network, flow.sent, len(first.price))
-    short, floor = shortfall(network, premium, flow.sent, start), flow.price.copy()
-    valuation.flow = flow
-    best = valuation.solution(start)
-    if short.sum() <= _TOLERANCE_KM:
-        return best
-
-    # The floors make a tie of each pair in `start`. A nudge keeps it from being dropped for that.
-    nudge = _TOLERANCE_KM * start
-    nudged = network._replace(gain=network.gain + nudge)
-    premium += nudge[:, None] / (network.whole * premium.shape[1])
-    in_doubt, matched = short > 0, start.copy()
-    allowance = _CORE_GAP * max(valuation.problem.objective(best.value), 0) / in_doubt.sum()
-    lowered, timed_out = np.ones(len(floor), np.bool_), False
-    while lowered.any() and not timed_out:
-        floor[lowered] = np.minimum(floor, flow.price)[lowered]
-        for pairs, part in open_parts(nudged, floor, start, in_doubt, lowered):
-            if timed_out := timed_out or time.monotonic() > deadline:
-                break
-            matched[pairs], timed_out = _solve(part, premium[pairs], solver, allowance, deadline)
-        best = max(best, valuation.solution(matched), key=lambda solved: solved.value)
-        lowered = flow.price < floor - 1e-10
-    return best._replace(timed_out=timed_out)
+    closing = _Closing(valuation, flow, premium, start, deadline)
+    if closing.short.sum() > _TOLERANCE_KM:
+        # The search alone comes first, so that the solver gets each part near its final size.
+        closing.run(closing.short > 0, None)
+        if closing.hard.any():
+            closing.run(closing.hard.copy(), solver)
+    return closing.best
 
 
-def _solve(
-    part: Network, premium: Floats, solver: Solver, allowance_km: float, deadline: float
-) -> tuple[Bools, bool]:
-    found, proven = search(part, premium, _TOLERANCE_KM, max(SEARCH_WORK // len(part.profit), 1))
-    if proven:
-        return found, False
-    better, timed_out = solve_core(part, solver, allowance_km, deadline)
-    return found if better is None else better, timed_out
+class _Closing:
+    """Closes the gap between a bound and a first stage, part by part."""
+
+    def __init__(
+        self, valuation: Valuation, flow: Flow, premium: Floats, start: Bools, deadline: float
+    ) -> None:
+        network = valuation.network
+        self._valuation, self._flow, self._deadline = valuation, flow, deadline
+        self.short = shortfall(network, premium, flow.sent, start)
+        self.hard = np.zeros(len(start), np.bool_)  # in a part that a search did not finish
+        self._floor, self._keep, self._matched = (
+            flow.price.copy(),
+            start | (self.short > 0),
+            start.copy(),
+        )
+        # The floors make a tie of each pair in `start`, and a nudge keeps it from being dropped.
+        nudge = _TOLERANCE_KM * start
+        self._network = network._replace(gain=network.gain + nudge)
+        self._premium = premium + nudge[:, None] / (network.whole * premium.shape[1])
+        valuation.flow = flow
+        self.best = valuation.solution(start)
+
+    def run(self, wanted: Bools, solver: Solver | None) -> None:
+        """Solve the parts with a `wanted` pair, and again wherever prices fall below the floors."""
+        floor, price = self._floor, self._flow.price
+        objective = max(self._valuation.problem.objective(self.best.value), 0)
+        allowance = _CORE_GAP * objective * self.short / self.short.sum()
+        lowered, timed_out = np.ones(len(floor), np.bool_), self.best.timed_out
+        while lowered.any() and not timed_out:
+            floor[lowered] = np.minimum(floor, price)[lowered]
+            for pairs, part in open_parts(self._network, floor, self._keep, wanted, lowered):
+                if timed_out := timed_out or time.monotonic() > self._deadline:
+                    break
+                proven = False
+                if solver is None or not self.hard[pairs].any():
+                    steps = max(SEARCH_WORK // len(part.profit), 1)
+                    found, proven = search(part, self._premium[pairs], _TOLERANCE_KM, steps)
+                    self._matched[pairs], self.hard[pairs] = found, not proven
+                if solver is not None and not proven:
+                    core, timed_out = solve_core(
+                        part, solver, allowance[pairs].sum(), self._deadline
+                    )
+                    if core is not None:
+                        self._matched[pairs] = core
+            solved = self._valuation.solution(self._matched)
+            self.best = max(self.best, solved, key=lambda one: one.value)
+            lowered, wanted = price < floor - 1e-10, self.short > 0
+        self.best = self.best._replace(timed_out=timed_out)

@@ -31,6 +31,9 @@ from ridematch_env.evaluation import make_policy
 
 TESTS = Path(__file__).parents[1]
 EXPECTED = json.loads((TESTS / "cases" / "expected.json").read_text())
+REFERENCE = [
+    pytest.param(row, marks=[pytest.mark.slow] * (row["pairs"] > 10_000)) for row in EXPECTED
+]
 LOOKING_AHEAD = ["saa:3", "saa:3,plain", "evp:3", "evp:3,plain", "saa:2,resample"]
 ONLINE = ["myo", "myo-matching", *LOOKING_AHEAD]
 
@@ -47,7 +50,7 @@ def decisions(simulator, policy, until=None):
 
 
 @pytest.mark.parametrize("name", ["myo", "myo-matching"])
-@pytest.mark.parametrize("row", EXPECTED, ids=lambda row: Path(row["file"]).stem)
+@pytest.mark.parametrize("row", REFERENCE, ids=lambda row: Path(row["file"]).stem)
 def test_myo_reproduces_the_reference_results(row, name):
     folder = TESTS if row["file"].startswith("cases/") else TESTS.parents[1] / "shared"
     if not (folder / row["file"]).exists():
