@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
+from ridematch_env.core import RideMatchError
+
 from .weights import Weights
 
 try:
-    from torch import nn
+    from torch import nn, tensor
 except ImportError as error:
     raise ImportError(
         'Training needs the train extra. In a checkout, run: pip install ".[train]"'
@@ -34,3 +36,16 @@ def export(network: nn.Sequential, features: Sequence[str]) -> Weights:
             if isinstance(layer, nn.Linear)
         ),
     )
+
+
+def restore(network: nn.Sequential, features: Sequence[str], weights: Weights) -> None:
+    """Give the network the values of `weights`, which must have its shape."""
+    layers = [layer for layer in network if isinstance(layer, nn.Linear)]
+    shapes = [matrix.shape for matrix, _ in weights.layers]
+    if tuple(features) != weights.features or shapes != [layer.weight.shape for layer in layers]:
+        raise RideMatchError(
+            f"These weights take {len(weights.features)} features into layers of width "
+            f"{[shape[0] for shape in shapes[:-1]]}. Set features and hidden to match."
+        )
+    for layer, (matrix, bias) in zip(layers, weights.layers, strict=True):
+        layer.load_state_dict({"weight": tensor(matrix), "bias": tensor(bias)})

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import days as sources
-from ..core import Day, Instance, RideMatchError, Rules, Travel, check_count
+from ..core import Day, Instance, RideMatchError, Rules, Travel, check_count, check_number
 from ..days import PAPER_CLASSES, GeneratorConfig, Stream, SuiteDay, generate_day
 from .padding import Capacity, capacity_of_class, largest
 
@@ -71,6 +71,8 @@ class Episodes:
         for name, slots in (("max_requests", max_requests), ("max_pairs", max_pairs)):
             if slots is not None:
                 check_count(name, slots, 1)
+        if horizon_minutes is not None:
+            check_number("horizon_minutes", horizon_minutes, above=True)
         self._max_requests, self._max_pairs = max_requests, max_pairs
         self._horizon_minutes = horizon_minutes
         self._instances: dict[int, Instance] = {}
