@@ -17,6 +17,7 @@ SWEPT = ("myo", "evp:5", "saa:5")
 SCENARIOS = (5, 10, 20, 40)
 VARIANT = ",no-future-unmatch"
 ALLOWED, FORBIDDEN = Rules(), Rules(unmatch=False)
+_OVERHEAD_SECONDS = 0.03  # of a run: making the day, its oracle and its regret curve
 _LAMBDAS = tuple(map(float, range(11)))
 
 
@@ -113,15 +114,12 @@ def estimate_seconds(schedule: Schedule) -> dict[str, tuple[int, float]]:
     return totals
 
 
-# Rough means over the 24 classes, with CBC on one core of an AMD EPYC.
-_OVERHEAD_SECONDS = 0.03
-
-
 def _typical_seconds(policy: str) -> float:
+    """A day's rough mean over sparse and dense classes, with CBC on one core of an AMD EPYC."""
     family, _, argument = policy.partition(":")
     if family == "saa":
-        return 1.5 * (int(argument) / 5) ** 1.25
-    return {"evp": 10.0, "myo": 0.5, "stat": 0.01}.get(family, 0.2)
+        return 0.06 * int(argument)
+    return {"evp": 0.65, "myo": 2.4, "stat": 0.01}.get(family, 0.2)
 
 
 def _stochastic(counts: Sequence[float]) -> list[tuple[str, Rules, str]]:

@@ -130,8 +130,7 @@ def find_policy(given: PolicyLike, name: str | None = None) -> PolicySource:
     head, colon, argument = text.partition(":")
     known = _entry_points()
     if head in known and head != "weights" and isinstance(given, str):
-        distribution = known[head].dist
-        return PolicySource(name, distribution.version if distribution else "", head, argument)
+        return PolicySource(name, _entry_point_id(known[head]), head, argument)
     path = os.path.expanduser(argument if head == "weights" and colon else text)
     if os.path.exists(path) and not path.endswith(".py"):
         return PolicySource(name, _file_id(Path(path)), "weights", os.path.abspath(path))
@@ -191,6 +190,17 @@ def _file_id(path: Path) -> str:
         return digest([file.read_bytes() for file in files])
     except OSError as error:
         raise RideMatchError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def _entry_point_id(point: EntryPoint) -> str:
+    """Its package's version, and the weights that ship beside it under its name, if any."""
+    version = point.dist.version if point.dist else ""
+    with contextlib.suppress(ImportError, ValueError):
+        package = importlib.util.find_spec(point.module.rpartition(".")[0])
+        for folder in (package and package.submodule_search_locations) or ():
+            if (weights := Path(folder, f"{point.name}.npz")).is_file():
+                return f"{version}+{_file_id(weights)}"
+    return version
 
 
 def _class_id(maker: Callable[..., Any]) -> str:

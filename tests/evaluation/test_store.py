@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import pytest
+from ridematch_baselines.learning.gate import SHIPPED_WEIGHTS
 
 from ridematch_env import GreatCircleTravel, RideMatchError, Rules
 from ridematch_env.evaluation import Settings, evaluate, load_results
@@ -78,6 +79,13 @@ def test_weights_are_known_by_their_content(project):
     assert find_policy("weights.npz").content_id != source.content_id
     with pytest.raises(RideMatchError, match="changed during the evaluation"):
         source.check_unchanged()
+
+
+def test_a_copy_of_the_shipped_weights_plays_and_is_known_like_them(project, days):
+    (project / "copy.npz").write_bytes(SHIPPED_WEIGHTS.read_bytes())
+    shipped, copy = evaluate(["learned", "copy.npz"], days[0], store="store").runs
+    assert (copy.policy, copy.profit) == ("copy.npz", shipped.profit)
+    assert shipped.policy_id.endswith(f"+{copy.policy_id}")
 
 
 def test_a_failure_is_stored_until_a_rerun_makes_it_good(project, days):
