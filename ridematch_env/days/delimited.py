@@ -34,7 +34,8 @@ def from_text(path: Path, options: ReadOptions, score: HeaderScore) -> Table:
         for number, line in enumerate(start, 1):
             yield number, next(_reader([line[:100_000].lstrip("\ufeff")], delimiter), [])
 
-    found = {mark: find_header(lines_split_by(mark), score) for mark in ",;\t|"}
+    marks = [mark for mark in ",;\t|" if any(mark in line for line in start)] or [","]
+    found = {mark: find_header(lines_split_by(mark), score) for mark in marks}
     delimiter = max(found, key=lambda mark: found[mark][0])
     header_line, header = found[delimiter][1]
 

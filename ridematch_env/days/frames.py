@@ -17,6 +17,10 @@ def as_polars(frame: Any) -> pl.LazyFrame:
     if hasattr(frame, "reset_index"):  # pandas, which Polars converts only if pyarrow is there
         if any(name is not None and name not in frame.columns for name in frame.index.names):
             frame = frame.reset_index()
+        if frame.columns.has_duplicates:
+            raise RideMatchError(
+                "The data frame has columns of the same name; rename or drop them."
+            )
         frame = {str(name): _from_pandas(column) for name, column in frame.items()}
     try:
         if isinstance(frame, dict) or hasattr(frame, "__arrow_c_stream__"):

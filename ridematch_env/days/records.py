@@ -100,8 +100,8 @@ def _places(
             end = np.column_stack([values.degrees(column) for column in source])
         ends.append(end[:, ::-1] if options.coordinates == "swapped" else end)
         sources.append(source)
-    for source in sources:
-        for column in source:
+    for end, source in zip(ends, sources, strict=True):
+        for column in source if np.isnan(end).any() else ():
             ledger.flag(values.blanks(column), "blank coordinates", column)
     for end, source in zip(ends, sources, strict=True):
         ledger.flag(np.isnan(end).any(axis=1), "unreadable coordinates", *source)
@@ -165,6 +165,8 @@ def _check_times(
 ) -> None:
     minutes, lead = timeline.minutes, timeline.lead
     for field in (lead, *(name for name in TIME_FIELDS if name in minutes and name != lead)):
+        if np.isfinite(minutes[field]).all():
+            continue
         column = columns[field]
         blank = values.blanks(column)
         if field == lead or as_day:

@@ -70,7 +70,7 @@ def from_rows(
         return [cell for cell in cells if cell]
 
     def read(positions: list[int]) -> Body:
-        parts, count = [_body([], positions, len(header))], 0
+        parts, count = [], 0
         short: list[int] = []
         for block in blocks(positions):
             if not isinstance(block, Body):
@@ -80,6 +80,7 @@ def from_rows(
             parts.append(block)
             count += len(block.lines)
             check_size(name, options.max_rows, count)
+        parts = parts or [_body([], positions, len(header))]
         lines = np.concatenate([part.lines for part in parts])
         malformed = np.concatenate([part.malformed for part in parts])
         # Some programs leave out empty cells at the end of a row, but a file whose only short

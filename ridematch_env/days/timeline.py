@@ -114,7 +114,8 @@ def _plain_numbers(column: pl.Series, decimal: str, options: ReadOptions) -> Flo
         return None
     if column.dtype == pl.Duration:
         raise RideMatchError(f"{column.name!r} holds durations; choose times with --column.")
-    head = column.filter(~blanks(column)).head(1000).cast(pl.String)
+    head = column.drop_nulls().head(1000).cast(pl.String)
+    head = head.filter(~blanks(head))
     if head.str.contains(r"[:/a-df-zA-DF-Z]|\d-\d|\.\d\d?\.").sum() > len(head) / 2:
         return None
     return numbers(column, decimal, certain=options.decimal is not None)

@@ -214,3 +214,23 @@ def test_rows_and_lines_do_not_depend_on_where_blocks_end(block, write, trips, m
     result = import_trips(write("\r\n".join(lines)))
     assert (result.rows_read, result.rows_kept) == (36, 34)
     assert result.first_lines == {"wrong number of cells": [24], "far outlier": [35]}
+
+
+def test_typed_date_and_time_columns_import_alike(trips, assert_imports_alike):
+    frame = pl.from_pandas(frame_of("\n".join(trips)))
+    start, end = pl.col("pickup_time"), pl.col("dropoff_time")
+    typed = frame.with_columns(
+        date=start.dt.date(),
+        pickup_time=start.dt.time(),
+        duration=end - start,
+        pickup_lat=pl.col("pickup_lat").cast(pl.Decimal(9, 5)),
+    )
+    assert_imports_alike(typed.drop("dropoff_time"))
+
+
+def test_sources_that_are_no_frames(trips):
+    frame = frame_of("\n".join(trips))
+    with pytest.raises(RideMatchError, match="same name"):
+        import_trips(frame.rename(columns={"distance": "pickup_lat"}))
+    with pytest.raises(RideMatchError, match="Give a path or"):
+        import_trips(7)
