@@ -13,7 +13,9 @@ from rich.progress import MofNCompleteColumn, Progress
 from ridematch_env.cli import data_options, rule_options, run
 from ridematch_env.core import Day, RideMatchError, Rules
 
+from .gate import SHIPPED_WEIGHTS
 from .settings import CHOICES, Settings
+from .weights import Weights
 
 
 def _setting(name: str, text: str) -> Callable[[Any], Any]:
@@ -33,6 +35,11 @@ def _setting(name: str, text: str) -> Callable[[Any], Any]:
 @_setting("steps", "Periods to play.")
 @_setting("seed", "Seeds the weights, the days and the exploration.")
 @_setting("envs", "Days played side by side.")
+@click.option(
+    "--start-from",
+    metavar="FILE",
+    help="Weights to improve on: a file, or `learned`.  [default: random ones]",
+)
 @click.option("--jobs", default=1, show_default=True, help="Above 1, play them in subprocesses.")
 @click.option("--resume", is_flag=True, help="Continue from the folder's checkpoint, if any.")
 @click.option("--tensorboard", is_flag=True, help="Also log to DIR/tensorboard.")
@@ -57,6 +64,7 @@ def _setting(name: str, text: str) -> Callable[[Any], Any]:
 @data_options
 def command(
     out: Path,
+    start_from: str | None,
     jobs: int,
     resume: bool,
     tensorboard: bool,
@@ -70,6 +78,9 @@ def command(
     settings = Settings(**fields)
     if days is not None and preset is not None:
         raise RideMatchError("--preset chooses generated days and --data recorded ones; give one.")
+    start = None
+    if start_from is not None:
+        start = Weights.load(SHIPPED_WEIGHTS if start_from == "learned" else start_from)
     try:
         from .training import train
     except ImportError as error:
@@ -94,8 +105,8 @@ def command(
 
         try:
             trained = train(
-                out, settings, jobs=jobs, resume=resume, tensorboard=tensorboard,
-                split_at=split_at, report=report,
+                out, settings, start_from=start, jobs=jobs, resume=resume,
+                tensorboard=tensorboard, split_at=split_at, report=report,
                 data=days, preset=preset or "default", **asdict(rules),
             )  # fmt: skip
         except KeyboardInterrupt:

@@ -15,7 +15,7 @@ from .network import export, pair_network
 from .rider_rollouts import Rollout
 from .rider_workers import DaySource, adopt_source, play_adopted
 from .settings import FEATURE_SETS, Settings
-from .weights import Weights, feature_columns
+from .weights import feature_columns
 
 _TRACE = 0.9  # λ of the generalised advantage. Nothing is discounted.
 _CLIP, _EPOCHS, _BATCHES = 0.2, 2, 4
@@ -30,18 +30,15 @@ class PerRiderLearner:
         self._features = FEATURE_SETS[settings.features]
         self._columns = feature_columns(self._features)
         hidden = (settings.hidden, settings.hidden)
-        self._actor = pair_network(len(self._features), hidden)
+        self.actor = pair_network(len(self._features), hidden)
         self._critic = pair_network(len(FEATURES), hidden)
-        self.module = torch.nn.ModuleList([self._actor, self._critic])
+        self.module = torch.nn.ModuleList([self.actor, self._critic])
         self.optimizer = torch.optim.Adam(self.module.parameters(), settings.learning_rate)
         self._source = DaySource(episodes, settings.varied)
         self._pool = None
         if jobs > 1:
             context = multiprocessing.get_context("spawn")
             self._pool = ProcessPoolExecutor(jobs, context, adopt_source, (self._source,))
-
-    def weights(self) -> Weights:
-        return export(self._actor, self._features)
 
     def train_until(self, steps: int, report: Callable[[int], None]) -> None:
         while self.steps < steps:
@@ -58,7 +55,7 @@ class PerRiderLearner:
 
     def _collect(self) -> Iterator[Rollout]:
         seeds = [(self._settings.seed, self.steps, day) for day in range(self._settings.envs)]
-        weights = [self.weights()] * len(seeds)
+        weights = [export(self.actor, self._features)] * len(seeds)
         if self._pool is None:
             return map(self._source.play, weights, seeds)
         return self._pool.map(play_adopted, weights, seeds)
@@ -75,13 +72,13 @@ class PerRiderLearner:
             gates = torch.randperm(len(features)).tensor_split(_BATCHES)
             turns = torch.randperm(len(returns))[: 2048 * _BATCHES].tensor_split(_BATCHES)
             for gate, turn in zip(gates, turns, strict=True):
-                ratio = torch.sigmoid(sign[gate] * self._actor(features[gate])[:, 0]) / drawn[gate]
+                ratio = torch.sigmoid(sign[gate] * self.actor(features[gate])[:, 0]) / drawn[gate]
                 clipped = ratio.clamp(1 - _CLIP, 1 + _CLIP)
                 gain = torch.minimum(ratio * pull[gate], clipped * pull[gate]).sum()
                 error = self._critic(turn_features[turn])[:, 0] - returns[turn]
                 self.optimizer.zero_grad()
                 (error.square().mean() - gain).backward()
-                torch.nn.utils.clip_grad_norm_(self._actor.parameters(), 1.0)
+                torch.nn.utils.clip_grad_norm_(self.actor.parameters(), 1.0)
                 self.optimizer.step()
 
     def _targets(self, rollout: Rollout) -> tuple[Any, ...]:

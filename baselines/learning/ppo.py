@@ -14,7 +14,6 @@ from ridematch_env.envs import GateAction, LookAheadFeatures, RideMatchEnv, Step
 
 from .sb3_policy import OBSERVED, PairPolicy
 from .settings import FEATURE_SETS, Settings
-from .weights import Weights
 
 #: Keyword arguments for `PPO(PairPolicy, env, ...)` under `StepRegret`. The regret of a decision
 #: shows within a few periods, so a short horizon removes noise and loses little.
@@ -64,10 +63,8 @@ class PpoLearner:
         self.model.lr_schedule = lambda _: settings.rate_at(self.steps)
         self.steps = 0
         self.module, self.optimizer = self.model.policy, self.model.policy.optimizer
-
-    def weights(self) -> Weights:
         assert isinstance(self.module, PairPolicy)
-        return self.module.weights()
+        self.actor = self.module.actor
 
     def train_until(self, steps: int, report: Callable[[int], None]) -> None:
         # New days with seeds of their own make a resumed run equal to an unbroken one.

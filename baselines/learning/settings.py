@@ -34,7 +34,7 @@ class Settings:
     """Everything that decides the result of a run, apart from its days."""
 
     algorithm: str = "ppo"  # SB3's PPO, or the actor-critic of `per_rider`
-    steps: int = 100_000  # periods to play; the learning rate falls to zero over them
+    steps: int = 49_152  # periods to play; the learning rate falls to zero over them
     seed: int = 0
     envs: int = 8  # days played side by side
     reward: str = "regret"  # PPO's; "profit" is the raw reward

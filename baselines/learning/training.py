@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 # isort: off
-from . import network  # noqa: F401  First, for its error when the extra is missing.
+from .network import export, restore  # First, for its error when the extra is missing.
 
 # isort: on
 import numpy as np
@@ -21,7 +21,7 @@ from .checkpoint import Checkpoint, Point
 from .curves import write_curve
 from .per_rider import PerRiderLearner
 from .ppo import PpoLearner
-from .settings import Settings
+from .settings import FEATURE_SETS, Settings
 from .validation import Validation
 from .weights import Weights
 
@@ -35,7 +35,8 @@ class Learner(Protocol):
     @property
     def optimizer(self) -> torch.optim.Optimizer: ...
 
-    def weights(self) -> Weights: ...
+    @property
+    def actor(self) -> torch.nn.Sequential: ...
 
     def train_until(self, steps: int, report: Callable[[int], None]) -> None: ...
 
@@ -53,6 +54,7 @@ def train(
     out: str | Path,
     settings: Settings | None = None,
     *,
+    start_from: Weights | None = None,
     jobs: int = 1,
     resume: bool = False,
     tensorboard: bool = False,
@@ -62,6 +64,7 @@ def train(
 ) -> Trained:
     """Train a gate network on the days that `env_kwargs` select, as in `gymnasium.make`.
 
+    The network starts from random weights, or `start_from` given ones.
     After each validation, `out` gets `checkpoint.pt`, `curve.csv`, `curve.png` and, if they are
     the best so far, `weights.npz`. A resumed run ends with the same weights as an unbroken one,
     and `jobs` changes only the speed. `report` is told the steps and the curve so far.
@@ -74,6 +77,8 @@ def train(
     validation = Validation(env_kwargs, settings.validation_days, split_at)
     episodes = Episodes(**validation.training_kwargs)
     identity = _identity(settings, episodes, validation)
+    identity["start_from"] = start_from and start_from.digest
+    features = FEATURE_SETS[settings.features]
     state_path, weights_path = folder / "checkpoint.pt", folder / "weights.npz"
     state = Checkpoint.load(state_path, identity) if state_path.exists() else Checkpoint(identity)
 
@@ -91,6 +96,8 @@ def train(
             learner.steps = state.curve[-1].steps
             learner.module.load_state_dict(state.module)
             learner.optimizer.load_state_dict(state.optimizer)
+        elif start_from is not None:
+            restore(learner.actor, features, start_from)
         log = stack.enter_context(_tensorboard(folder)) if tensorboard else None
         started = time.perf_counter() - (state.curve[-1].seconds if state.curve else 0)
 
@@ -100,7 +107,7 @@ def train(
                 stage = learner.steps // settings.validate_every + 1
                 goal = min(stage * settings.validate_every, settings.steps)
                 learner.train_until(goal, lambda steps: report(steps, state.curve))
-            weights = learner.weights()
+            weights = export(learner.actor, features)
             gap, unmatches = validation.score(weights)
             if all(gap < point.gap for point in state.curve):
                 notes = {**identity, "steps_played": learner.steps, "validation_gap": gap}

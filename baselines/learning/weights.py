@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import io
 import json
 import zipfile
@@ -47,6 +48,12 @@ class Weights:
     @cached_property
     def _columns(self) -> list[int]:
         return feature_columns(self.features)
+
+    @property
+    def digest(self) -> str:
+        """A short fingerprint of the numbers."""
+        numbers = b"".join(array.tobytes() for layer in self.layers for array in layer)
+        return hashlib.sha256(numbers).hexdigest()[:16]
 
     def logits(self, features: Floats32) -> Floats32:
         """One logit for each row of `LookAhead.features`."""

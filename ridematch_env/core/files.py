@@ -1,20 +1,43 @@
 """Writing files so that a crash or a full disk never leaves half of one."""
 
+import contextlib
 import os
 import uuid
 from pathlib import Path
 
 
-def write_atomically(path: str | Path, content: bytes | str) -> None:
-    """Replace `path` with `content` in one step, making its folder if need be. Text is UTF-8."""
-    path = Path(path)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+def draft(path: Path, content: bytes | str) -> Path:
+    """Write `content` to a hidden file beside `path`, ready to be renamed to it."""
+    hidden = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
-        with open(partial, "wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with open(hidden, "wb") as file:
+            file.write(content.encode(errors="replace") if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+    except BaseException as error:
+        with contextlib.suppress(OSError):
+            hidden.unlink()
+        if isinstance(error, OSError):
+            raise OSError(error.errno, f"Cannot write {path}: {error.strerror}") from None
+        raise
+    return hidden
+
+
+def write_atomically(path: str | Path, content: bytes | str, *, replace: bool = True) -> None:
+    """Put `content` at `path` in one step, making its folder if need be. Text is UTF-8.
+
+    Without `replace`, a file that is already there wins, even one written just now.
+    """
+    path = Path(path)
+    hidden = draft(path, content)
+    try:
+        if not replace:
+            with contextlib.suppress(OSError):  # It exists, or the file system has no links.
+                os.link(hidden, path)
+        if replace or not path.exists():
+            os.replace(hidden, path)
+    except OSError as error:
+        raise OSError(error.errno, f"Cannot write {path}: {error.strerror}") from None
     finally:
-        partial.unlink(missing_ok=True)
+        hidden.unlink(missing_ok=True)

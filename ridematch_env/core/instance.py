@@ -83,7 +83,7 @@ class Instance:
 
 def gap_percent(profit: float, oracle: float) -> float:
     """The share of STAT's profit that was missed; 0 when there was none to earn."""
-    return 100.0 * regret(profit, oracle) / oracle if oracle > 0 else 0.0
+    return 100.0 * (regret(profit, oracle) / oracle) if oracle > 0 else 0.0
 
 
 def regret(profit: float, oracle: float) -> float:

@@ -54,8 +54,8 @@ def pass_messages(
     """
     ends, nodes = network.ends.ravel(), len(is_driver)
     start = np.zeros(nodes + 1, np.uint32)
-    for node in ends:
-        start[np.uint32(node + 1)] += 1
+    for entry in range(len(ends)):
+        start[np.uint32(ends[entry] + 1)] += 1
     for node in range(nodes):
         start[node + 1] += start[node]
     cursor, listed = start.copy(), np.empty(len(ends), np.uint32)

@@ -6,10 +6,11 @@ from os import PathLike
 from pathlib import Path
 
 from ..core import Day, RideMatchError
+from ..core.files import draft, write_atomically
 from . import manifest
 from .archive import to_archive
 from .request_csv import to_csv
-from .stored import draft, holds_other, write_atomically
+from .stored import holds_other
 
 
 def _content(day: Day, path: Path) -> bytes:

@@ -1,8 +1,6 @@
 """What the stored formats share: a version, a travel model as plain data, and safe writing."""
 
 import dataclasses
-import os
-import uuid
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -44,19 +42,3 @@ def restore_travel(path: Path, described: Mapping[str, Any]) -> Travel:
 def holds_other(path: Path, content: bytes) -> bool:
     """Whether writing `content` to `path` would lose something."""
     return path.exists() and (path.stat().st_size != len(content) or path.read_bytes() != content)
-
-
-def draft(path: Path, content: bytes) -> Path:
-    """Write `content` to a hidden file beside `path`, ready to be renamed to it."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    hidden = path.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        hidden.write_bytes(content)
-    except BaseException:
-        hidden.unlink(missing_ok=True)
-        raise
-    return hidden
-
-
-def write_atomically(path: Path, content: bytes) -> None:
-    os.replace(draft(path, content), path)

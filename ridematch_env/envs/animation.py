@@ -18,7 +18,7 @@ from ..core import (
     check_count,
     check_number,
 )
-from ..days.stored import write_atomically
+from ..core.files import write_atomically
 from . import drawing
 from .scene import Scene
 

@@ -10,9 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from .. import days as sources
 from ..core import Day, Instance, RideMatchError, Rules, Travel, check_count, check_number
-from ..days import PAPER_CLASSES, GeneratorConfig, Stream, SuiteDay, generate_day
+from ..days import (
+    PAPER_CLASSES,
+    GeneratorConfig,
+    ReadOptions,
+    Stream,
+    SuiteDay,
+    generate_day,
+    load_days,
+)
+from ..days.history import HISTORY_DAYS
 from .padding import Capacity, capacity_of_class, largest
 
 _PRESETS = {
@@ -39,6 +47,7 @@ class Episodes:
     Args:
         data: A file, a folder or a `Day`, or a list of them. Each reset draws one of the days.
         history: Earlier days, in the same forms, as the forecast for `data`.
+        history_days, reading: As in `load_days`.
         preset: "default" (one class), "small", or "mixed" (the paper's 24 classes).
         classes: `GeneratorConfig`s in place of the preset's. Each reset draws one.
         period_minutes, lambda_p, lambda_c, unmatch: See `Rules`.
@@ -54,6 +63,8 @@ class Episodes:
         *,
         data: Any = None,
         history: Any = None,
+        history_days: int = HISTORY_DAYS,
+        reading: ReadOptions | None = None,
         preset: str = "default",
         classes: Sequence[GeneratorConfig] | None = None,
         period_minutes: float = Rules.period_minutes,
@@ -92,8 +103,13 @@ class Episodes:
                 "recorded ones. Leave one of the two out."
             )
         else:
-            self.days = sources.load_days(
-                data, history=history, travel=travel, horizon_minutes=horizon_minutes
+            self.days = load_days(
+                data,
+                history=history,
+                history_days=history_days,
+                reading=reading,
+                travel=travel,
+                horizon_minutes=horizon_minutes,
             )
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Episodes":

@@ -40,7 +40,7 @@ class RideMatchEnv(SimulatedEnv[Observation]):
     ) -> None:
         super().__init__(strict=strict, render_mode=render_mode, **episodes)
         self.capacity = self.episodes.capacity
-        self.observation_space = observation_space(self.capacity)
+        self.observation_space: spaces.Space[Any] = observation_space(self.capacity)
         self.action_space = spaces.MultiBinary(self.capacity.pairs)
 
     def encode(self, decision: Decision | tuple[ArrayLike, ArrayLike]) -> NDArray[np.int8]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..core import RideMatchError
-from .files import write_whole
+from ..core.files import write_atomically
 from .tables import Table, markdown_text, printable
 
 _MANIFEST = ".ridematch-report"  # the names of the files that a later report may replace
@@ -55,9 +55,9 @@ def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
                 f"{folder / name} exists and is not from an earlier report. Move it, or write "
                 "to another folder."
             )
-    write_whole(manifest, "\n".join(sorted(ours | set(files))) + "\n")
+    write_atomically(manifest, "\n".join(sorted(ours | set(files))) + "\n")
     for name, content in files.items():
-        write_whole(folder / name, content)
+        write_atomically(folder / name, content)
 
 
 def _markdown(block: Block) -> str:

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core import RideMatchError
-from .files import write_whole
+from ..core.files import write_atomically
 from .identity import digest
 from .records import Failure, Label, Run, Settings
 from .results import Results
@@ -53,7 +53,9 @@ class Store:
     def create(self, settings: Settings) -> None:
         self.check(settings)
         if not self.exists:
-            write_whole(self.folder / _HEADER, _encode(settings=settings.flat()), replace=False)
+            write_atomically(
+                self.folder / _HEADER, _encode(settings=settings.flat()), replace=False
+            )
             self.check(settings)
 
     def save(self, record: Run | Failure) -> None:
@@ -61,10 +63,10 @@ class Store:
         stem = f"{_slug(record.instance)}-r{record.replication}"
         failed = folder / f"{stem}.failed.json"
         if isinstance(record, Failure):
-            write_whole(failed, _encode(failure=record.to_json()))
+            write_atomically(failed, _encode(failure=record.to_json()))
         else:
             content = digest(record.day_id, record.forecast_id, record.policy_id)[:8]
-            write_whole(folder / f"{stem}-{content}.json", _encode(run=record.to_json()))
+            write_atomically(folder / f"{stem}-{content}.json", _encode(run=record.to_json()))
             failed.unlink(missing_ok=True)
 
     def read(self) -> tuple[Results, list[Path]]:

@@ -1,0 +1,98 @@
+"""`ridematch benchmark`."""
+
+import json
+import os
+import platform
+from collections.abc import Callable, Iterable, Sequence
+
+import click
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ..core import Day, Instance, Rules
+from ..days import paper_suite
+from ..evaluation import speed, speed_at_scale
+from ..evaluation.speed import Timing
+from ..version import __version__
+from .data_options import data_options
+from .rule_options import rule_options
+
+_PARTS = ("steps", "myo", "stat", "solvers", "growth", "large", "start", "memory")
+
+
+@click.command()
+@click.option(
+    "--part", "parts", multiple=True, type=click.Choice(_PARTS), help="Repeatable.  [default: all]"
+)
+@click.option("--quick", is_flag=True, help="Fewer days and rounds, for a first look.")
+@click.option(
+    "--stride",
+    default=12,
+    type=click.IntRange(min=1),
+    show_default=True,
+    help="The plain EVP and SAA models solve one period in this many.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@rule_options
+@data_options
+def command(
+    parts: Sequence[str],
+    quick: bool,
+    stride: int,
+    as_json: bool,
+    rules: Rules,
+    days: Sequence[Day] | None,
+) -> None:
+    """Measure speed and memory, each beside its yardstick. Keep the machine otherwise idle.
+
+    Policies play one day of each class under the default rules. STAT is also timed on --data,
+    under the rules given.
+    """
+    rounds = 1 if quick else 7
+    suite = [Instance(day.generate()) for day in paper_suite(1)[:: 11 if quick else 1]]
+    graphs = {"suite days": suite}
+    if days:
+        graphs["your days"] = [Instance(day, rules) for day in days]
+    solvers = ("saa:5", "evp:5") if quick else ("saa:5", "saa:40", "evp:5")
+    measurements: dict[str, Callable[[], Iterable[Timing]]] = {
+        "steps": lambda: speed.time_steps(rounds),
+        "myo": lambda: [speed.time_myopic(suite)],
+        "stat": lambda: [speed.time_oracle(*graph, rounds) for graph in graphs.items()],
+        "solvers": lambda: [t for name in solvers for t in speed.time_solver(name, suite, stride)],
+        "growth": lambda: speed_at_scale.time_growth(rounds),
+        "large": lambda: speed_at_scale.time_large_day(25_000 if quick else 250_000),
+        "start": lambda: [speed_at_scale.time_start(rounds)],
+        "memory": lambda: speed_at_scale.measure_memory(*((50, 10) if quick else (1000, 100))),
+    }
+    timings: list[Timing] = []
+    for part in dict.fromkeys(parts or _PARTS):
+        click.echo(f"Measuring {part}...", err=True)
+        timings += measurements[part]()
+    machine = (
+        f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, "
+        f"Python {platform.python_version()}, ridematch-env {__version__}"
+    )
+    if as_json:
+        rows = [timing._asdict() for timing in timings]
+        click.echo(json.dumps({"version": 1, "machine": machine, "timings": rows}))
+    else:
+        Console().print(_table(timings, machine))
+
+
+def _table(timings: Sequence[Timing], caption: str) -> Table:
+    table = Table("What", "Measured", "Beside", "Ratio", "Note", caption=caption, box=box.SIMPLE)
+    for what, value, unit, beside, yardstick, note in timings:
+        ratio = ""
+        if yardstick and value:
+            beside = f"{beside}: {_number(yardstick)} {unit}"
+            ratio = (
+                f"{value / yardstick:.2f}×" if value >= yardstick else f"1/{yardstick / value:.1f}"
+            )
+        table.add_row(*map(Text, (what, f"{_number(value)} {unit}", beside, ratio, note)))
+    return table
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
