@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint
+.PHONY: demo test lint weights
 
 demo: .venv/.installed
 	$(BIN)/ridematch evaluate --class 5g-c25-r5-uniform --per-class 1 \
@@ -15,6 +15,14 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Rebuilds the shipped `learned` policy: PPO from random weights, then per-rider training.
+weights: .venv/.installed-dev
+	$(BIN)/ridematch-train --out runs/ppo-0 --resume --seed 0
+	$(BIN)/ridematch-train --out runs/learned --resume --start-from runs/ppo-0/weights.npz \
+		--algorithm per-rider --preset mixed --varied --steps 720000 --envs 16 --jobs 2 \
+		--learning-rate 0.0015 --validate-every 72000 --validation-days 96
+	cp runs/learned/weights.npz baselines/learning/learned.npz
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -5,8 +5,6 @@ from __future__ import annotations
 import hashlib
 import io
 import json
-import zipfile
-import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -85,8 +83,9 @@ class Weights:
     def load(path: str | Path) -> Weights:
         if not Path(path).is_file():
             raise RideMatchError(f"There is no file {path}; give a weights.npz from training.")
+        content = io.BytesIO(Path(path).read_bytes())
         try:
-            with open(path, "rb") as file, np.load(file, allow_pickle=False) as archive:
+            with np.load(content, allow_pickle=False) as archive:
                 header = json.loads(str(archive["header"]))
                 if header["format"] != FORMAT:
                     raise KeyError("format")
@@ -105,7 +104,7 @@ class Weights:
             return Weights(tuple(header["features"]), layers, header["notes"])
         except RideMatchError as error:
             raise RideMatchError(f"Cannot use {path}. {error}") from None
-        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
+        except Exception:  # The zip, NumPy and JSON readers each have their own ways to fail.
             raise RideMatchError(
                 f"{path} is damaged or is not a RideMatch weights file. Give the weights.npz that "
                 "ridematch-train wrote; for a saved SB3 model, use evaluate_agent."
