@@ -11,8 +11,9 @@ import torch
 from ridematch_env.core import FEATURES
 from ridematch_env.envs import GraphEnv, StepRegret
 
-QUICK = "RIDEMATCH_QUICK" in os.environ
-TRAINING_DAYS, TEST_DAYS, GAMMA = (2, 1, 0.5) if QUICK else (200, 20, 0.5)
+QUICK = bool(os.environ.get("RIDEMATCH_QUICK"))
+TRAINING_DAYS, TEST_DAYS = (2, 2) if QUICK else (200, 20)
+GAMMA = 0.5
 torch.manual_seed(0)
 torch.set_num_threads(1)
 
