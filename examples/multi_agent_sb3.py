@@ -8,14 +8,14 @@ from functools import partial
 
 import numpy as np
 import torch
+from stable_baselines3 import PPO
+
 from ridematch_baselines.learning.cavity import Cavity
 from ridematch_baselines.learning.gate import Learned
 from ridematch_baselines.learning.ppo import PPO_SETTINGS
 from ridematch_baselines.learning.sb3_policy import OBSERVED, PairPolicy
 from ridematch_baselines.learning.zones import ZoneVecEnv
 from ridematch_baselines.optimization.myopic import MyopicMatching
-from stable_baselines3 import PPO
-
 from ridematch_env.days import Stream, paper_suite
 from ridematch_env.envs import parallel_env
 

@@ -16,7 +16,9 @@ PACKAGES = {"ridematch_env": "ridematch_env", "baselines": "ridematch_baselines"
 def test_a_wheel_holds_every_file_and_runs_outside_the_checkout(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     for folder in PACKAGES:
-        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(
+            ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__")
+        )
     expected = {
         f"{name}/{path.relative_to(source / folder).as_posix()}"
         for folder, name in PACKAGES.items()
@@ -31,7 +33,9 @@ def test_a_wheel_holds_every_file_and_runs_outside_the_checkout(tmp_path):
 
     def python(*arguments):
         env = {**os.environ, "PYTHONPATH": str(site)}
-        return subprocess.check_output([sys.executable, *arguments], cwd=tmp_path, env=env, text=True)
+        return subprocess.check_output(
+            [sys.executable, *arguments], cwd=tmp_path, env=env, text=True
+        )
 
     assert str(site) in python("-c", "import ridematch_baselines as b; print(b.__file__)")
     day = ROOT / "tests" / "cases" / "medium.csv"

@@ -66,7 +66,7 @@ def pass_messages(
 
     _send(network, beliefs, start, listed, fresh)
     queue = np.empty(nodes, np.int64)
-    for turn in range(2 * sweeps.max()):
+    for turn in range(2 * sweeps.max() if nodes else 0):
         count = 0
         for node in range(nodes):
             queue[count] = node

@@ -36,10 +36,9 @@ def contested(corridor):
 
 
 @pytest.mark.parametrize("name", IDS)
-def test_both_libraries_checkers_pass_without_a_warning(name, monkeypatch):
+def test_both_libraries_checkers_pass_without_a_warning(name):
     from stable_baselines3.common import env_checker
 
-    monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
         check_env(gymnasium.make(name).unwrapped)

@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import pytest
-from ridematch_baselines.learning.gate import SHIPPED_WEIGHTS
 
+from ridematch_baselines.learning.gate import SHIPPED_WEIGHTS
 from ridematch_env import GreatCircleTravel, RideMatchError, Rules
 from ridematch_env.evaluation import Settings, evaluate, load_results
 from ridematch_env.evaluation.policies import find_policy

@@ -11,9 +11,9 @@ import pytest
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import data_equivalence
 from pettingzoo import test as conformance
+
 from ridematch_baselines.optimization.myopic import MyopicMatching
 from ridematch_baselines.optimization.zones import myopic_action
-
 from ridematch_env import Instance, RideMatchError, play
 from ridematch_env.core import InfeasibleDecisionError, MissingForecastError
 from ridematch_env.days import GeneratorConfig, generate_day

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from PIL import Image
-from ridematch_baselines.optimization.myopic import MyopicMatching
 
+from ridematch_baselines.optimization.myopic import MyopicMatching
 from ridematch_env import Instance, RideMatchError, play
 from ridematch_env.cli.replay import command
 from ridematch_env.days import save_day

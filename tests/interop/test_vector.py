@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
-from ridematch_baselines.learning.sb3_policy import OBSERVED
-from ridematch_baselines.learning.zones import ZoneVecEnv
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
+from ridematch_baselines.learning.sb3_policy import OBSERVED
+from ridematch_baselines.learning.zones import ZoneVecEnv
 from ridematch_env import RideMatchError
 from ridematch_env.envs import (
     Compact,

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 import torch
-from ridematch_baselines.learning import Learned, Weights
-from ridematch_baselines.learning.sb3_policy import PairPolicy
 from stable_baselines3 import PPO
 
+from ridematch_baselines.learning import Learned, Weights
+from ridematch_baselines.learning.sb3_policy import PairPolicy
 from ridematch_env.core import FEATURES, Instance, RideMatchError, play
 from ridematch_env.envs import GateAction, LookAheadFeatures, RideMatchEnv, ScoreAction
 from ridematch_env.evaluation import evaluate_agent

@@ -5,14 +5,14 @@ import gymnasium
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from stable_baselines3 import PPO
+
 from ridematch_baselines.learning import Learned, Weights
 from ridematch_baselines.learning.command import command
 from ridematch_baselines.learning.rider_rollouts import driver_charges, roll_out
 from ridematch_baselines.learning.settings import Settings
 from ridematch_baselines.learning.training import train
 from ridematch_baselines.learning.validation import Validation
-from stable_baselines3 import PPO
-
 from ridematch_env.core import Instance, RideMatchError, max_weight_matching
 from ridematch_env.days import Stream, paper_suite, save_day
 from ridematch_env.envs import Compact, Episodes, StepRegret

@@ -3,9 +3,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
 from ridematch_baselines.learning import Cavity, Learned, Weights
 from ridematch_baselines.learning.gate import SHIPPED_WEIGHTS
-
 from ridematch_env.core import FEATURES, Instance, RideMatchError, Rules, play
 from ridematch_env.days import Stream, paper_suite
 from ridematch_env.evaluation import make_policy

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
 from ridematch_baselines.optimization import factories, tuned
 from ridematch_baselines.optimization.two_stage import Sample
-
 from ridematch_env.core import (
     Day,
     Decision,

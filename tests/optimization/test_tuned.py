@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from ridematch_baselines.optimization import tuned
-from ridematch_baselines.optimization.flow import reweigh, solve_flow
 from scipy.optimize import linprog
 
+from ridematch_baselines.optimization import tuned
+from ridematch_baselines.optimization.flow import reweigh, solve_flow
 from ridematch_env.core import Instance, Rules, Simulator
 from ridematch_env.days import GeneratorConfig, generate_day
 from ridematch_env.evaluation import make_policy
