@@ -148,6 +148,8 @@ def choose_columns(table: Table, options: ReadOptions) -> Layout:
         # A column that is empty, or a copy of another, is no rival.
         distinct = {tuple(table.sample(position)): position for position in reversed(tied)}
         tied = sorted(position for values, position in distinct.items() if values) or tied[:1]
+        if field in _TIMES:
+            tied = [at for at in tied if not any(_clock_of(table, at, other) for other in tied)]
         if len(tied) == 1:
             chosen[field] = tied[0]
             continue
@@ -191,6 +193,15 @@ def _candidates(table: Table, taken: set[int | None]) -> dict[str, list[tuple[in
             if meanings(name) == ("path",):
                 candidates.setdefault("destination", []).append((rank, position))
     return dict(sorted(candidates.items(), key=lambda item: item[0].endswith("date")))
+
+
+def _clock_of(table: Table, position: int, other: int) -> bool:
+    """Whether one column only repeats the time of day that is in the other's dates and times."""
+    clocks, stamps = table.sample(position), table.sample(other)
+    return 0 < len(clocks) == len(stamps) and all(
+        _LIKE_A_CLOCK.match(clock) and clock in stamp[1:]
+        for clock, stamp in zip(clocks, stamps, strict=True)
+    )
 
 
 def _dated_already(table: Table, chosen: dict[str, int | None], date_field: str) -> bool:

@@ -157,3 +157,16 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(read, style, message
 def test_files_that_cannot_give_days(read, style, columns, message):
     with pytest.raises(RideMatchError, match=message):
         read(style, columns=columns)
+
+
+def test_a_full_time_stamp_wins_over_a_copy_of_its_time_of_day(tmp_path):
+    path = tmp_path / "carpools.csv"
+    path.write_text(
+        "journey_start_time,journey_start_datetime,journey_start_date,"
+        "journey_start_lon,journey_start_lat,journey_end_lon,journey_end_lat\n"
+        "07:10:00,2024-03-14T07:10:00+01:00,2024-03-14,2.35,48.85,2.25,48.89\n"
+        "08:20:00,2024-03-15T08:20:00+01:00,2024-03-15,2.31,48.81,2.29,48.88\n"
+    )
+    result = import_trips(path)
+    assert result.columns["earliest_departure"] == "journey_start_datetime"
+    assert [day.requests.earliest_departure.tolist() for day in result.days] == [[430], [500]]
