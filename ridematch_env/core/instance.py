@@ -87,5 +87,5 @@ def gap_percent(profit: float, oracle: float) -> float:
 
 
 def regret(profit: float, oracle: float) -> float:
-    """STAT's profit less `profit`; 0 when they differ only by the order of summation."""
-    return 0.0 if abs(oracle - profit) <= 1e-12 * oracle else oracle - profit
+    """`oracle` less `profit`; 0 when they differ only by the order of summation."""
+    return 0.0 if abs(oracle - profit) <= 1e-11 * abs(oracle) else oracle - profit

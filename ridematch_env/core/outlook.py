@@ -7,7 +7,7 @@ import numpy as np
 from .arrays import Bools, Floats, Ints, kernel
 from .pairs import Side, sweep
 from .requests import Requests
-from .timetable import schedule
+from .timetable import DEPARTURE, FIRST, IS_DRIVER, schedule
 from .view import View
 
 # Sweeping forecast requests whose time has passed is wasted work, and so is pruning too often.
@@ -40,8 +40,10 @@ class Outlook:
     def __init__(self, pool: Requests, view: View) -> None:
         self.size = len(pool)
         self.pool = schedule(pool, view.rules.period_minutes, view.travel, view.periods)
-        self._release = self.pool.first_period  # by node; grows as requests are released
-        self._open = np.zeros(0, np.bool_)  # by key
+        # By node, with room to spare for the requests to come.
+        self._release = self.pool.first_period
+        self._alive = np.zeros(self.size, np.bool_)
+        self.nodes = self.size  # one more than the highest node so far
         to_come, is_driver = self._release > view.period, self.pool.is_driver
         self._drivers = Side.of(self.pool, np.flatnonzero(to_come & is_driver))
         self._riders = Side.of(self.pool, np.flatnonzero(to_come & ~is_driver))
@@ -49,42 +51,54 @@ class Outlook:
         self._pairs = FuturePairs(nothing, nothing, nothing, np.zeros(0), nothing)
         self._unseen = [sweep(self._drivers, self._riders, view.travel)]
 
-    @property
-    def nodes(self) -> int:
-        """One more than the highest node so far."""
-        return len(self._release)
-
     def advance(self, view: View) -> FuturePairs:
         """The future pairs as of `view`. Periods may be skipped, but never go back."""
-        requests = view.requests
-        keys = requests.key
-        missing = int(keys.max(initial=-1)) + 1 - len(self._open)
-        if missing > 0:
-            self._open = np.concatenate([self._open, np.zeros(missing, np.bool_)])
-            self._release = np.concatenate([self._release, np.zeros(missing, np.int64)])
-        is_new = ~self._open[keys]
-        self._open[:] = False
-        self._open[keys] = True
-        found, self._unseen = self._unseen, []
-        self._release[self.size + keys] = requests.first_period
+        requests, travel = view.requests, view.travel
+        if len(requests):
+            self.nodes = max(self.nodes, self.size + int(requests.key[-1]) + 1)
+        if self.nodes > len(self._alive):
+            self._alive = np.concatenate([self._alive, np.zeros(self.nodes, np.bool_)])
+            self._release = np.concatenate([self._release, np.zeros(self.nodes, np.int64)])
         if view.period % _PRUNE_EVERY == 0:
             self._drivers = self._drivers.released_after(view.period)
             self._riders = self._riders.released_after(view.period)
-        is_driver = requests.is_driver
-        if len(rows := (is_new & is_driver).nonzero()[0]):
-            new = Side.of(requests, rows, self.size + keys[rows])
-            found.append(sweep(new, self._riders, view.travel))
-        if len(rows := (is_new > is_driver).nonzero()[0]):
-            new = Side.of(requests, rows, self.size + keys[rows])
-            found.append(sweep(self._drivers, new, view.travel))
-        old = self._pairs
-        found.append((old.driver[:0], old.rider[:0], old.profit[:0]))
-        driver, rider, savings = (np.concatenate(part) for part in zip(*found, strict=True))
-        alive = np.concatenate([self._release[: self.size] > view.period, self._open])
+        nodes, table, drivers = _admit(
+            requests.key, requests.table, view.period, self.size, self._alive, self._release
+        )
+        found, self._unseen = self._unseen, []
+        found.append(sweep(Side(nodes[:drivers], table[:drivers]), self._riders, travel))
+        found.append(sweep(self._drivers, Side(nodes[drivers:], table[drivers:]), travel))
+        driver, rider, savings = map(np.concatenate, zip(*found, strict=True))
         self._pairs = _merge(
-            old, driver, rider, savings, alive, self._release, view.rules.profit_decay
+            self._pairs, driver, rider, savings, self._alive, self._release, view.rules.profit_decay
         )
         return self._pairs
+
+
+@kernel
+def _admit(
+    keys: Ints, table: Floats, period: int, size: int, alive: Bools, release: Ints
+) -> tuple[Ints, Floats, int]:
+    """Bring `alive` and `release` up to date, and return the requests that were not alive.
+
+    They come as nodes and timetable rows: that many drivers, then the riders, each by departure.
+    """
+    new = np.empty(len(keys), np.int64)
+    count = drivers = 0
+    for role in (1, 0):
+        for row in range(len(keys)):
+            if table[row, IS_DRIVER] == role and not alive[size + keys[row]]:
+                new[count] = row
+                count += 1
+        side = new[drivers:count]
+        side[:] = side[np.argsort(table[:, DEPARTURE][side], kind="mergesort")]
+        drivers = count if role else drivers
+    for node in range(size):
+        alive[node] = release[node] > period
+    alive[size:] = False
+    for row in range(len(keys)):
+        alive[size + keys[row]], release[size + keys[row]] = True, table[row, FIRST]
+    return size + keys[new[:count]], table[new[:count]], drivers
 
 
 @kernel

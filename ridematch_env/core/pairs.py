@@ -57,10 +57,9 @@ class Side:
     table: Floats  # (n, WIDTH) rows of a timetable
 
     @staticmethod
-    def of(requests: Timetable, rows: Ints, labels: Ints | None = None) -> Side:
-        order = requests.earliest_departure[rows].argsort(kind="stable")
-        table = requests.table.take(rows[order], axis=0)
-        return Side((rows if labels is None else labels)[order], table)
+    def of(requests: Timetable, rows: Ints) -> Side:
+        rows = rows[requests.earliest_departure[rows].argsort(kind="stable")]
+        return Side(rows, requests.table.take(rows, axis=0))
 
     def released_after(self, period: int) -> Side:
         rows = (self.table[:, FIRST] > period).nonzero()[0]

@@ -5,7 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core import Decision, InfeasibleDecisionError, Ints, RideMatchError, View, repair_toggles
+from ..core import (
+    Decision,
+    InfeasibleDecisionError,
+    Ints,
+    RideMatchError,
+    View,
+    as_positions,
+    repair_toggles,
+)
 
 
 def as_numbers(action: Any, size: int, name: str = "The action") -> NDArray[Any]:
@@ -33,10 +41,27 @@ def set_bits(action: Any, size: int, name: str = "The action") -> Ints:
     """The positions of the ones in an action of `size` zeros and ones."""
     array = as_numbers(action, size, name)
     positions = (array == 1).nonzero()[0]
-    if np.count_nonzero(array != 0) != len(positions):
+    if np.count_nonzero(array) != len(positions):
         stray = array[(array != 0) & (array != 1)][0]
         raise RideMatchError(f"{name} holds {stray}; give only zeros and ones.")
     return positions
+
+
+def toggles(decision: Decision, slots: int) -> NDArray[np.int8]:
+    """The raw action for a decision that is known to hold valid positions."""
+    action = np.zeros(slots, np.int8)
+    action[np.asarray(decision.match)] = action[np.asarray(decision.unmatch)] = 1
+    return action
+
+
+def encode_decision(view: View, decision: object, slots: int) -> NDArray[np.int8]:
+    """The raw action for any policy's decision."""
+    match, unmatch = as_positions(view, decision)
+    active = view.pairs.active
+    # A bit toggles, so it would turn either of these mistakes into its opposite.
+    if np.count_nonzero(active[match]) or np.count_nonzero(active[unmatch]) < len(unmatch):
+        raise InfeasibleDecisionError("Match only inactive pairs; unmatch only active ones.")
+    return toggles(Decision(match, unmatch), slots)
 
 
 def decode_toggles(view: View, toggled: Ints, strict: bool) -> tuple[Decision, dict[str, int]]:

@@ -32,7 +32,8 @@ from ..core import (
     as_positions,
     check_switch,
 )
-from .actions import set_bits
+from ..core.instance import regret
+from .actions import encode_decision, set_bits
 from .base import SimulatedEnv
 from .dispatch import divide, settle
 from .episodes import Episodes
@@ -131,13 +132,7 @@ class ZoneEnv(ParallelEnv):
         """The "toggle" action for a policy's decision on the current `view(agent)`."""
         if self.action_form != "toggle":
             raise RideMatchError("A gate cannot express every decision; use action='toggle'.")
-        view = self.view(agent)
-        match, unmatch = as_positions(view, decision)
-        if view.pairs.active[match].any() or not view.pairs.active[unmatch].all():
-            raise InfeasibleDecisionError("Match only inactive pairs; unmatch only active ones.")
-        action = np.zeros(self.capacity.pairs, np.int8)
-        action[match] = action[unmatch] = 1
-        return action
+        return encode_decision(self.view(agent), decision, self.capacity.pairs)
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
@@ -164,8 +159,7 @@ class ZoneEnv(ParallelEnv):
         before = day.within_reach() if self.reward_form == "regret" else 0.0
         team, own = day.step(decision)
         if self.reward_form == "regret":
-            regret = day.within_reach() - before
-            rewards = [0.0 if abs(regret) < 1e-11 * abs(before) else regret] * len(agents)
+            rewards = [-regret(day.within_reach(), before)] * len(agents)
         else:
             rewards = own.tolist() if self.reward_form == "own" else [team] * len(agents)
         shared = {"profit": simulator.profit, "period_profit": team}

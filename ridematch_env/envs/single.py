@@ -6,8 +6,8 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from ..core import Decision, InfeasibleDecisionError, Instance, View, as_positions
-from .actions import decode_toggles, set_bits
+from ..core import Decision, Instance, View
+from .actions import decode_toggles, encode_decision, set_bits
 from .base import SimulatedEnv
 from .observation import Observation, observation_space, observe
 
@@ -45,15 +45,7 @@ class RideMatchEnv(SimulatedEnv[Observation]):
 
     def encode(self, decision: Decision | tuple[ArrayLike, ArrayLike]) -> NDArray[np.int8]:
         """The action for a policy's decision on the current `view`."""
-        view = self.view
-        match, unmatch = as_positions(view, decision)
-        active = view.pairs.active
-        # A bit toggles, so it would turn either of these mistakes into its opposite.
-        if np.count_nonzero(active[match]) or np.count_nonzero(active[unmatch]) < len(unmatch):
-            raise InfeasibleDecisionError("Match only inactive pairs; unmatch only active ones.")
-        action = np.zeros(self.capacity.pairs, np.int8)
-        action[match] = action[unmatch] = 1
-        return action
+        return encode_decision(self.view, decision, self.capacity.pairs)
 
     def _observe(self, view: View) -> Observation:
         return observe(view, self.capacity)

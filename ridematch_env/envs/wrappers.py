@@ -27,7 +27,8 @@ from ..core import (
     check_number,
     gated_decision,
 )
-from .actions import as_finite, set_bits
+from ..core.instance import regret
+from .actions import as_finite, set_bits, toggles
 from .base import SimulatedEnv
 from .observation import Observation
 from .single import RideMatchEnv
@@ -65,7 +66,7 @@ class _ActionForm(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorArgs,
     def _decide(self, view: View, action: Any) -> Decision: ...
 
     def action(self, action: Any) -> NDArray[np.int8]:
-        return self._base.encode(self._decide(self._base.view, action))
+        return toggles(self._decide(self._base.view, action), self._slots)
 
 
 class GateAction(_ActionForm):
@@ -125,10 +126,8 @@ class StepRegret(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
             self._hindsight = Hindsight(simulator)
         before = simulator.profit + self._hindsight.value()
         observation, _, terminated, truncated, info = self.env.step(action)
-        regret = simulator.profit + self._hindsight.value() - before
-        if abs(regret) < 1e-11 * abs(before):  # Rounding in the two sums.
-            regret = 0.0
-        return observation, self._scale * regret, terminated, truncated, info
+        lost = regret(simulator.profit + self._hindsight.value(), before)
+        return observation, 0.0 - self._scale * lost, terminated, truncated, info
 
 
 class _Features:
