@@ -20,8 +20,8 @@ lint: .venv/.installed-dev
 weights: .venv/.installed-dev
 	$(BIN)/ridematch-train --out runs/ppo-0 --resume --seed 0
 	$(BIN)/ridematch-train --out runs/learned --resume --start-from runs/ppo-0/weights.npz \
-		--algorithm per-rider --preset mixed --varied --steps 720000 --envs 16 --jobs 2 \
-		--learning-rate 0.0015 --validate-every 72000 --validation-days 96
+		--algorithm per-rider --preset mixed --varied --steps 576000 --envs 16 --jobs 2 \
+		--learning-rate 0.0015 --validate-every 96000 --validation-days 96
 	cp runs/learned/weights.npz baselines/learning/learned.npz
 
 $(BIN)/python:

@@ -10,13 +10,13 @@ from ridematch_env.envs import Episodes
 
 
 def varied_instance(episodes: Episodes, rng: np.random.Generator) -> Instance:
-    """One of the usual days about half of the time, and otherwise something further afield."""
+    """One of the usual days nearly half of the time, and otherwise something further afield."""
     rules = episodes.rules
     if rng.random() < 0.25:
         rules = replace(rules, lambda_p=rng.uniform(0, 12), lambda_c=rng.uniform(0, 12))
     if rng.random() < 0.2:
         rules = replace(rules, unmatch=not rules.unmatch)
-    if episodes.classes and rng.random() < 0.2:
+    if episodes.classes and rng.random() < 0.25:
         return _other_city(episodes.classes[rng.integers(len(episodes.classes))], rules, rng)
     return Instance(episodes.draw(rng).day, rules)
 
@@ -28,7 +28,7 @@ def _other_city(config: GeneratorConfig, rules: Rules, rng: np.random.Generator)
         config,
         release="uniform",
         slot_minutes=period_minutes,
-        max_lead_periods=int(rng.integers(2, 20)),
+        max_lead_periods=int(rng.integers(2, 16)),
         slack_minutes=rng.uniform(15, 40),
         driver_share=rng.uniform(0.4, 0.8),
     )

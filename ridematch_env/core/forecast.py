@@ -1,13 +1,13 @@
 """What a policy may know of the requests to come. A forecast never holds the realised day."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from .arrays import Bools, Floats, freeze
-from .errors import RideMatchError, check_count
+from .arrays import Bools, Floats, Ints, freeze
+from .errors import RideMatchError, check_count, check_number
 from .requests import Requests
 
 
@@ -54,32 +54,58 @@ class IndependentForecast:
         return Scenarios(self.requests[used], present[:, used])
 
 
+# How far each further use of a past day moves it, as a share of `shift_minutes`.
+_SHIFTS = (0.0, -0.5, 0.5, -1.0, 1.0, -0.25, 0.25, -0.75, 0.75)
+
+
 @dataclass(frozen=True, eq=False)
 class HistoryForecast:
     """Past days, oldest first, each of which stands for one way that today could go.
 
-    `possible` pools only the latest `pooled_days`, because the pairs among pooled requests grow
-    with the square of their number. Scenarios come from all the days, and repeat a day only
-    once every other has been drawn.
+    Scenarios come from all the days. `possible` pools only the latest `pooled_days`, because the
+    pairs among pooled requests grow with the square of their number.
+
+    Where the days are too few for either, they are used again, moved earlier or later by up to
+    `shift_minutes`. That keeps where and roughly when people travel. Exact repeats would pass one
+    day's chance meetings off as certain, and a policy would wait for partners who never come.
     """
 
     days: Sequence[Requests]
     pooled_days: int = 4
+    shift_minutes: float = 60.0
 
     def __post_init__(self) -> None:
         check_count("pooled_days", self.pooled_days, 1)
+        check_number("shift_minutes", self.shift_minutes)
         if len(self.days) == 0:
             raise RideMatchError("A history needs at least one past day.")
 
     def possible(self) -> tuple[Requests, Floats]:
-        latest = range(len(self.days))[-self.pooled_days :]
-        pool = Requests.concatenate([self.days[index] for index in latest])
-        return pool, np.full(len(pool), 1 / len(latest))
+        pool, present = self._in_turn(np.arange(len(self.days))[::-1], self.pooled_days)
+        return pool, present.mean(axis=0)
 
     def scenarios(self, count: int, rng: np.random.Generator) -> Scenarios:
         check_count("The number of scenarios", count, 1)
-        drawn = np.resize(rng.permutation(len(self.days)), count)
-        distinct = np.unique(drawn)
-        parts = [self.days[int(index)] for index in distinct]
-        source = np.repeat(distinct, [len(part) for part in parts])
-        return Scenarios(Requests.concatenate(parts), drawn[:, None] == source)
+        return self._in_turn(rng.permutation(len(self.days)), count)
+
+    def _in_turn(self, order: Ints, count: int) -> Scenarios:
+        """`count` days in the given order, starting over with the next shift when they run out."""
+        rounds, positions = np.divmod(np.arange(count), len(order))
+        drawn = [
+            (int(order[position]), self.shift_minutes * _SHIFTS[turn % len(_SHIFTS)])
+            for turn, position in zip(rounds, positions, strict=True)
+        ]
+        distinct = sorted(set(drawn))
+        parts = [_moved(self.days[index], minutes) for index, minutes in distinct]
+        source = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+        chosen = np.array([distinct.index(draw) for draw in drawn])
+        return Scenarios(Requests.concatenate(parts), chosen[:, None] == source)
+
+
+def _moved(day: Requests, minutes: float) -> Requests:
+    return replace(
+        day,
+        release=day.release + minutes,
+        earliest_departure=day.earliest_departure + minutes,
+        latest_arrival=day.latest_arrival + minutes,
+    )

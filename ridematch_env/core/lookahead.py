@@ -31,7 +31,7 @@ FEATURES = (
     "wait_loss",  # 10 × the profit lost by waiting a period
     "cost_growth",  # 10 × the rise of c in a period
     "can_unmatch",
-    "forecast_probability",  # its mean: at 1, the forecast is one past day taken as certain
+    "forecast_probability",  # its mean, which tells how many days a history pools
     "in_myopic",  # 1 if MYO would have the pair active
     "in_plan",  # 1 if a matching that deducts each end's expected future value has it
     *(f"driver_{name}" for name in _PER_END),

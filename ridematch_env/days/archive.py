@@ -43,8 +43,12 @@ def to_archive(day: Day) -> bytes:
         header["forecast"] = {"kind": "independent"}
         groups["potential"], arrays["probability"] = forecast.requests, forecast.probability
     elif type(forecast) is HistoryForecast:
-        count, pooled = len(forecast.days), forecast.pooled_days
-        header["forecast"] = {"kind": "history", "days": count, "pooled_days": pooled}
+        header["forecast"] = {
+            "kind": "history",
+            "days": len(forecast.days),
+            "pooled_days": forecast.pooled_days,
+            "shift_minutes": forecast.shift_minutes,
+        }
         groups |= {f"past{index}": past for index, past in enumerate(forecast.days)}
     elif forecast is not None:
         raise RideMatchError(
@@ -111,4 +115,4 @@ def _forecast(arrays: Any, described: dict[str, Any] | None) -> Forecast | None:
     if described["kind"] == "independent":
         return IndependentForecast(_requests(arrays, "potential"), arrays["probability"])
     past = tuple(_requests(arrays, f"past{index}") for index in range(described["days"]))
-    return HistoryForecast(past, described["pooled_days"])
+    return HistoryForecast(past, described["pooled_days"], described["shift_minutes"])

@@ -40,7 +40,9 @@ def forecast_id(forecast: Forecast | None) -> str:
     if forecast is None:
         return "none"
     if isinstance(forecast, HistoryForecast):
-        return digest(forecast.pooled_days, [digest(past) for past in forecast.days])
+        return digest(
+            forecast.pooled_days, forecast.shift_minutes, [digest(past) for past in forecast.days]
+        )
     return digest(forecast, forecast.possible())
 
 

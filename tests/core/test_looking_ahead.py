@@ -105,3 +105,15 @@ def test_a_history_uses_every_day_before_it_repeats_one(small_day):
     sizes = forecast.scenarios(6, np.random.default_rng(0)).present.sum(axis=1)
     assert sorted(sizes[:3]) == sorted(sizes[3:]) == [3, 5, 7]
     assert forecast.possible()[1].tolist() == [0.5] * 12
+
+
+def test_a_short_history_is_used_again_at_other_times(corridor):
+    forecast = HistoryForecast([corridor(("rider", 0, 1, 100, 130)).requests])
+    pool, probability = forecast.possible()
+    assert (pool.release.tolist(), probability.tolist()) == ([40, 70, 100, 130], [0.25] * 4)
+    assert set(pool.earliest_departure - pool.release) == {30}
+    assert set(pool.latest_arrival - pool.release) == {210}
+    pool, present = forecast.scenarios(40, np.random.default_rng(0))
+    assert pool.release.tolist() == list(range(40, 161, 15))
+    assert (present.sum(axis=1) == 1).all()
+    assert pool.release[present[0]] == [100]

@@ -29,9 +29,9 @@ def test_an_archive_keeps_the_whole_day(day, tmp_path, assert_same):
 
 def test_an_archive_keeps_a_history(day, tmp_path, assert_same):
     past = [day.requests[:5], day.requests[5:7]]
-    save_day(dataclasses.replace(day, forecast=HistoryForecast(past, 1)), tmp_path / "day.npz")
+    save_day(dataclasses.replace(day, forecast=HistoryForecast(past, 1, 15)), tmp_path / "day.npz")
     forecast = load_day(tmp_path / "day.npz").forecast
-    assert forecast.pooled_days == 1
+    assert (forecast.pooled_days, forecast.shift_minutes) == (1, 15)
     for actual, expected in zip(forecast.days, past, strict=True):
         assert_same(actual, expected)
 

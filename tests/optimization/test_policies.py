@@ -100,7 +100,7 @@ def test_a_tie_keeps_the_active_pair(name, solver, crowded_day):
     simulator.step(make_policy("myo-matching", instance).decide(simulator.view))
     view = simulator.view
     assert view.pairs.active.sum() >= 2
-    nothing_to_come = replace(view, forecast=HistoryForecast([early]))
+    nothing_to_come = replace(view, forecast=HistoryForecast([early], shift_minutes=0))
     decision = make_policy(name, instance, solver=solver).decide(nothing_to_come)
     assert len(decision.match) == len(decision.unmatch) == 0
 
@@ -108,7 +108,7 @@ def test_a_tie_keeps_the_active_pair(name, solver, crowded_day):
 @pytest.mark.parametrize("name", ["saa:1", "saa:4", "evp:4"])
 def test_a_perfect_forecast_earns_what_stat_does(name, crowded_day):
     day = crowded_day(4, 200, 12)
-    instance = Instance(replace(day, forecast=HistoryForecast([day.requests])))
+    instance = Instance(replace(day, forecast=HistoryForecast([day.requests], shift_minutes=0)))
     assert play(instance, make_policy(name, instance)).gap == pytest.approx(0, abs=1e-6)
     assert play(instance, make_policy("myo-matching", instance)).gap > 0.5
 
@@ -116,7 +116,7 @@ def test_a_perfect_forecast_earns_what_stat_does(name, crowded_day):
 def test_repeated_scenarios_are_merged_and_days_are_kept_apart(crowded_day):
     view = Simulator(Instance(crowded_day(0))).view
     past = [crowded_day(seed).requests for seed in (1, 2)]
-    drawn = HistoryForecast(past).scenarios(5, np.random.default_rng(0))
+    drawn = HistoryForecast(past, shift_minutes=0).scenarios(5, np.random.default_rng(0))
     futures = Sample(drawn, view, averaged=False).futures(view)
     assert sorted(future.probability for future in futures) == [0.4, 0.6]
     assert sum(len(future.units) - len(view.requests) for future in futures) == len(drawn.requests)
