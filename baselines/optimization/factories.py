@@ -33,7 +33,7 @@ def myo_matching(options: PolicyOptions) -> Policy:
 
 def evp(options: PolicyOptions) -> Policy:
     """`evp:N`: plan against the mean of N scenarios."""
-    return _stochastic("evp", options, ["plain", "resample", "no-future-unmatch"])
+    return _stochastic("evp", options, ["plain", "resample", "no-future-unmatch", "shifted"])
 
 
 def saa(options: PolicyOptions) -> Policy:
@@ -56,6 +56,8 @@ def _stochastic(name: str, options: PolicyOptions, allowed: Sequence[str]) -> Po
         plain="plain" in given,
         resample="resample" in given,
         future_unmatch="no-future-unmatch" not in given,
+        # EVP's pairs grow with the square of the distinct days, so there the user must ask.
+        shifted=name == "saa" or "shifted" in given,
     )
     return Stochastic(strategy, _solver(options), options.seed)
 

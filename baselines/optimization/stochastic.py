@@ -1,10 +1,10 @@
 """EVP and SAA as policies: draw the scenarios, follow the day, and solve each period."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ridematch_env.core import Decision, View
+from ridematch_env.core import Decision, HistoryForecast, View
 
 from .finishing import best_at_hand, keep_ties
 from .network import Valuation
@@ -28,6 +28,7 @@ class Strategy:
     plain: bool = False
     resample: bool = False
     future_unmatch: bool = True
+    shifted: bool = True  # whether a short history's days are used again at other times
 
 
 class Stochastic:
@@ -56,6 +57,8 @@ class Stochastic:
         strategy = self._strategy
         if self._sample is None or strategy.resample:
             forecast = view.require_forecast(f"{strategy.name}:{strategy.scenarios}")
+            if isinstance(forecast, HistoryForecast) and not strategy.shifted:
+                forecast = replace(forecast, shift_minutes=0)
             draw = view.period if strategy.resample else 0
             rng = np.random.default_rng([_SCENARIO_STREAM, draw, self._seed])
             scenarios = forecast.scenarios(strategy.scenarios, rng)

@@ -245,3 +245,15 @@ def test_a_missing_solver_names_the_install_command(monkeypatch):
     monkeypatch.setattr("mip.highs.has_highs", False)
     with pytest.raises(RideMatchError, match=r"ridematch-env\[highs\]"):
         factories.saa(PolicyOptions("5", solver="highs"))
+
+
+def test_only_evp_must_be_asked_to_shift_a_short_history(crowded_day):
+    history = HistoryForecast([crowded_day(1, 200, 12).requests])
+    instance = Instance(replace(crowded_day(0, 200, 12), forecast=history))
+    objective = {}
+    for name in ("saa:1", "evp:3", "saa:3", "evp:3,shifted"):
+        policy = make_policy(name, instance)
+        policy.decide(Simulator(instance).view)
+        objective[name] = round(policy.objective, 6)
+    assert objective["saa:1"] == objective["evp:3"]
+    assert len(set(objective.values())) == 3
