@@ -24,7 +24,7 @@ PER_KM = 1e4
 
 _REMEDIES = {
     "cbc": "Reinstall it with `pip install --force-reinstall mip cbcbox`",
-    "highs": "Install it with `pip install 'ridematch-env[highs]'`",
+    "highs": "Install it with `pip install 'highspy<1.16'`",
     "gurobi": "Install Gurobi and its licence",
 }
 # The redirection of the output is process-wide, and CBC is not safe in several threads.
