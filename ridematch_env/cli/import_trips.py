@@ -83,7 +83,7 @@ def _next_command(result: ImportResult, out: str, model: str | None) -> str:
     policies = ["stat", "myo"]
     if len(result.days) > 1:
         words += ["--history", out]
-        policies += ["cavity"]
+        policies += ["saa:10"]
     if model is not None:
         words += ["--travel", model]
     return shlex.join(words + [word for policy in policies for word in ("--policy", policy)])

@@ -13,11 +13,18 @@ from .view import Decision, View
 # Added to the weight of an active pair, so that a tie between keeping and replacing keeps it.
 KEEP_BONUS_KM = 1e-7
 
+_SETS, _SEQUENCES = (set, frozenset), (tuple, list)
+
 
 def myopic_weights(view: View) -> Floats:
     """What having each pair active after this period is worth now: c if it is, p otherwise."""
     pairs = view.pairs
-    return np.where(pairs.active, pairs.cost + KEEP_BONUS_KM, pairs.profit)
+    return _myopic_weights(pairs.active, pairs.cost, pairs.profit)
+
+
+@kernel
+def _myopic_weights(active: Bools, cost: Floats, profit: Floats) -> Floats:
+    return np.where(active, cost + KEEP_BONUS_KM, profit)
 
 
 def best_decision(view: View, weight: Floats) -> Decision:
@@ -85,7 +92,7 @@ def _repair(
 
 def as_positions(view: View, decision: object) -> tuple[Ints, Ints]:
     """A policy's answer as two ascending arrays of positions. Feasibility is not checked."""
-    if not isinstance(decision, tuple | list) or not (
+    if not isinstance(decision, _SEQUENCES) or not (
         len(decision) == 2 or isinstance(decision, Decision)
     ):
         raise InfeasibleDecisionError(
@@ -96,16 +103,16 @@ def as_positions(view: View, decision: object) -> tuple[Ints, Ints]:
 
 
 def _positions(name: str, given: ArrayLike, count: int) -> Ints:
-    array = np.asarray(list(given) if isinstance(given, set | frozenset) else given)
+    array = np.asarray(list(given) if isinstance(given, _SETS) else given)
     if array.size == 0:
         return np.zeros(0, np.int64)
-    if array.dtype == np.bool_ and array.shape == (count,):
-        return array.nonzero()[0]
-    if array.dtype.kind in "iu" and array.ndim == 1:
+    if array.ndim == 1 and array.dtype.kind in "iu":
         positions = array.astype(np.int64)
         positions.sort()
-        if positions[0] >= 0 and positions[-1] < count:
+        if positions.item(0) >= 0 and positions.item(-1) < count:
             return positions
+    elif array.dtype == np.bool_ and array.shape == (count,):
+        return array.nonzero()[0]
     raise InfeasibleDecisionError(
         f"{name} must hold positions among the {count} open pairs, or be a boolean mask of that "
         f"length, not {np.array2string(array, threshold=8)}."

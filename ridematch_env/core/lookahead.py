@@ -7,6 +7,7 @@ from .decisions import myopic_weights
 from .matching import max_weight_matching
 from .messages import Beliefs, Network, empty_beliefs, pass_messages
 from .outlook import FuturePairs, Outlook
+from .timetable import FIRST, IS_DRIVER
 from .view import View
 
 _PER_END = (
@@ -89,17 +90,10 @@ class LookAhead:
             _remove_taken(network, node[requests.matched])
         self._message, self._open_keys = network.message, pairs.key.copy()
 
-        self._is_driver[node] = requests.is_driver
-        # A new request has no messages yet: it speaks before its partners listen.
-        fresh = node[requests.first_period > self._period]
-        sweeps = np.zeros(len(self._is_driver), np.int64)
-        if self._period < 0:  # From nothing, a network takes about its mean degree to settle.
-            degree = network.ends.size // max(self._outlook.size + len(node), 1)
-            sweeps[:] = min(_FEWEST_FIRST_SWEEPS + degree, _MOST_FIRST_SWEEPS)
-        else:
-            sweeps[: self._outlook.size] = view.period % _DISTANT_EVERY == 0
-            sweeps[node] = _SWEEPS
-        _include_neighbours(sweeps, future, self._outlook.size)
+        fresh, sweeps = _plan_sweeps(
+            future, len(pairs), node, requests.table, self._is_driver, self._outlook.size,
+            self._period, view.period,
+        )  # fmt: skip
         pass_messages(network, self._beliefs, self._is_driver, fresh, sweeps)
 
         features, net_weight = _describe(
@@ -160,12 +154,37 @@ def _connect(
 
 
 @kernel
-def _include_neighbours(sweeps: Ints, future: FuturePairs, first_released: int) -> None:
+def _plan_sweeps(
+    future: FuturePairs,
+    open_pairs: int,
+    node: Ints,
+    table: Floats,
+    is_driver: Bools,
+    first_released: int,
+    before: int,
+    period: int,
+) -> tuple[Ints, Ints]:
+    """The new requests, which speak before their partners listen, and each node's sweeps.
+
+    It also enters the open requests' roles in `is_driver`.
+    """
     driver, rider = future.driver, future.rider
+    sweeps, near = np.zeros(len(is_driver), np.int64), _SWEEPS
+    if before < 0:  # From nothing, a network takes about its mean degree to settle.
+        degree = 2 * (len(driver) + open_pairs) // max(first_released + len(node), 1)
+        near = min(_FEWEST_FIRST_SWEEPS + degree, _MOST_FIRST_SWEEPS)
+        sweeps[:first_released] = near
+    elif period % _DISTANT_EVERY == 0:
+        sweeps[:first_released] = 1
+    fresh, count = np.empty(len(node), np.int64), 0
+    for row in range(len(node)):
+        is_driver[node[row]], sweeps[node[row]] = table[row, IS_DRIVER], near
+        fresh[count] = node[row]
+        count += table[row, FIRST] > before
     for pair in range(len(driver)):
-        released = max(driver[pair], rider[pair])
-        if released >= first_released:
-            sweeps[min(driver[pair], rider[pair])] = sweeps[released]
+        if max(driver[pair], rider[pair]) >= first_released:
+            sweeps[min(driver[pair], rider[pair])] = near
+    return fresh[:count], sweeps
 
 
 @kernel

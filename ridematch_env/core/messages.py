@@ -65,13 +65,21 @@ def pass_messages(
         cursor[end] += 1
 
     _send(network, beliefs, start, listed, fresh)
-    queue = np.empty(nodes, np.int64)
-    for turn in range(2 * sweeps.max() if nodes else 0):
-        count = 0
-        for node in range(nodes):
-            queue[count] = node
-            count += (sweeps[node] > turn // 2) & (is_driver[node] == (turn % 2 == 0))
-        _send(network, beliefs, start, listed, queue[:count])
+    queue, count = np.empty((2, nodes), np.int64), np.zeros(2, np.int64)
+    for node in range(nodes):
+        side = 1 - is_driver[node]
+        queue[side, count[side]] = node
+        count[side] += sweeps[node] > 0
+    sweep = 0
+    while count[0] + count[1] > 0:
+        sweep += 1
+        for side in range(2):
+            _send(network, beliefs, start, listed, queue[side, : count[side]])
+            remaining = 0
+            for speaker in queue[side, : count[side]]:
+                queue[side, remaining] = speaker
+                remaining += sweeps[speaker] > sweep
+            count[side] = remaining
 
 
 @kernel

@@ -67,7 +67,13 @@ class Requests:
 
     def __getitem__(self, rows: NDArray[Any] | slice) -> Requests:
         """The requests that a mask, an index array or a slice selects."""
-        return Requests(*(getattr(self, field.name)[rows] for field in fields(self)))
+        selected = {name: array[rows] for name, array in vars(self).items()}
+        if selected["release"].ndim != 1:
+            raise TypeError("Select requests with a slice, a mask or an array of positions.")
+        freeze(*selected.values())
+        subset = object.__new__(Requests)  # Part of what was checked needs no check.
+        vars(subset).update(selected)
+        return subset
 
     @staticmethod
     def concatenate(parts: Sequence[Requests]) -> Requests:

@@ -12,6 +12,7 @@ from ..core import (
     RideMatchError,
     View,
     as_positions,
+    kernel,
     repair_toggles,
 )
 
@@ -40,11 +41,26 @@ def as_finite(action: Any, size: int, name: str = "The action") -> NDArray[np.fl
 def set_bits(action: Any, size: int, name: str = "The action") -> Ints:
     """The positions of the ones in an action of `size` zeros and ones."""
     array = as_numbers(action, size, name)
-    positions = (array == 1).nonzero()[0]
-    if np.count_nonzero(array) != len(positions):
+    if array.dtype == np.int8:  # The space's own type, and so the one to make fast.
+        positions, binary = _ones(array)
+    else:
+        positions = (array == 1).nonzero()[0]
+        binary = np.count_nonzero(array) == len(positions)
+    if not binary:
         stray = array[(array != 0) & (array != 1)][0]
         raise RideMatchError(f"{name} holds {stray}; give only zeros and ones.")
     return positions
+
+
+@kernel
+def _ones(bits: NDArray[np.int8]) -> tuple[Ints, bool]:
+    positions = np.empty(len(bits), np.int64)
+    count = seen = 0
+    for slot in range(len(bits)):
+        positions[count] = slot
+        count += bits[slot] & 1
+        seen |= bits[slot]
+    return positions[:count], 0 <= seen <= 1
 
 
 def toggles(decision: Decision, slots: int) -> NDArray[np.int8]:

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from ..core import Bools, Floats, Floats32, Ints, View, kernel
+from ..core import Bools, Floats, Floats32, Ints, RideMatchError, View, kernel
 from ..core.instance import MAX_PERIODS
 from ..core.timetable import ARRIVAL, DEPARTURE, DESTINATION, FIRST, IS_DRIVER, ORIGIN
 from .padding import Capacity
@@ -51,15 +51,18 @@ def observation_space(capacity: Capacity) -> spaces.Dict:
 
 def observe(view: View, capacity: Capacity) -> Observation:
     """Fresh arrays. Slot k holds the view's k-th request or pair, and the rest is zero."""
-    ends = np.zeros((2, capacity.pairs), np.int32)
-    ends[0, : len(view.pairs)], ends[1, : len(view.pairs)] = view.pairs.driver, view.pairs.rider
-    arrays = (
-        np.array([view.period], np.float32),
-        *request_fields(view, capacity.requests),
-        *pair_fields(view, capacity.pairs),
-        *ends,
-    )
-    return dict(zip(_KEYS, arrays, strict=True))
+    requests, pairs = view.requests, view.pairs
+    if len(requests.key) > capacity.requests or len(pairs.key) > capacity.pairs:
+        raise RideMatchError("The period does not fit; raise max_requests or max_pairs.")
+    request_rows = np.zeros((len(REQUEST_FIELDS), capacity.requests), np.float32)
+    pair_rows = np.zeros((len(PAIR_FIELDS), capacity.pairs), np.float32)
+    ends, period = np.zeros((2, capacity.pairs), np.int32), np.empty(1, np.float32)
+    _fill_all(
+        request_rows, pair_rows, ends, period, view.period, view.rules.period_minutes,
+        requests.table, requests.matched, pairs.driver, pairs.rider, pairs.active,
+        pairs.savings_km, pairs.profit, pairs.cost, pairs.last_period,
+    )  # fmt: skip
+    return dict(zip(_KEYS, (period, *request_rows, *pair_rows, ends[0], ends[1]), strict=True))
 
 
 def request_fields(view: View, slots: int) -> Floats32:
@@ -79,6 +82,31 @@ def pair_fields(view: View, slots: int) -> Floats32:
         view.period,
     )  # fmt: skip
     return out
+
+
+@kernel
+def _fill_all(
+    request_rows: Floats32,
+    pair_rows: Floats32,
+    ends: NDArray[np.int32],
+    clock: Floats32,
+    period: int,
+    period_minutes: float,
+    table: Floats,
+    matched: Bools,
+    driver: Ints,
+    rider: Ints,
+    active: Bools,
+    savings: Floats,
+    profit: Floats,
+    cost: Floats,
+    last_period: Ints,
+) -> None:
+    clock[0] = period
+    _fill_requests(request_rows, table, matched, period, period_minutes)
+    _fill_pairs(pair_rows, active, savings, profit, cost, last_period, period)
+    for slot in range(len(driver)):
+        ends[0, slot], ends[1, slot] = driver[slot], rider[slot]
 
 
 @kernel
