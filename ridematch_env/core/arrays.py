@@ -26,4 +26,4 @@ def kernel(function: _Function) -> _Function:
 def freeze(*arrays: NDArray[Any]) -> None:
     """Make the arrays read-only, in place."""
     for array in arrays:
-        array.setflags(False)  # By keyword, this takes three times as long.
+        array.setflags(write=False)
