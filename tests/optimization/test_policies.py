@@ -243,7 +243,7 @@ def test_bad_arguments_name_the_fix(factory, options, message):
 
 def test_a_missing_solver_names_the_install_command(monkeypatch):
     monkeypatch.setattr("mip.highs.has_highs", False)
-    with pytest.raises(RideMatchError, match=r"ridematch-env\[highs\]"):
+    with pytest.raises(RideMatchError, match=r"pip install 'highspy<1\.16'"):
         factories.saa(PolicyOptions("5", solver="highs"))
 
 
