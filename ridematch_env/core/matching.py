@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike
 from .arrays import Floats, Ints, kernel
 from .errors import RideMatchError
 
+__all__ = ["Graph", "Solution", "build_graph", "empty_solution", "max_weight_matching", "repair"]
+
 
 class Graph(NamedTuple):
     """Adjacency lists over one numbering of both sides' nodes."""
