@@ -4,6 +4,7 @@ import signal
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ridematch_env.envs import Episodes
 
@@ -29,6 +30,7 @@ _adopted: list[DaySource] = []
 def adopt_source(source: DaySource) -> None:
     """Set up a worker process, so that the days travel to it only once."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent stops its workers.
+    threadpool_limits(1)  # Each worker has one core, and sums then have one order.
     _adopted.append(source)
 
 

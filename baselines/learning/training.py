@@ -13,6 +13,7 @@ from .network import export, restore  # First, for its error when the extra is m
 # isort: on
 import numpy as np
 import torch
+from threadpoolctl import threadpool_limits
 
 from ridematch_env.core import RideMatchError, check_count
 from ridematch_env.envs import Episodes
@@ -85,6 +86,7 @@ def train(
     with contextlib.ExitStack() as stack:
         stack.callback(torch.set_num_threads, torch.get_num_threads())
         torch.set_num_threads(1)  # The networks are small, and sums then have one order.
+        stack.enter_context(threadpool_limits(1))
         _seed_torch(settings.seed)
         learner: Learner
         if settings.algorithm == "ppo":

@@ -56,7 +56,7 @@ class Store:
             write_atomically(
                 self.folder / _HEADER, _encode(settings=settings.flat()), replace=False
             )
-            self.check(settings)
+        self.check(settings)  # Another writer may have made the store since the first check.
 
     def save(self, record: Run | Failure) -> None:
         folder = self._policy_folder(record.policy)

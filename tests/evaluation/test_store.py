@@ -168,3 +168,14 @@ def test_writers_can_share_a_store_but_only_one_set_of_settings_wins(tmp_path, m
         seeds = [seed for seed in pool.map(write, range(8)) if seed is not None]
     assert seeds in ([0] * 4, [1] * 4)
     assert len(load_results(tmp_path).runs) == 20
+
+
+def test_a_store_made_just_after_the_first_check_is_still_checked(tmp_path):
+    class Overtaken(Store):
+        def check(self, settings):
+            super().check(settings)
+            if not self.exists:
+                Store(tmp_path).create(Settings(seed=1))
+
+    with pytest.raises(RideMatchError, match="seed"):
+        Overtaken(tmp_path).create(Settings(seed=0))
