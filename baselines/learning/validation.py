@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ridematch_env.core import Decision, Instance, Policy, View, best_decision, myopic_weights, play
+from ridematch_env.core import Instance, Policy, play
 from ridematch_env.days import Stream, paper_suite, split_days
 from ridematch_env.envs import Episodes
 
+from ..optimization.myopic import MyopicMatching
 from .gate import Learned
 from .weights import Weights
 
@@ -35,7 +36,7 @@ class Validation:
             if horizon := env_kwargs.get("horizon_minutes"):
                 days = [replace(day, horizon_minutes=horizon) for day in days]
         self.instances = [Instance(day, episodes.rules) for day in days]
-        self.myopic_gap, _ = self._means(_Myopic)
+        self.myopic_gap, _ = self._means(MyopicMatching)
 
     def score(self, weights: Weights) -> tuple[float, float]:
         """The mean gap and the mean number of unmatches."""
@@ -45,8 +46,3 @@ class Validation:
         outcomes = [play(instance, make()) for instance in self.instances]
         gap, unmatches = np.mean([(o.gap, o.unmatches) for o in outcomes], axis=0)
         return float(gap), float(unmatches)
-
-
-class _Myopic:
-    def decide(self, view: View) -> Decision:
-        return best_decision(view, myopic_weights(view))

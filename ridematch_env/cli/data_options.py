@@ -15,8 +15,8 @@ from ..core import Day, GreatCircleTravel, RideMatchError, Travel
 from ..days import ReadOptions, load_days
 from ..days.history import HISTORY_DAYS
 from ..days.options import CHOICES
+from .option_groups import Decorator, with_options
 
-Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 _COEFFICIENTS = [field.name for field in dataclasses.fields(GreatCircleTravel)]
 _READING = [field.name for field in dataclasses.fields(ReadOptions)]
 
@@ -109,12 +109,6 @@ _DATA_OPTIONS = (
         help="When decisions stop.  [default: when the last request closes]",
     ),
 )
-
-
-def with_options(function: Callable[..., Any], *options: Decorator) -> Callable[..., Any]:
-    for option in reversed(options):
-        function = option(function)
-    return function
 
 
 def take_travel(arguments: dict[str, Any]) -> tuple[Travel | None, dict[str, float]]:

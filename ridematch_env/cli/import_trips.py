@@ -9,7 +9,8 @@ import click
 
 from ..core import GreatCircleTravel
 from ..days import ImportOptions, ImportResult, import_trips
-from .data_options import READING_OPTIONS, TRAVEL_OPTIONS, choice, take_travel, with_options
+from .data_options import READING_OPTIONS, TRAVEL_OPTIONS, choice, take_travel
+from .option_groups import with_options
 
 
 def _lead_range(_: click.Context, __: click.Parameter, text: str) -> tuple[float, float]:

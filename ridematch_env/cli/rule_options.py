@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from ..core import Rules
+from .option_groups import with_options
 
 _OPTIONS = (
     click.option(
@@ -40,7 +41,4 @@ def rule_options(function: Callable[..., Any]) -> Callable[..., Any]:
     ) -> Any:
         return function(rules=Rules(period_minutes, lambda_p, lambda_c, not no_unmatch), **rest)
 
-    decorated: Callable[..., Any] = with_rules
-    for option in reversed(_OPTIONS):
-        decorated = option(decorated)
-    return decorated
+    return with_options(with_rules, *_OPTIONS)

@@ -18,6 +18,7 @@ from ..days import PAPER_CLASSES
 from ..evaluation import Failure, Run
 from ..evaluation.schedule import Schedule
 from ..evaluation.tables import Table, printable
+from .option_groups import with_options
 
 _LOG_SECONDS = 30  # between the lines that a log file gets in place of the bar
 _OPTIONS = (
@@ -63,9 +64,7 @@ class_option = click.option(
 
 
 def worker_options(function: Callable[..., Any]) -> Callable[..., Any]:
-    for option in reversed(_OPTIONS):
-        function = option(function)
-    return function
+    return with_options(function, *_OPTIONS)
 
 
 def typed(*names: str) -> list[str]:

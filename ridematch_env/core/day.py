@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from .errors import RideMatchError, check_number
 from .forecast import Forecast
 from .requests import Requests
-from .travel import GreatCircleTravel, Travel
+from .travel import GreatCircleTravel, Travel, check_travel
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +29,7 @@ class Day:
             raise RideMatchError(f"requests must be a Requests, not {type(self.requests)}.")
         if self.horizon_minutes is not None:
             check_number("horizon_minutes", self.horizon_minutes, above=True)
-        if isinstance(self.travel, type) or not hasattr(self.travel, "legs"):
-            raise RideMatchError(
-                f"travel must be an object with a legs(start, end) method, not {self.travel!r}."
-            )
+        check_travel(self.travel)
         if self.forecast is not None and not hasattr(self.forecast, "possible"):
             raise RideMatchError(
                 "forecast must be an IndependentForecast, a HistoryForecast or an object with "

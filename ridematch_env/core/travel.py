@@ -49,6 +49,14 @@ def great_circle_km(start: Floats, end: Floats) -> Floats:
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1.0)))
 
 
+def check_travel(travel: object) -> None:
+    """Raise unless `travel` is an instance of a travel model."""
+    if isinstance(travel, type) or not hasattr(travel, "legs"):
+        raise RideMatchError(
+            f"travel must be an object with a legs(start, end) method, not {travel!r}."
+        )
+
+
 def measure(travel: Travel, start: Floats, end: Floats) -> tuple[Floats, Floats]:
     """Call a travel model, which may be a user's, and check its answer."""
     if len(start) == 0:

@@ -17,6 +17,7 @@ from ..core import (
     check_count,
     check_number,
 )
+from ..core.travel import check_travel
 
 # Latitude and longitude, in the order of section 5.1.1.
 MONTREAL_CENTRES = (
@@ -77,10 +78,7 @@ class GeneratorConfig:
             self._check_range(name, 1, self.periods if self.release == "clustered" else math.inf)
             for period in getattr(self, name):
                 check_count(name, period)
-        if isinstance(self.travel, type) or not hasattr(self.travel, "legs"):
-            raise RideMatchError(
-                f"travel must be an object with a legs(start, end) method, not {self.travel!r}."
-            )
+        check_travel(self.travel)
 
     def _check_places(self) -> None:
         for name, sizes in (("centres", range(2, 1000)), ("region", range(2, 3))):

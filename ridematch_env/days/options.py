@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from zoneinfo import ZoneInfo
 
 from ..core import RideMatchError, Travel, check_count, check_number, check_switch
+from ..core.travel import check_travel
 
 MAX_ROWS = 50_000_000
 CHOICES = {
@@ -95,9 +96,6 @@ class ImportOptions(ReadOptions):
         check_number("The shortest of lead_minutes", lead[0])
         check_number("The longest of lead_minutes", lead[1], lead[0])
         if self.travel is not None:
-            if isinstance(self.travel, type) or not hasattr(self.travel, "legs"):
-                raise RideMatchError(
-                    f"travel must be an object with a legs(start, end) method, not {self.travel!r}."
-                )
+            check_travel(self.travel)
             if self.fit_travel:
                 raise RideMatchError("Either fit the travel model or set it; do not do both.")
