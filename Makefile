@@ -15,6 +15,7 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
 # Rebuilds the shipped `learned` policy: PPO from random weights, then per-rider training.
 weights: .venv/.installed-dev

@@ -12,9 +12,9 @@ from stable_baselines3 import PPO
 
 from ridematch_baselines.learning.cavity import Cavity
 from ridematch_baselines.learning.gate import Learned
-from ridematch_baselines.learning.ppo import PPO_SETTINGS
-from ridematch_baselines.learning.sb3_policy import OBSERVED, PairPolicy
-from ridematch_baselines.learning.zones import ZoneVecEnv
+from ridematch_baselines.learning.training.ppo import PPO_SETTINGS
+from ridematch_baselines.learning.training.sb3_policy import OBSERVED, PairPolicy
+from ridematch_baselines.learning.training.zone_vec_env import ZoneVecEnv
 from ridematch_baselines.optimization.myopic import MyopicMatching
 from ridematch_env.days import Stream, paper_suite
 from ridematch_env.envs import parallel_env

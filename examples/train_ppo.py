@@ -6,8 +6,8 @@ import gymnasium
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-from ridematch_baselines.learning.ppo import PPO_SETTINGS
-from ridematch_baselines.learning.sb3_policy import PairPolicy
+from ridematch_baselines.learning.training.ppo import PPO_SETTINGS
+from ridematch_baselines.learning.training.sb3_policy import PairPolicy
 from ridematch_env.days import paper_suite
 from ridematch_env.envs import GateAction, LookAheadFeatures, StepRegret
 from ridematch_env.evaluation import evaluate

@@ -1,5 +1,6 @@
 """RideMatch: dynamic ridesharing with rematches. Importing it registers the Gymnasium ids."""
 
+from . import moved_modules  # noqa: F401
 from .core import (
     Day,
     Decision,

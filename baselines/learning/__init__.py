@@ -1,6 +1,6 @@
 """Policies that look ahead with the forecast, and their training.
 
-These names need only NumPy. `sb3_policy` and `training` need the `train` extra.
+These names need only NumPy. `training` needs the `train` extra.
 """
 
 from .cavity import Cavity

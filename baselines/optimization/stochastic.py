@@ -6,11 +6,11 @@ import numpy as np
 
 from ridematch_env.core import Decision, HistoryForecast, View
 
-from .finishing import best_at_hand, keep_ties
-from .network import Valuation
 from .plain import solve_plain
 from .solver import Solver
-from .tuned import solve_tuned
+from .tuned.finishing import best_at_hand, keep_ties
+from .tuned.network import Valuation
+from .tuned.solve import solve_tuned
 from .two_stage import Sample, TwoStage
 
 # Not one of the first words of a generated day's seed, so the draws are independent of the day's.

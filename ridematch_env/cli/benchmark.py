@@ -11,10 +11,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ..benchmark import ratios, scale
+from ..benchmark.ratios import Timing
 from ..core import Day, Instance, Rules
 from ..days import paper_suite
-from ..evaluation import speed, speed_at_scale
-from ..evaluation.speed import Timing
 from ..version import __version__
 from .data_options import data_options
 from .rule_options import rule_options
@@ -57,14 +57,14 @@ def command(
         graphs["your days"] = [Instance(day, rules) for day in days]
     solvers = ("saa:5", "evp:5") if quick else ("saa:5", "saa:40", "evp:5")
     measurements: dict[str, Callable[[], Iterable[Timing]]] = {
-        "steps": lambda: speed.time_steps(rounds),
-        "myo": lambda: [speed.time_myopic(suite)],
-        "stat": lambda: [speed.time_oracle(*graph, rounds) for graph in graphs.items()],
-        "solvers": lambda: [t for name in solvers for t in speed.time_solver(name, suite, stride)],
-        "growth": lambda: speed_at_scale.time_growth(rounds),
-        "large": lambda: speed_at_scale.time_large_day(25_000 if quick else 250_000),
-        "start": lambda: [speed_at_scale.time_start(rounds)],
-        "memory": lambda: speed_at_scale.measure_memory(*((50, 10) if quick else (1000, 100))),
+        "steps": lambda: ratios.time_steps(rounds),
+        "myo": lambda: [ratios.time_myopic(suite)],
+        "stat": lambda: [ratios.time_oracle(*graph, rounds) for graph in graphs.items()],
+        "solvers": lambda: [t for name in solvers for t in ratios.time_solver(name, suite, stride)],
+        "growth": lambda: scale.time_growth(rounds),
+        "large": lambda: scale.time_large_day(25_000 if quick else 250_000),
+        "start": lambda: [scale.time_start(rounds)],
+        "memory": lambda: scale.measure_memory(*((50, 10) if quick else (1000, 100))),
     }
     timings: list[Timing] = []
     for part in dict.fromkeys(parts or _PARTS):

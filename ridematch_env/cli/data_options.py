@@ -14,7 +14,7 @@ from click.core import ParameterSource
 from ..core import Day, GreatCircleTravel, RideMatchError, Travel
 from ..days import ReadOptions, load_days
 from ..days.history import HISTORY_DAYS
-from ..days.options import CHOICES
+from ..days.trips.options import CHOICES
 from .option_groups import Decorator, with_options
 
 _COEFFICIENTS = [field.name for field in dataclasses.fields(GreatCircleTravel)]

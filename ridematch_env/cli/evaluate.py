@@ -13,10 +13,10 @@ import click
 from ..core import Day, Rules
 from ..evaluation import Settings
 from ..evaluation.comparison import find_policies
-from ..evaluation.schedule import Schedule, list_days, suite_days
+from ..evaluation.playing.schedule import Schedule, list_days, suite_days
+from ..evaluation.statistics.summary import terminal_tables
+from ..evaluation.statistics.tables import printable
 from ..evaluation.store import Store
-from ..evaluation.summary import terminal_tables
-from ..evaluation.tables import printable
 from .data_options import data_options
 from .rule_options import rule_options
 from .running import (

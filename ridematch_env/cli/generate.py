@@ -7,7 +7,7 @@ import click
 
 from ..core import RideMatchError, check_count
 from ..days import GeneratorConfig, generate_day, paper_suite
-from ..days.saving import save_folder
+from ..days.formats.saving import save_folder
 
 _CLASS_OPTIONS = {
     "pattern": "The demand centres, 2g to 7g.",

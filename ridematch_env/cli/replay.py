@@ -8,9 +8,9 @@ from rich.console import Console
 
 from ..core import Day, Instance, RideMatchError, Rules
 from ..days import PAPER_CLASSES, GeneratorConfig, paper_suite
-from ..envs.animation import MAX_FRAMES, replay
-from ..envs.scene import printable
 from ..evaluation import make_policy
+from ..rendering.gif import MAX_FRAMES, replay
+from ..rendering.scene import printable
 from .data_options import data_options
 from .rule_options import rule_options
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from ..evaluation import Results, load_results, write_report
-from ..evaluation.tables import printable
+from ..evaluation.statistics.tables import printable
 
 
 @click.command()

@@ -8,8 +8,9 @@ from typing import Any
 import click
 
 from ..evaluation import Settings
-from ..evaluation.findings import findings
-from ..evaluation.paper_design import (
+from ..evaluation.playing.schedule import Schedule
+from ..evaluation.statistics.tables import Table
+from ..paper.experiments import (
     BASELINES,
     PARTS,
     SCENARIOS,
@@ -18,10 +19,9 @@ from ..evaluation.paper_design import (
     estimate_seconds,
     schedule_design,
 )
-from ..evaluation.paper_page import verdict_table, write_paper_page
-from ..evaluation.paper_runs import PaperRuns
-from ..evaluation.schedule import Schedule
-from ..evaluation.tables import Table
+from ..paper.findings import findings
+from ..paper.page import verdict_table, write_paper_page
+from ..paper.runs import PaperRuns
 from .running import (
     class_option,
     local_jobs,

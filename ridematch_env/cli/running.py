@@ -16,8 +16,8 @@ from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 from ..core import RideMatchError
 from ..days import PAPER_CLASSES
 from ..evaluation import Failure, Run
-from ..evaluation.schedule import Schedule
-from ..evaluation.tables import Table, printable
+from ..evaluation.playing.schedule import Schedule
+from ..evaluation.statistics.tables import Table, printable
 from .option_groups import with_options
 
 _LOG_SECONDS = 30  # between the lines that a log file gets in place of the bar

@@ -14,6 +14,7 @@ from .errors import (
     InfeasibleDecisionError,
     MissingForecastError,
     RideMatchError,
+    check_choice,
     check_count,
     check_number,
     check_switch,
@@ -23,9 +24,8 @@ from .files import write_atomically
 from .forecast import Forecast, HistoryForecast, IndependentForecast, Scenarios
 from .hindsight import Hindsight
 from .instance import Instance, gap_percent
-from .lookahead import FEATURE_LIMIT, FEATURES, LookAhead
+from .lookahead import FEATURE_LIMIT, FEATURES, FuturePairs, LookAhead, Outlook
 from .matching import max_weight_matching
-from .outlook import FuturePairs, Outlook
 from .pairs import Pairs
 from .requests import Requests
 from .rules import Rules
@@ -74,6 +74,7 @@ __all__ = [
     "View",
     "as_positions",
     "best_decision",
+    "check_choice",
     "check_count",
     "check_number",
     "check_switch",

@@ -1,6 +1,7 @@
 """The errors that bad input raises, and the checks that most arguments share."""
 
 import math
+from collections.abc import Sequence
 from numbers import Integral, Real
 
 import numpy as np
@@ -42,3 +43,9 @@ def check_switch(name: str, value: object) -> None:
     """Raise unless `value` is a boolean: the text "false" would otherwise count as true."""
     if not isinstance(value, bool | np.bool_):
         raise RideMatchError(f"{name} must be True or False, not {value!r}.")
+
+
+def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
+    """Raise unless `value` is one of the `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise RideMatchError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")

@@ -1,12 +1,11 @@
 """Where days come from: the generator, the benchmark suite, files and history."""
 
+from .formats.saving import save_day
 from .generator import GeneratorConfig, generate_day
-from .import_result import ImportResult
-from .importing import import_trips
+from .importing import ImportResult, import_trips
 from .loading import load_day, load_days, split_days
-from .options import ImportOptions, ReadOptions
-from .saving import save_day
 from .suite import PAPER_CLASSES, Stream, SuiteDay, paper_suite
+from .trips.options import ImportOptions, ReadOptions
 
 __all__ = [
     "PAPER_CLASSES",

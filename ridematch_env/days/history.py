@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core import Day, HistoryForecast, Requests
-from .sources import date_of_day
+from .day_files import date_of_day
 
 HISTORY_DAYS = 40  # The paper's largest number of scenarios.
 

@@ -9,19 +9,48 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core import Floats, GreatCircleTravel, RideMatchError, Travel, great_circle_km
+from ..core import Day, Floats, GreatCircleTravel, RideMatchError, Travel, great_circle_km
 from ..core.travel import measure
-from .fitting import fit_travel
-from .import_result import ImportResult
-from .options import ImportOptions
-from .saving import save_folder
-from .sources import date_in, expand, stem
+from .day_files import date_in, expand, stem
+from .formats.metadata import describe_travel
+from .formats.saving import save_folder
+from .trips.options import ImportOptions
+from .trips.travel_fit import fit_travel
 
 if TYPE_CHECKING:
-    from .measures import Measure
-    from .records import Records
+    from .trips.reader import Records
+    from .trips.recorded_lengths import Measure
 
 _CROWDED_DAY = 50_000
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class ImportResult:
+    """`rows_read` is `rows_kept` plus all of `dropped`. Blank lines and headers are not rows."""
+
+    days: list[Day] = dataclasses.field(repr=False)
+    files: list[Path] = dataclasses.field(repr=False)  # empty unless the days were written
+    rows_read: int
+    rows_kept: int
+    dropped: dict[str, int]  # by reason
+    first_lines: dict[str, list[int]]  # by reason: lines of a text file, rows of any other
+    columns: dict[str, str]  # the header of each field that the file has
+    made_up: dict[str, str]  # the rule for each field that it lacks
+    centre: tuple[float, float]  # the median origin
+    radius_km: float  # from the centre; a trip beyond it is a far outlier
+    travel: Travel
+    fit: dict[str, Any] | None  # what `fit_travel` used
+    notices: list[str]
+
+    def to_json(self) -> dict[str, Any]:
+        """What `ridematch import --json` prints."""
+        return vars(self) | {
+            "days": len(self.days),
+            "files": [str(path) for path in self.files],
+            "requests_by_day": {day.name: len(day.requests) for day in self.days},
+            "centre": list(self.centre),
+            "travel": describe_travel(self.travel),
+        }
 
 
 def import_trips(
@@ -37,10 +66,10 @@ def import_trips(
     holds something else is replaced only with `overwrite`, and the source never is.
     """
     # These load Polars, which `import ridematch_env` must not.
-    from .filling import build_days, describe_rules, rows_by_day
-    from .measures import read_durations
-    from .records import open_trips, read_ids, read_records
-    from .screening import drop_impossible_times, drop_outliers
+    from .trips.filling import build_days, describe_rules, rows_by_day
+    from .trips.reader import open_trips, read_ids, read_records
+    from .trips.recorded_lengths import read_durations
+    from .trips.screening import drop_impossible_times, drop_outliers
 
     options = ImportOptions() if options is None else options
     if not isinstance(options, ImportOptions):
@@ -118,7 +147,7 @@ def _require_rows(records: Records) -> None:
 def _fit(
     records: Records, straight_km: Floats, durations: Measure | None, options: ImportOptions
 ) -> tuple[Travel, dict[str, Any]]:
-    from .measures import read_distances
+    from .trips.recorded_lengths import read_distances
 
     good = records.ledger.good
     distances = read_distances(records, straight_km, options)

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..core import Day, GreatCircleTravel, RideMatchError, Travel, check_count, check_number
+from .day_files import DayReader, Source, Sources, date_in, date_of_day, expand
 from .history import HISTORY_DAYS, History
-from .options import ReadOptions
-from .sources import DayReader, Source, Sources, date_in, date_of_day, expand
+from .trips.options import ReadOptions
 
 _log = logging.getLogger(__name__)
 

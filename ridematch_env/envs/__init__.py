@@ -1,4 +1,4 @@
-"""Gymnasium and PettingZoo environments, their wrappers, and pictures of them."""
+"""Gymnasium and PettingZoo environments, and their wrappers."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -8,18 +8,18 @@ from .graph import GraphEnv
 from .padding import Capacity
 from .single import RideMatchEnv
 from .wrappers import Compact, GateAction, LookAheadFeatures, ScoreAction, StepRegret
-from .zones import Zones
+from .zones.partition import Zones
 
 if TYPE_CHECKING:
-    from .animation import replay
-    from .multi_agent import ZoneEnv, aec_env, parallel_env
+    from ..rendering.gif import replay
+    from .zones.multi_agent import ZoneEnv, aec_env, parallel_env
 
 # These load PettingZoo or Pillow, for which `gymnasium.make` should not wait.
 _LAZY = {
-    "ZoneEnv": "multi_agent",
-    "aec_env": "multi_agent",
-    "parallel_env": "multi_agent",
-    "replay": "animation",
+    "ZoneEnv": ".zones.multi_agent",
+    "aec_env": ".zones.multi_agent",
+    "parallel_env": ".zones.multi_agent",
+    "replay": "..rendering.gif",
 }
 
 __all__ = [
@@ -43,7 +43,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in _LAZY:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_LAZY[name]}", __name__), name)
+    return getattr(import_module(_LAZY[name], __name__), name)
 
 
 def __dir__() -> list[str]:

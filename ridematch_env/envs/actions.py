@@ -1,4 +1,4 @@
-"""Checks of an agent's action, and the raw action's meaning."""
+"""Checks of an agent's action, and what its bits mean."""
 
 from typing import Any
 
@@ -12,9 +12,13 @@ from ..core import (
     RideMatchError,
     View,
     as_positions,
+    gated_decision,
     kernel,
     repair_toggles,
 )
+
+# The `action` argument of the environments that the Gymnasium wrappers do not fit.
+ACTION_FORMS = ("toggle", "gate")
 
 
 def as_numbers(action: Any, size: int, name: str = "The action") -> NDArray[Any]:
@@ -103,3 +107,13 @@ def decode_toggles(view: View, toggled: Ints, strict: bool) -> tuple[Decision, d
         "dropped_forbidden": forbidden,
         "dropped_padding": padding,
     }
+
+
+def decode_bits(view: View, bits: Ints, form: str, strict: bool) -> tuple[Decision, dict[str, int]]:
+    """The decision for an action's ascending set bits, and `info`'s counts of dropped ones."""
+    if form == "toggle":
+        return decode_toggles(view, bits, strict)
+    allowed = np.zeros(len(view.pairs), np.bool_)
+    allowed[bits[bits < len(allowed)]] = True
+    _, nothing_dropped = decode_toggles(view, bits[:0], strict=True)
+    return gated_decision(view, allowed), nothing_dropped

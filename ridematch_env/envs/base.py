@@ -12,7 +12,7 @@ from ..core import Decision, Instance, RideMatchError, Simulator, View, check_sw
 from .episodes import Episodes
 
 if TYPE_CHECKING:
-    from .rendering import Renderer
+    from ..rendering.render_modes import Renderer
 
 ObsType = TypeVar("ObsType")
 
@@ -86,7 +86,7 @@ class SimulatedEnv(gymnasium.Env[ObsType, Any], ABC):
             gymnasium.logger.warn("Nothing is drawn: pass render_mode to gymnasium.make.")
             return None
         if self._renderer is None:
-            from .rendering import Renderer
+            from ..rendering.render_modes import Renderer
 
             self._renderer = Renderer(self.render_mode, self.metadata["render_fps"])
         return self._renderer.render(self.simulator)

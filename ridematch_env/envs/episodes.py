@@ -10,7 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from ..core import Day, Instance, RideMatchError, Rules, Travel, check_count, check_number
+from ..core import (
+    Day,
+    Instance,
+    RideMatchError,
+    Rules,
+    Travel,
+    check_choice,
+    check_count,
+    check_number,
+)
 from ..days import (
     PAPER_CLASSES,
     GeneratorConfig,
@@ -159,8 +168,7 @@ class Episodes:
 
 
 def _classes(preset: str, classes: Sequence[GeneratorConfig] | None) -> Sequence[GeneratorConfig]:
-    if preset not in list(_PRESETS):
-        raise RideMatchError(f"preset must be one of {', '.join(_PRESETS)}, not {preset!r}.")
+    check_choice("preset", preset, list(_PRESETS))
     if classes is None:
         return _PRESETS[preset]
     if not (

@@ -14,12 +14,12 @@ from ..core import (
     RideMatchError,
     Simulator,
     View,
+    check_choice,
     check_switch,
 )
 from ..core.instance import MAX_PERIODS
-from .actions import set_bits
+from .actions import ACTION_FORMS, decode_bits, set_bits
 from .base import SimulatedEnv
-from .forms import ACTION_FORMS, check_choice, decode_bits
 from .observation import PAIR_FIELDS, REQUEST_FIELDS, pair_fields, request_fields
 
 

@@ -2,11 +2,11 @@
 
 from .agents import evaluate_agent
 from .comparison import evaluate
-from .intervals import Estimate
 from .policies import make_policy
 from .records import Failure, Run, Settings
-from .report import write_report
+from .reports.report import write_report
 from .results import Results
+from .statistics.intervals import Estimate
 from .store import load_results
 
 __all__ = [

@@ -11,11 +11,11 @@ import numpy as np
 
 from ..core import Outcome, RideMatchError, Simulator, check_count, check_switch
 from ..days import SuiteDay
-from .player import seeded_globals
-from .recorder import Recorder
+from .playing.player import seeded_globals
+from .playing.recorder import Recorder
+from .playing.schedule import DaysLike, list_days
 from .records import Run, Settings
 from .results import Results
-from .schedule import DaysLike, list_days
 
 
 def evaluate_agent(

@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 
 from ..core import RideMatchError, Rules
+from .playing.schedule import DaysLike, Schedule, list_days
 from .policies import PolicyLike, PolicySource, find_policy
 from .records import Failure, Run, Settings
 from .results import Results
-from .schedule import DaysLike, Schedule, list_days
 from .store import Store
 
 PoliciesLike = PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike]

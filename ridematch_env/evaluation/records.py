@@ -106,3 +106,22 @@ class Failure(Label):
 
     error: str
     traceback: str = field(default="", repr=False)
+
+
+@dataclass(frozen=True)
+class Records:
+    """The runs and the failures of one comparison."""
+
+    runs: tuple[Run, ...] = ()
+    failures: tuple[Failure, ...] = ()
+
+    @property
+    def policies(self) -> list[str]:
+        return list(dict.fromkeys(record.policy for record in (*self.runs, *self.failures)))
+
+    @property
+    def days(self) -> list[str]:
+        return list(dict.fromkeys(record.instance for record in (*self.runs, *self.failures)))
+
+    def of(self, policy: str) -> list[Run]:
+        return [run for run in self.runs if run.policy == policy]

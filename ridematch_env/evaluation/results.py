@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..core import RideMatchError
-from .intervals import Estimate, by_day, estimate, minus
-from .records import Failure, Run
+from .records import Records
+from .statistics.intervals import Estimate, by_day, estimate, minus
+from .statistics.summary import summary_text
 
 MEASURES = (
     "profit",
@@ -29,22 +30,8 @@ MEASURES = (
 
 
 @dataclass(frozen=True, repr=False)
-class Results:
+class Results(Records):
     """Runs under one set of rules. Add two with `+` to compare their policies."""
-
-    runs: tuple[Run, ...] = ()
-    failures: tuple[Failure, ...] = ()
-
-    @property
-    def policies(self) -> list[str]:
-        return list(dict.fromkeys(record.policy for record in (*self.runs, *self.failures)))
-
-    @property
-    def days(self) -> list[str]:
-        return list(dict.fromkeys(record.instance for record in (*self.runs, *self.failures)))
-
-    def of(self, policy: str) -> list[Run]:
-        return [run for run in self.runs if run.policy == policy]
 
     def mean(self, policy: str, measure: str = "gap") -> Estimate:
         """The mean over days, with its 95% interval."""
@@ -112,9 +99,7 @@ class Results:
         return f"<Results: {len(self.runs)} runs, {len(self.failures)} failures>"
 
     def __str__(self) -> str:
-        from .summary import summary_text  # It builds on this module.
-
-        return summary_text(self)
+        return summary_text(self, self.caveats())
 
     def _keys(self) -> list[tuple[str, str, int]]:
         return [record.key for record in (*self.runs, *self.failures)]

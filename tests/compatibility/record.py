@@ -17,8 +17,8 @@ from stable_baselines3 import PPO
 import ridematch_baselines
 import ridematch_env
 from ridematch_baselines.learning import Weights
-from ridematch_baselines.learning.sb3_policy import PairPolicy
 from ridematch_baselines.learning.training import Settings, train
+from ridematch_baselines.learning.training.sb3_policy import PairPolicy
 from ridematch_env.core import HistoryForecast
 from ridematch_env.days import ImportOptions, generate_day, import_trips, load_days, save_day
 from ridematch_env.evaluation import evaluate

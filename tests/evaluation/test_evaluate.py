@@ -8,7 +8,8 @@ import pytest
 from ridematch_env import Instance, RideMatchError, Rules, play
 from ridematch_env.core import MissingForecastError
 from ridematch_env.days import paper_suite
-from ridematch_env.evaluation import evaluate, make_policy, recorder
+from ridematch_env.evaluation import evaluate, make_policy
+from ridematch_env.evaluation.playing import recorder
 
 
 def test_runs_are_what_the_simulator_gives(days):

@@ -6,7 +6,7 @@ from scipy import stats
 
 from ridematch_env import RideMatchError, Rules
 from ridematch_env.evaluation import Results, Settings
-from ridematch_env.evaluation.intervals import ratio, two_sample
+from ridematch_env.evaluation.statistics.intervals import ratio, two_sample
 
 
 @pytest.fixture

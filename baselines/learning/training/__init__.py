@@ -1,0 +1,12 @@
+"""Training, which needs the `train` extra."""
+
+from importlib import import_module
+from typing import Any
+
+__all__ = ["Settings", "Trained", "train"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(".run", __name__), name)  # Late: rollout workers load no torch.

@@ -1,0 +1,110 @@
+"""An actor-critic with PPO's clipped objective, in which each rider is an episode of its own."""
+
+import multiprocessing
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import numpy as np
+import torch
+
+from ridematch_env.core import FEATURES, Floats32, Ints, kernel
+from ridematch_env.envs import Episodes
+
+from ..weights import feature_columns
+from .network import export, pair_network
+from .rider_rollouts import Rollout
+from .rider_workers import DaySource, adopt_source, play_adopted
+from .settings import FEATURE_SETS, Settings
+
+_TRACE = 0.9  # λ of the generalised advantage. Nothing is discounted.
+_CLIP, _EPOCHS, _BATCHES = 0.2, 2, 4
+
+
+class PerRiderLearner:
+    """Each update plays `settings.envs` days, seeded by the step count and not by the worker."""
+
+    def __init__(self, settings: Settings, episodes: Episodes, jobs: int) -> None:
+        self.steps = 0
+        self._settings = settings
+        self._features = FEATURE_SETS[settings.features]
+        self._columns = feature_columns(self._features)
+        hidden = (settings.hidden, settings.hidden)
+        self.actor = pair_network(len(self._features), hidden)
+        self._critic = pair_network(len(FEATURES), hidden)
+        self.module = torch.nn.ModuleList([self.actor, self._critic])
+        self.optimizer = torch.optim.Adam(self.module.parameters(), settings.learning_rate)
+        self._source = DaySource(episodes, settings.varied)
+        self._pool = None
+        if jobs > 1:
+            context = multiprocessing.get_context("spawn")
+            self._pool = ProcessPoolExecutor(jobs, context, adopt_source, (self._source,))
+
+    def train_until(self, steps: int, report: Callable[[int], None]) -> None:
+        while self.steps < steps:
+            for group in self.optimizer.param_groups:
+                group["lr"] = self._settings.rate_at(self.steps)
+            rollouts = list(self._collect())
+            self._update(rollouts)
+            self.steps += sum(rollout.steps for rollout in rollouts)
+            report(self.steps)
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
+
+    def _collect(self) -> Iterator[Rollout]:
+        seeds = [(self._settings.seed, self.steps, day) for day in range(self._settings.envs)]
+        weights = [export(self.actor, self._features)] * len(seeds)
+        if self._pool is None:
+            return map(self._source.play, weights, seeds)
+        return self._pool.map(play_adopted, weights, seeds)
+
+    def _update(self, rollouts: list[Rollout]) -> None:
+        parts = [self._targets(rollout) for rollout in rollouts]
+        turn_features, returns, features, is_open, drawn, pull = (
+            torch.from_numpy(np.concatenate(part)) for part in zip(*parts, strict=True)
+        )
+        if len(features) < _BATCHES or len(returns) < _BATCHES:
+            return  # These days had next to no pairs.
+        sign = 2.0 * is_open - 1
+        for _ in range(_EPOCHS):
+            gates = torch.randperm(len(features)).tensor_split(_BATCHES)
+            turns = torch.randperm(len(returns))[: 2048 * _BATCHES].tensor_split(_BATCHES)
+            for gate, turn in zip(gates, turns, strict=True):
+                ratio = torch.sigmoid(sign[gate] * self.actor(features[gate])[:, 0]) / drawn[gate]
+                clipped = ratio.clamp(1 - _CLIP, 1 + _CLIP)
+                gain = torch.minimum(ratio * pull[gate], clipped * pull[gate]).sum()
+                error = self._critic(turn_features[turn])[:, 0] - returns[turn]
+                self.optimizer.zero_grad()
+                (error.square().mean() - gain).backward()
+                torch.nn.utils.clip_grad_norm_(self.actor.parameters(), 1.0)
+                self.optimizer.step()
+
+    def _targets(self, rollout: Rollout) -> tuple[Any, ...]:
+        """The critic's inputs and targets, and each gate with its advantage in points of gap."""
+        # The critic works in tenths of the rider's savings, so that all riders look alike to it.
+        scale = (
+            np.maximum(rollout.turn_km, 0.1 * rollout.oracle / max(len(rollout.turn_km), 1)) / 10
+        )
+        with torch.no_grad():
+            value = self._critic(torch.from_numpy(rollout.turn_features))[:, 0].numpy() * scale
+        advantage = _advantages(rollout.turn_reward, value, rollout.next_turn, _TRACE)
+        pull = advantage[rollout.gate_turn] * rollout.gate_weight * (100 / max(rollout.oracle, 1))
+        return (
+            rollout.turn_features,
+            ((value + advantage) / scale).clip(-20, 20),
+            rollout.gate_features[:, self._columns],
+            rollout.gate_open,
+            rollout.gate_probability,
+            pull / self._settings.envs,
+        )
+
+
+@kernel
+def _advantages(reward: Floats32, value: Floats32, next_turn: Ints, trace: float) -> Floats32:
+    advantage = reward - value
+    for turn in range(len(reward) - 1, -1, -1):
+        if next_turn[turn] >= 0:
+            advantage[turn] += value[next_turn[turn]] + trace * advantage[next_turn[turn]]
+    return advantage

@@ -1,0 +1,161 @@
+"""A training run: learn, validate, save, and again."""
+
+import contextlib
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any, Protocol
+
+# isort: off
+from .network import export, restore  # First, for its error when the extra is missing.
+
+# isort: on
+import numpy as np
+import torch
+from threadpoolctl import threadpool_limits
+
+from ridematch_env.core import RideMatchError, check_count
+from ridematch_env.envs import Episodes
+
+from ..weights import Weights
+from .checkpoint import Checkpoint, Point
+from .curves import write_curve
+from .per_rider import PerRiderLearner
+from .ppo import PpoLearner
+from .settings import FEATURE_SETS, Settings
+from .validation import Validation
+
+
+class Learner(Protocol):
+    steps: int
+
+    @property
+    def module(self) -> torch.nn.Module: ...
+
+    @property
+    def optimizer(self) -> torch.optim.Optimizer: ...
+
+    @property
+    def actor(self) -> torch.nn.Sequential: ...
+
+    def train_until(self, steps: int, report: Callable[[int], None]) -> None: ...
+
+    def close(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Trained:
+    weights_path: Path  # the weights with the lowest validation gap
+    curve: list[Point]
+    myopic_gap: float  # on the same validation days
+
+
+def train(
+    out: str | Path,
+    settings: Settings | None = None,
+    *,
+    start_from: Weights | None = None,
+    jobs: int = 1,
+    resume: bool = False,
+    tensorboard: bool = False,
+    split_at: str | None = None,
+    report: Callable[[int, list[Point]], None] = lambda steps, curve: None,
+    **env_kwargs: Any,
+) -> Trained:
+    """Train a gate network on the days that `env_kwargs` select, as in `gymnasium.make`.
+
+    The network starts from random weights, or `start_from` given ones.
+    After each validation, `out` gets `checkpoint.pt`, `curve.csv`, `curve.png` and, if they are
+    the best so far, `weights.npz`. A resumed run ends with the same weights as an unbroken one,
+    and `jobs` changes only the speed. `report` is told the steps and the curve so far.
+    """
+    folder, settings = Path(out), settings or Settings()
+    check_count("jobs", jobs, 1)
+    _check_folder(folder, resume)
+    if split_at is not None and env_kwargs.get("data") is None:
+        raise RideMatchError("A date to split at needs recorded days; add --data.")
+    validation = Validation(env_kwargs, settings.validation_days, split_at)
+    episodes = Episodes(**validation.training_kwargs)
+    identity = _identity(settings, episodes, validation)
+    identity["start_from"] = start_from and start_from.digest
+    features = FEATURE_SETS[settings.features]
+    state_path, weights_path = folder / "checkpoint.pt", folder / "weights.npz"
+    state = Checkpoint.load(state_path, identity) if state_path.exists() else Checkpoint(identity)
+
+    with contextlib.ExitStack() as stack:
+        stack.callback(torch.set_num_threads, torch.get_num_threads())
+        torch.set_num_threads(1)  # The networks are small, and sums then have one order.
+        stack.enter_context(threadpool_limits(1))
+        _seed_torch(settings.seed)
+        learner: Learner
+        if settings.algorithm == "ppo":
+            learner = PpoLearner(settings, validation.training_kwargs, jobs)
+        else:
+            learner = PerRiderLearner(settings, episodes, jobs)
+        stack.callback(learner.close)
+        if state.curve:
+            learner.steps = state.curve[-1].steps
+            learner.module.load_state_dict(state.module)
+            learner.optimizer.load_state_dict(state.optimizer)
+        elif start_from is not None:
+            restore(learner.actor, features, start_from)
+        log = stack.enter_context(_tensorboard(folder)) if tensorboard else None
+        started = time.perf_counter() - (state.curve[-1].seconds if state.curve else 0)
+
+        while not state.curve or learner.steps < settings.steps:
+            if state.curve:
+                _seed_torch(settings.seed, learner.steps + 1)
+                stage = learner.steps // settings.validate_every + 1
+                goal = min(stage * settings.validate_every, settings.steps)
+                learner.train_until(goal, lambda steps: report(steps, state.curve))
+            weights = export(learner.actor, features)
+            gap, unmatches = validation.score(weights)
+            if all(gap < point.gap for point in state.curve):
+                notes = {**identity, "steps_played": learner.steps, "validation_gap": gap}
+                replace(weights, notes=notes).save(weights_path)
+            state.curve.append(Point(learner.steps, time.perf_counter() - started, gap, unmatches))
+            write_curve(folder, state.curve, validation.myopic_gap)
+            state.module = learner.module.state_dict()
+            state.optimizer = learner.optimizer.state_dict()
+            state.save(state_path)
+            if log is not None:
+                log.add_scalar("validation/gap", gap, learner.steps)
+                log.add_scalar("validation/unmatches", unmatches, learner.steps)
+            report(learner.steps, state.curve)
+    return Trained(weights_path, state.curve, validation.myopic_gap)
+
+
+def _check_folder(folder: Path, resume: bool) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise RideMatchError(f"{folder} is a file; give a folder for the run.")
+    if (folder / "checkpoint.pt").exists():
+        if not resume:
+            raise RideMatchError(
+                f"{folder} already holds a run. Continue it with --resume, or use another folder."
+            )
+    elif (folder / "weights.npz").exists():
+        raise RideMatchError(f"{folder} holds weights but no checkpoint; use another folder.")
+
+
+def _seed_torch(*seed: int) -> None:
+    torch.manual_seed(int(np.random.SeedSequence(seed).generate_state(1)[0]))
+
+
+def _identity(settings: Settings, episodes: Episodes, validation: Validation) -> dict[str, Any]:
+    """What a resumed run must share with the first. The oracles stand for the days' content."""
+    return {
+        **asdict(settings),
+        **asdict(episodes.rules),
+        "classes": [config.name for config in episodes.classes],
+        "training_days": len(episodes.days),
+        "validation_oracle": round(sum(instance.oracle for instance in validation.instances), 3),
+    }
+
+
+def _tensorboard(folder: Path) -> Any:
+    try:
+        from torch.utils.tensorboard import SummaryWriter
+    except ImportError:
+        raise RideMatchError("Logging to TensorBoard needs: pip install tensorboard") from None
+    return SummaryWriter(str(folder / "tensorboard"))

@@ -1,0 +1,48 @@
+"""Days that training never plays, on which checkpoints are compared."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ridematch_env.core import Instance, Policy, play
+from ridematch_env.days import Stream, paper_suite, split_days
+from ridematch_env.envs import Episodes
+
+from ...optimization.myopic import MyopicMatching
+from ..gate import Learned
+from ..weights import Weights
+
+
+class Validation:
+    """Splits the days that `env_kwargs` select; `training_kwargs` selects the rest.
+
+    Generated days come from a stream of seeds that neither resets nor the suite use. Of recorded
+    days, the latest fifth are held out, or those from the date `split_at` on.
+    """
+
+    def __init__(self, env_kwargs: Mapping[str, Any], count: int, split_at: str | None) -> None:
+        episodes = Episodes(**env_kwargs)
+        self.training_kwargs = dict(env_kwargs)
+        if episodes.days:
+            training, days = split_days(episodes.days, at=split_at)
+            self.training_kwargs.update(data=training, history=None)
+        else:
+            per_class = math.ceil(count / len(episodes.classes))
+            suite = paper_suite(per_class, classes=episodes.classes, stream=Stream.VALIDATION)
+            days = [recipe.generate() for recipe in suite]
+            if horizon := env_kwargs.get("horizon_minutes"):
+                days = [replace(day, horizon_minutes=horizon) for day in days]
+        self.instances = [Instance(day, episodes.rules) for day in days]
+        self.myopic_gap, _ = self._means(MyopicMatching)
+
+    def score(self, weights: Weights) -> tuple[float, float]:
+        """The mean gap and the mean number of unmatches."""
+        return self._means(lambda: Learned(weights))
+
+    def _means(self, make: Callable[[], Policy]) -> tuple[float, float]:
+        outcomes = [play(instance, make()) for instance in self.instances]
+        gap, unmatches = np.mean([(o.gap, o.unmatches) for o in outcomes], axis=0)
+        return float(gap), float(unmatches)

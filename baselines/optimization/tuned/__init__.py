@@ -1,0 +1,1 @@
+"""The tuned path of EVP and SAA. It reaches the same objective as `plain`, much sooner."""

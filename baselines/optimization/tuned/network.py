@@ -1,0 +1,111 @@
+"""The two-stage problem as one graph, in which the first stage only changes some weights.
+
+Each future is a separate part of the graph, with its weights scaled by its probability. Having a
+pair active after this period earns its `gain` over waiting, and then each unit that a future does
+not send over the pair's edge pays the pair's `penalty`: that unit was unmatched.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ridematch_env.core import Bools, Floats, Ints, kernel
+
+from ..two_stage import Solved, TwoStage
+from .flow import Flow, reweigh, solve_flow
+
+
+class Network(NamedTuple):
+    """Edge `pair * futures + future` is a pair's edge in a future. The other edges follow."""
+
+    driver: Ints  # (edges,) nodes
+    rider: Ints  # (edges,)
+    profit: Floats  # (edges,) of one unit
+    units: Ints  # (nodes,)
+    whole: int  # the units of one request
+    pair_driver: Ints  # (pairs,) requests
+    pair_rider: Ints  # (pairs,)
+    gain: Floats  # (pairs,)
+    penalty: Floats  # (pairs, futures) of one unit
+
+
+class Valuation:
+    """The network of a problem, and the exact value of any first stage.
+
+    Its pairs are the open ones that are worth deciding on. The others are required, or blocked by
+    a required one, or lose nothing by waiting.
+    """
+
+    def __init__(self, problem: TwoStage) -> None:
+        self.problem = problem
+        self.network, self.pairs = _build(problem)
+        self.flow: Flow | None = None  # the second stage of the last solution
+
+    def solution(self, matched: Bools) -> Solved:
+        """The solution whose first stage is a mask over the network's pairs."""
+        network, problem = self.network, self.problem
+        raised = (network.penalty * matched[:, None]).ravel()
+        weight = network.profit[: len(raised)] + raised
+        if self.flow is None:
+            weight = np.concatenate([weight, network.profit[len(raised) :]])
+            self.flow = solve_flow(network.driver, network.rider, weight, network.units)
+        else:
+            reweigh(self.flow, np.arange(len(raised)), weight)
+        chosen = problem.required.copy()
+        chosen[self.pairs] = matched
+        value = total(network, self.flow.sent, matched) + problem.worth[problem.required].sum()
+        return Solved(chosen, float(value))
+
+
+@kernel
+def total(network: Network, sent: Ints, matched: Bools) -> float:
+    """The objective for a first stage and any feasible flow."""
+    value, futures = 0.0, network.penalty.shape[1]
+    for edge in range(len(sent)):
+        value += network.profit[edge] * sent[edge]
+    for pair in range(len(matched)):
+        if matched[pair]:
+            value += network.gain[pair]
+            for future in range(futures):
+                unmatched = network.whole - sent[pair * futures + future]
+                value -= network.penalty[pair, future] * unmatched
+    return value
+
+
+def _build(problem: TwoStage) -> tuple[Network, Ints]:
+    """The network, and the positions among the open pairs of those that it decides on."""
+    futures, whole = problem.futures, problem.futures[0].whole
+    share = np.array([future.probability / whole for future in futures])
+    offset = np.cumsum([0] + [len(future.units) for future in futures[:-1]])
+    units = np.concatenate([future.units for future in futures])
+    taken = np.zeros(problem.requests, np.bool_)
+    taken[problem.driver[problem.required]] = taken[problem.rider[problem.required]] = True
+    units[np.flatnonzero(taken)[:, None] + offset] = 0
+
+    free = ~(taken[problem.driver] | taken[problem.rider])
+    gain = problem.worth - problem.next_profit
+    pairs = np.flatnonzero(free & (gain > 0))
+    edges = np.concatenate([pairs, np.flatnonzero(free & (gain <= 0) & (problem.next_profit > 0))])
+    # No future leaves a pair at this price: making room for it displaces only two other edges.
+    ruinous = 3 * max(
+        problem.next_cost.max(initial=0), *(future.profit.max(initial=0) for future in futures)
+    )
+    penalty = np.where(problem.revocable, problem.next_cost - problem.next_profit, ruinous)[pairs]
+    driver, rider = [problem.driver[edges, None] + offset], [problem.rider[edges, None] + offset]
+    profit = [problem.next_profit[edges, None] * share]
+    for future, first, scale in zip(futures, offset, share, strict=True):
+        driver.append(future.driver + first)
+        rider.append(future.rider + first)
+        profit.append(future.profit * scale)
+    network = Network(
+        np.concatenate(driver, axis=None),
+        np.concatenate(rider, axis=None),
+        np.concatenate(profit, axis=None),
+        units,
+        whole,
+        problem.driver[pairs],
+        problem.rider[pairs],
+        np.minimum(gain[pairs], penalty),  # Only the bonus for ties can put it above.
+        penalty[:, None] * share,
+    )
+    return network, pairs

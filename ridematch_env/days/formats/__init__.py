@@ -1,0 +1,1 @@
+"""The stored forms of a day: the archive, the request CSV and a folder's manifest."""

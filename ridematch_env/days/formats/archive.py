@@ -1,0 +1,118 @@
+"""A whole day, with its forecast, as a NumPy archive of plain arrays."""
+
+import io
+import json
+import zipfile
+import zlib
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core import (
+    Day,
+    Forecast,
+    HistoryForecast,
+    IndependentForecast,
+    Requests,
+    RideMatchError,
+    Travel,
+)
+from ..tables.text_files import check_size
+from .metadata import check_version, describe_travel, restore_travel
+
+FORMAT, VERSION = "ridematch-day", 1
+_FIELDS = [field.name for field in fields(Requests)]
+
+
+def to_archive(day: Day) -> bytes:
+    """The same day always gives the same bytes."""
+    header: dict[str, Any] = {
+        "format": FORMAT,
+        "version": VERSION,
+        "name": day.name,
+        "tags": dict(day.tags),
+        "horizon_minutes": day.horizon_minutes,
+        "travel": describe_travel(day.travel),
+        "forecast": None,
+    }
+    groups, arrays = {"requests": day.requests}, {}
+    forecast = day.forecast
+    if type(forecast) is IndependentForecast:
+        header["forecast"] = {"kind": "independent"}
+        groups["potential"], arrays["probability"] = forecast.requests, forecast.probability
+    elif type(forecast) is HistoryForecast:
+        header["forecast"] = {
+            "kind": "history",
+            "days": len(forecast.days),
+            "pooled_days": forecast.pooled_days,
+            "shift_minutes": forecast.shift_minutes,
+        }
+        groups |= {f"past{index}": past for index, past in enumerate(forecast.days)}
+    elif forecast is not None:
+        raise RideMatchError(
+            f"A {type(forecast).__name__} cannot be saved. Save the day with an "
+            "IndependentForecast, a HistoryForecast or none."
+        )
+    for group, requests in groups.items():
+        arrays |= {f"{group}.{name}": getattr(requests, name) for name in _FIELDS}
+    arrays["header"] = np.array(json.dumps(header, default=_plain_value))
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, array in arrays.items():
+            member = io.BytesIO()
+            np.save(member, array.astype(str) if array.dtype.kind in "OT" else array, False)
+            archive.writestr(
+                zipfile.ZipInfo(f"{name}.npy"), member.getvalue(), zipfile.ZIP_DEFLATED
+            )
+    return content.getvalue()
+
+
+def _plain_value(value: object) -> object:
+    return value.item() if isinstance(value, np.generic) else str(value)
+
+
+def is_archive(path: Path) -> bool:
+    if path.suffix.lower() == ".npz":
+        return True
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "header.npy" in archive.namelist()
+    except zipfile.BadZipFile:
+        return False
+
+
+def read_archive(path: Path, travel: Travel | None, max_rows: int) -> Day:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            check_size(str(path), max_rows, size=sum(e.file_size for e in archive.infolist()))
+        with np.load(path, allow_pickle=False) as arrays:
+            header = json.loads(str(arrays["header"])) if "header" in arrays else None
+            check_version(path, header, FORMAT, VERSION)
+            assert header is not None
+            return Day(
+                _requests(arrays, "requests"),
+                _forecast(arrays, header["forecast"]),
+                restore_travel(path, header["travel"]) if travel is None else travel,
+                header["horizon_minutes"],
+                str(header["name"]),
+                dict(header["tags"]),
+            )
+    except RideMatchError:
+        raise
+    except (EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile, zlib.error) as error:
+        raise RideMatchError(f"{path} is damaged, or is not a saved day ({error}).") from None
+
+
+def _requests(arrays: Any, group: str) -> Requests:
+    return Requests(*(arrays[f"{group}.{name}"] for name in _FIELDS))
+
+
+def _forecast(arrays: Any, described: dict[str, Any] | None) -> Forecast | None:
+    if described is None:
+        return None
+    if described["kind"] == "independent":
+        return IndependentForecast(_requests(arrays, "potential"), arrays["probability"])
+    past = tuple(_requests(arrays, f"past{index}") for index in range(described["days"]))
+    return HistoryForecast(past, described["pooled_days"], described["shift_minutes"])

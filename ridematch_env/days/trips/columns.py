@@ -1,0 +1,275 @@
+"""Which column holds which field."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ...core import RideMatchError
+from ..formats.request_csv import COLUMNS
+from ..tables.table import Table
+from .cell_values import ROLE_WORDS
+from .column_words import UNKNOWN, meanings, squash
+from .options import ReadOptions
+
+FIELDS = (*COLUMNS, "origin", "destination", "date", "end_time", "end_date", "duration", "distance")
+COORDINATES = ("origin_lat", "origin_lon", "destination_lat", "destination_lon")
+MELBOURNE_FIRST_RIDER = 100_000
+_MELBOURNE = {
+    "id": "announcement",
+    "role": "announcement",
+    "release": "announcementtime",
+    "earliest_departure": "earliesttime",
+    "latest_arrival": "latesttime",
+}
+_MELBOURNE_EXTRAS = {"distance": "distancecarpeak", "duration": "timecarpeak"}
+_TIMES = ("release", "earliest_departure", "latest_arrival", "end_time", "date", "end_date")
+_TIME_UNITS = {"milliseconds", "seconds", "minutes", "hours"}
+_LENGTH_UNITS = {"km", "miles", "metres", "feet"}
+_LIKE_A_TIME = re.compile(r"\d:\d\d|\d[-/. ]\w+[-/., ]+\d\d|^\d{8}T|^1\d{9}(\d{3})?$")
+_LIKE_A_DATE = re.compile(r"\w[-/. ]\w+[-/., ]+\d\d|^[12]\d{7}")
+_LIKE_A_CLOCK = re.compile(r"(1899-12-3\d )?\d\d?:\d\d")
+_LIKE_A_NUMBER = re.compile(r"^[-+]?[\d.,' ]+([eE][-+]?\d+)?$")
+_NAMES_A_TIME = re.compile("time|date|epoch|depart|arriv|release|earliest|latest|deadline")
+_LIKE_A_POINT = re.compile(r"\d\.\d+[\s,;]+-?\d+\.\d")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The position in the header of each field that the file has."""
+
+    positions: dict[str, int]
+    melbourne: bool
+
+
+def _reading(name: str) -> tuple[str, int] | None:
+    """The field that a name suggests, and a rank: lower is surer."""
+    found = meanings(name)
+    words, doubt = set(found) - {UNKNOWN}, 10 * found.count(UNKNOWN)
+    sides = words & {"start", "end"}
+    place = "origin" if "start" in words else "destination"
+    person = words & {"driver", "rider", "user"}
+    doubt += 5 * bool(person)
+    if len(sides) == 2 or not words:
+        return None
+    if axes := words & {"lat", "lon"}:
+        if "release" in words and not sides:
+            return None
+        if not sides:  # A bare latitude beside a drop-off latitude is the pickup's.
+            return (f"origin_{min(axes)}", 50) if words == axes and not doubt else None
+        return (place if len(axes) == 2 else f"{place}_{min(axes)}"), doubt
+    if words == {"path"}:
+        return "origin", doubt
+    if "id" in words:
+        ours = words <= {"id", "trip", "release"} and not doubt
+        ours = ours and not re.search("station|block|gps|service", squash(name))
+        return ("id", int(words == {"id"})) if ours else None
+    if "point" in words:
+        return (place, doubt) if sides else None
+    if words - {"user", "trip", "release"} == {"role"}:
+        return "role", doubt
+    if words in ({"is", "driver"}, {"is", "rider"}, {"driver"}) and UNKNOWN not in found:
+        return "role", 20
+    if words - {"user", "trip", "release"} == {"type"}:
+        return "role", 30
+    if not sides and (rest := words - {"trip"}):
+        if rest <= _LENGTH_UNITS | {"distance"} and (rest != {"metres"} or "distance" in rest):
+            return "distance", doubt
+        timed = "duration" in rest or ("trip" in words and bool(rest & _TIME_UNITS))
+        if timed and rest <= _TIME_UNITS | {"duration", "time"}:
+            return "duration", doubt
+        if squash(name) in ("traveltime", "triptime", "ridetime"):
+            return "duration", 5
+    return _time_reading(words - person - _TIME_UNITS - {"trip"}, doubt)
+
+
+def _time_reading(words: set[str], doubt: int) -> tuple[str, int] | None:
+    clock, subject = words & {"time", "date"}, words - {"time", "date"}
+    if doubt >= 10 and not (clock and subject):
+        return None
+    if subject - {"start"} == {"calendar"} and "time" not in clock:
+        return "date", 9
+    doubt += not clock
+    if "latest" in subject:
+        return ("latest_arrival", doubt) if subject <= {"latest", "end"} else None
+    if "earliest" in subject:
+        return ("earliest_departure", doubt - 5) if subject <= {"earliest", "start"} else None
+    if subject == {"release"}:
+        return "release", doubt + 2 * (clock == {"date"})
+    if subject - {"release"} == {"end"}:
+        return ("end_date" if clock == {"date"} else "end_time"), doubt + len(subject)
+    if subject - {"release"} == {"start"} or (clock and not subject):
+        rank = doubt + len(subject) if subject else 8
+        return ("date" if clock == {"date"} else "earliest_departure"), rank
+    return None
+
+
+def header_score(cells: Sequence[str], options: ReadOptions) -> int:
+    """How many fields a row would name if it were the header."""
+    chosen = {squash(name) for name in options.columns.values()} - {""}
+    words = [cell for cell in cells[:500] if cell[:1] not in "-0123456789"]
+    named = {reading[0] for word in words if (reading := _reading(word))}
+    count = len(named) + (len(chosen & set(map(squash, cells))) if chosen else 0)
+    return count if count > 1 else 0  # One cell of a title or a record can match by chance.
+
+
+def _fits(field: str, name: str, values: list[str], rank: int) -> bool:
+    """Whether a column's first values bear out its name."""
+    if field in ("origin", "destination"):
+        return any(map(_LIKE_A_POINT.search, values))
+    if field == "date" and rank == 9:
+        return any(map(_LIKE_A_DATE.search, values))
+    if field in _TIMES and rank > 0:
+        # Under a name such as "Origin" or "Booking", a number is a zone or a code.
+        timed = _NAMES_A_TIME.search(squash(name)) or _TIME_UNITS & set(meanings(name))
+        if not values:
+            return bool(timed)
+        return any(_LIKE_A_TIME.search(v) or (timed and _LIKE_A_NUMBER.match(v)) for v in values)
+    if field == "role" and rank >= 20:
+        known = {"0", "1", "true", "false", "yes", "no"} if rank == 20 else set(ROLE_WORDS)
+        words = [value.casefold() for value in values if rank == 20 or len(value) > 1]
+        return sum(word in known for word in words) > len(values) / 2
+    return True
+
+
+def choose_columns(table: Table, options: ReadOptions) -> Layout:
+    """Recognise the columns, with `options.columns` taking precedence."""
+    squashed = [squash(name) for name in table.header]
+    melbourne = set(_MELBOURNE.values()) <= set(squashed)
+    chosen = _overrides(table, options)
+    taken = set(chosen.values())
+    if melbourne:
+        known = _MELBOURNE | _MELBOURNE_EXTRAS
+        chosen = {f: squashed.index(n) for f, n in known.items() if n in squashed} | chosen
+
+    for field, ranked in _candidates(table, taken).items():
+        if field in chosen or (field.endswith("date") and _dated_already(table, chosen, field)):
+            continue
+        tied = [position for rank, position in ranked if rank == min(ranked)[0]]
+        # A column that is empty, or a copy of another, is no rival.
+        distinct = {tuple(table.sample(position)): position for position in reversed(tied)}
+        tied = sorted(position for values, position in distinct.items() if values) or tied[:1]
+        if field in _TIMES:
+            tied = [at for at in tied if not any(_clock_of(table, at, other) for other in tied)]
+        if len(tied) == 1:
+            chosen[field] = tied[0]
+            continue
+        names = " and ".join(repr(table.header[position]) for position in tied)
+        fix = f"Choose with --column '{field}={table.header[tied[0]]}'."
+        if field in COLUMNS[1:] or field == "date":
+            raise RideMatchError(f"{table.name}: {names} could each be {field}. {fix}")
+        table.notices.append(f"{names} could each be {field}, so none was used. {fix}")
+
+    positions = {field: position for field, position in chosen.items() if position is not None}
+    for clock, date in (("earliest_departure", "date"), ("end_time", "end_date")):
+        # A lone "Start date" holds the time of day too.
+        if date not in positions or clock in chosen:
+            continue
+        if "release" not in positions or any(":" in v for v in table.sample(positions[date])):
+            positions[clock] = positions.pop(date)
+    for place in ("origin", "destination"):
+        pair = {f"{place}_lat", f"{place}_lon"}
+        if place in positions:
+            by_pair = pair <= set(positions) and positions[place] not in taken
+            for field in {place} if by_pair else pair:
+                positions.pop(field, None)
+    _require_trip(table, positions)
+    return Layout({field: positions[field] for field in FIELDS if field in positions}, melbourne)
+
+
+def _candidates(table: Table, taken: set[int | None]) -> dict[str, list[tuple[int, int]]]:
+    """For each field, the rank and position of the columns that might hold it. Dates come last."""
+    candidates: dict[str, list[tuple[int, int]]] = {}
+    for position, name in enumerate(table.header):
+        reading = (name.casefold(), -9) if name.casefold() in COLUMNS else _reading(name)
+        if reading is None or position in taken:
+            continue
+        (field, rank), values = reading, table.sample(position)
+        if field == "release" and "date" in meanings(name) and not any(":" in v for v in values):
+            field, rank = "date", 9  # An "order date" without a time of day.
+        if meanings(name) in (("start",), ("end",)) and any(map(_LIKE_A_POINT.search, values)):
+            field = "origin" if meanings(name) == ("start",) else "destination"
+        if _fits(field, name, values, rank):
+            candidates.setdefault(field, []).append((rank, position))
+            if meanings(name) == ("path",):
+                candidates.setdefault("destination", []).append((rank, position))
+    return dict(sorted(candidates.items(), key=lambda item: item[0].endswith("date")))
+
+
+def _clock_of(table: Table, position: int, other: int) -> bool:
+    """Whether one column only repeats the time of day that is in the other's dates and times."""
+    clocks, stamps = table.sample(position), table.sample(other)
+    return 0 < len(clocks) == len(stamps) and all(
+        _LIKE_A_CLOCK.match(clock) and clock in stamp[1:]
+        for clock, stamp in zip(clocks, stamps, strict=True)
+    )
+
+
+def _dated_already(table: Table, chosen: dict[str, int | None], date_field: str) -> bool:
+    position = chosen.get("earliest_departure" if date_field == "date" else "end_time")
+    values = [] if position is None else table.sample(position)
+    return bool(values) and all(
+        _LIKE_A_DATE.search(value) and not _LIKE_A_CLOCK.match(value) for value in values
+    )
+
+
+def unused_calendar(table: Table, layout: Layout, options: ReadOptions) -> str | None:
+    """A column that was not used, and that suggests that the rows are of different days."""
+    if "date" in options.columns:
+        return None
+    for position, name in enumerate(table.header):
+        unused = position not in layout.positions.values()
+        if (
+            unused
+            and {"date", "calendar"} & {*meanings(name)}
+            and len({*table.sample(position)}) > 1
+        ):
+            return name
+    return None
+
+
+def _overrides(table: Table, options: ReadOptions) -> dict[str, int | None]:
+    chosen: dict[str, int | None] = {}
+    for key, name in options.columns.items():
+        field = key if key in FIELDS else (_reading(key) or ("", 0))[0]
+        if not field:
+            raise RideMatchError(
+                f"--column takes FIELD=HEADER, and {key!r} is not a field. "
+                f"The fields are {', '.join(FIELDS)}."
+            )
+        matches = [at for at, header in enumerate(table.header) if header == name.strip()] or [
+            at for at, header in enumerate(table.header) if squash(header) == squash(name)
+        ]
+        if name and len(matches) != 1:
+            fault = "several columns called" if matches else "no column"
+            raise RideMatchError(f"{table.name} has {fault} {name!r}. {_listing(table)}")
+        chosen[field] = matches[0] if name else None
+    return chosen
+
+
+def _listing(table: Table) -> str:
+    names = ", ".join(repr(name[:40]) for name in table.header[:40])
+    return f"Its columns are {names}{', ...' * (len(table.header) > 40)}."
+
+
+def _require_trip(table: Table, positions: dict[str, int]) -> None:
+    missing = [f for f in COORDINATES if f not in positions and f[:-4] not in positions]
+    if "earliest_departure" not in positions and "release" not in positions:
+        missing.append("earliest_departure")
+    if not missing:
+        return
+    zones = [
+        name
+        for name in table.header
+        if {"start", "end"} & set(meanings(name))
+        and re.search("id$|zone|tract|area|station", squash(name))
+    ]
+    if set(COORDINATES) <= set(missing) and zones:
+        raise RideMatchError(
+            f"{table.name} gives places as zones or stations ({', '.join(zones[:4])}) and has no "
+            "latitude and longitude columns. Join each one's coordinates to the trips first, or "
+            "name the coordinate columns with --column origin_lat=HEADER and so on."
+        )
+    raise RideMatchError(
+        f"{table.name} has no column for {', '.join(missing)}. {_listing(table)} "
+        f"Name each with --column, as in --column {missing[0]}=HEADER."
+    )

@@ -1,0 +1,55 @@
+"""Read one finished day: the project's own CSV or the Melbourne format, in any kind of table."""
+
+import datetime
+import logging
+import shlex
+from pathlib import Path
+
+import numpy as np
+
+from ...core import Requests, RideMatchError
+from .day_clock import date_of
+from .options import ReadOptions
+from .reader import Records, open_trips, read_ids, read_records
+
+_NEEDED = ("role", "release", "earliest_departure", "latest_arrival")
+_LONGEST_DATED_DAY_MINUTES = 48 * 60
+_log = logging.getLogger(__name__)
+
+
+def read_requests(path: Path, options: ReadOptions) -> tuple[Requests, datetime.date | None]:
+    """The requests, and their date if the times carry one. Any bad row is an error."""
+    to_import = f"ridematch import {shlex.quote(str(path))} --out days"
+    table, layout = open_trips(path, options)
+    if missing := [field for field in _NEEDED if field not in layout.positions]:
+        raise RideMatchError(
+            f"{path} is not a day of requests: it has no column for {', '.join(missing)}. To turn "
+            f"trip records into days, run: {to_import}"
+        )
+    records = read_records(table, layout, options, as_day=True)
+    ids = read_ids(records, options)
+    _refuse_faults(records, to_import)
+    keep, minutes = records.ledger.good, records.timeline.minutes
+    date = None
+    if records.timeline.day is not None and keep.any():
+        date = date_of(records.timeline.day[keep][0])
+        if minutes["earliest_departure"][keep].max() > _LONGEST_DATED_DAY_MINUTES:
+            raise RideMatchError(f"{path} covers several days. To split it, run: {to_import}")
+    for notice in table.notices:
+        _log.warning(notice)
+    requests = Requests(
+        np.arange(1, keep.sum() + 1) if ids is None else np.array(ids.filter(keep).to_list(), str),
+        records.is_driver[keep] == 1,
+        records.origin[keep],
+        records.destination[keep],
+        *(minutes[field][keep] for field in _NEEDED[1:]),
+    )
+    return requests, date
+
+
+def _refuse_faults(records: Records, to_import: str) -> None:
+    table, ledger = records.table, records.ledger
+    if repeats := ledger.faults.pop("duplicate id", None):  # The user asked for these to go.
+        table.notices.append(f"{table.name}: rows left out for a duplicate id: {repeats.count:,}.")
+    if found := ledger.describe(table.name, table.unit):
+        raise RideMatchError("\n".join([*found, f"Mend these rows, or drop them: {to_import}"]))

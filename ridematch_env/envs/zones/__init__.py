@@ -1,0 +1,5 @@
+"""A city divided among dispatchers, as PettingZoo environments."""
+
+from .partition import Zones
+
+__all__ = ["Zones"]

@@ -1,0 +1,1 @@
+"""Playing runs: in this process, in local workers or on a cluster."""

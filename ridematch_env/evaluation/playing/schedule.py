@@ -1,0 +1,196 @@
+"""Lists the runs that a comparison needs, and plays the ones that are not stored yet."""
+
+import contextlib
+import functools
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ... import days as sources
+from ...core import Day, RideMatchError, check_count
+from ...days import SuiteDay, paper_suite
+from ..identity import day_id, forecast_id, policy_seed
+from ..policies import PolicySource
+from ..records import Failure, Label, Run, Settings
+from ..results import Results
+from ..store import Store
+from .cluster import DaskWorkers
+from .player import Task
+from .workers import Backend, LocalWorkers, ThisProcess
+
+DaysLike = Day | SuiteDay | str | os.PathLike[str] | Iterable[Any] | None
+
+
+@dataclass(frozen=True)
+class ListedDay:
+    """A day's identity. `load` is called late, so that a long data set need not fit in memory."""
+
+    load: Callable[[], Day | SuiteDay]
+    has_forecast: bool
+    identity: Mapping[str, Any]  # the day's fields of a `Label`
+
+    def label(self, policy: str, policy_id: str, replication: int, settings: Settings) -> Label:
+        return Label(
+            **self.identity,
+            policy=policy,
+            policy_id=policy_id,
+            replication=replication,
+            policy_seed=policy_seed(self.identity["instance"], replication, settings.seed),
+            settings=settings,
+        )
+
+
+def suite_days(per_class: int, seed: int, classes: Sequence[str]) -> list[SuiteDay]:
+    """Filtered afterwards, because a class's seeds follow its place in the whole suite."""
+    suite = paper_suite(per_class, seed)
+    return [day for day in suite if not classes or day.config.name in classes]
+
+
+def list_days(days: DaysLike, seed: int = 0, *, for_store: bool = False) -> list[ListedDay]:
+    """Identify the days, and give different days different names."""
+    if days is None:
+        days = paper_suite(seed=seed)
+    if isinstance(days, Day | SuiteDay):
+        days = [days]
+    elif isinstance(days, str | os.PathLike):
+        days = sources.load_days(days)
+    elif not isinstance(days, Iterable):
+        raise RideMatchError(f"days must be days, or files that hold them, not {days!r}.")
+    given: Sequence[Any] = days if isinstance(days, Sequence) else list(days)
+    if len(given) == 0:
+        raise RideMatchError("There is no day to play; give at least one.")
+    if isinstance(given[0], str | os.PathLike):
+        given = sources.load_days(given)
+    listed: dict[str, ListedDay] = {}
+    for position, item in enumerate(given):
+        day = item.generate() if isinstance(item, SuiteDay) else item
+        if not isinstance(day, Day):
+            raise RideMatchError(f"days holds {item!r}, which is not a Day; load_days reads files.")
+        name, content, copy = day.name, day_id(day), 1
+        while name in listed:
+            if listed[name].identity["day_id"] == content:
+                raise RideMatchError(f"The day {day.name} is given twice, so it would count twice.")
+            copy += 1
+            name = f"{day.name} ({copy})"
+        identity = {
+            "instance": name,
+            "day_id": content,
+            "forecast_id": forecast_id(day.forecast) if for_store else "",
+            "day_seed": item.seed if isinstance(item, SuiteDay) else (),
+            "tags": {str(k): v if isinstance(v, float) else str(v) for k, v in day.tags.items()},
+        }
+        load = functools.partial(given.__getitem__, position)
+        listed[name] = ListedDay(load, day.forecast is not None, identity)
+    return list(listed.values())
+
+
+class Schedule:
+    """Runs in the order in which they were added. Nothing is written before `play`."""
+
+    def __init__(self, regret_curve: bool | None = None) -> None:
+        self._regret_curve = regret_curve
+        self._stores: dict[Settings, Store] = {}
+        self._stored: dict[Settings, dict[object, Run]] = {}
+        self._records: dict[object, Run | Failure | None] = {}
+        self._waiting: list[tuple[Task, ListedDay]] = []
+
+    @property
+    def total(self) -> int:
+        return len(self._records)
+
+    @property
+    def waiting(self) -> list[Label]:
+        """The runs that have not been played."""
+        labels = (task.label for task, _ in self._waiting)
+        return [label for label in labels if self._records[label.settings, label.key] is None]
+
+    @property
+    def stored(self) -> list[Run]:
+        """Everything that the stores held beforehand, whether it was asked for or not."""
+        return [run for runs in self._stored.values() for run in runs.values()]
+
+    def add(
+        self,
+        sources: Sequence[PolicySource],
+        days: Sequence[ListedDay],
+        settings: Settings,
+        replications: int = 1,
+        store: Store | None = None,
+    ) -> None:
+        check_count("replications", replications, 1)
+        new = [
+            (day.label(source.name, source.content_id, replication, settings), source, day)
+            for replication in range(replications)
+            for day in days
+            for source in sources
+        ]
+        if store:
+            if unknown := [source.name for source in sources if not source.content_id]:
+                raise RideMatchError(
+                    f"A store cannot tell when {unknown[0]} changes. Define it as a class at the "
+                    "top level of a file."
+                )
+            if settings not in self._stores:
+                store.check(settings)
+                self._stores[settings] = store
+                held = store.read()[0].runs if store.exists else ()
+                self._stored[settings] = {run.key: run for run in held}
+            store.refuse_mixing([*self._stored[settings].values(), *(item[0] for item in new)])
+        for label, source, day in new:
+            if (settings, label.key) not in self._records:
+                stored = self._stored.get(settings, {}).get(label.key)
+                self._records[settings, label.key] = stored
+                if stored is None:
+                    task = Task(label, source, None, day.has_forecast, self._regret_curve)
+                    self._waiting.append((task, day))
+
+    def play(
+        self,
+        jobs: int | None = None,
+        cluster: str | None = None,
+        on_record: Callable[[Run | Failure], None] | None = None,
+    ) -> None:
+        """Play and save what is waiting. After an error, `results` has what was finished."""
+        if jobs is not None:
+            check_count("jobs", jobs, 1)
+            if cluster is not None:
+                raise RideMatchError("Give jobs or a cluster, not both: a cluster has its size.")
+        if not self._waiting:
+            return
+        backend: Backend = ThisProcess()
+        if cluster is not None:
+            backend = DaskWorkers(os.fspath(cluster))
+        elif jobs is not None:
+            backend = LocalWorkers(min(jobs, len(self._waiting)))
+        with contextlib.closing(backend):
+            trials = {(t.source.name, t.has_forecast): t for t, _ in reversed(self._waiting)}
+            for answer in backend.answers(reversed(trials.values())):
+                # A trial that fails in any other way is left for the real runs to report.
+                if isinstance(answer, RideMatchError):
+                    raise answer
+            for settings, store in self._stores.items():
+                store.create(settings)
+            for answer in backend.answers(self._tasks()):
+                if isinstance(answer, RideMatchError):
+                    raise answer
+                assert answer is not None
+                self._records[answer.settings, answer.key] = answer
+                if answer.settings in self._stores:
+                    self._stores[answer.settings].save(answer)
+                if on_record:
+                    on_record(answer)
+
+    def results(self) -> Results:
+        records = self._records.values()
+        return Results(
+            tuple(record for record in records if isinstance(record, Run)),
+            tuple(record for record in records if isinstance(record, Failure)),
+        )
+
+    def _tasks(self) -> Iterator[Task]:
+        last, loaded = None, None
+        for task, day in self._waiting:
+            if day is not last:
+                last, loaded = day, day.load()
+            yield replace(task, day=loaded)

@@ -1,0 +1,1 @@
+"""Intervals over days, and the tables that sum up a comparison."""

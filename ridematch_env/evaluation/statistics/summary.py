@@ -1,0 +1,117 @@
+"""The tables that sum up a comparison."""
+
+import io
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import combinations
+
+from rich.console import Console
+
+from ..records import Failure, Records, Run
+from .intervals import Estimate, by_day, estimate, minus
+from .tables import Table, printable
+
+
+def mean_of(runs: Sequence[Run], measure: str) -> Estimate:
+    return estimate(by_day(runs, measure))
+
+
+def number(value: float, digits: int = 2) -> str:
+    return "" if math.isnan(value) else f"{value:z.{digits}f}"
+
+
+def duration(seconds: float) -> str:
+    """Times run from milliseconds to minutes, so small ones get more digits."""
+    return number(seconds, 1 if seconds >= 10 else 2 if seconds >= 0.1 else 4)
+
+
+def gap_table(results: Records) -> Table:
+    """The columns of the paper's Table 1."""
+    rows = []
+    for policy in results.policies:
+        runs = results.of(policy)
+        gap, profit = mean_of(runs, "gap"), mean_of(runs, "profit")
+        seconds = duration(mean_of(runs, "seconds").mean)
+        rows.append(
+            [policy, str(gap.days), number(profit.mean), f"{gap}", number(gap.std), seconds]
+        )
+    return Table(
+        "Gap to STAT, the best profit with hindsight",
+        ["Policy", "Days", "Profit (km)", "Gap (%)", "Std", "Seconds a day"],
+        rows,
+        ["± is a 95% interval over days."] if len(results.days) > 1 else [],
+    )
+
+
+def match_table(results: Records, *, intervals: bool = False) -> Table:
+    """The columns of the paper's Table 7."""
+    digits = {"matches": 1, "unmatches": 1, "net_matches": 1, "unmatch_share": 1, "match_delay": 2}
+    rows = []
+    for policy in results.policies:
+        runs = results.of(policy)
+        means = [(mean_of(runs, measure), places) for measure, places in digits.items()]
+        cells = [f"{mean:.{n}f}" if intervals else number(mean.mean, n) for mean, n in means]
+        rows.append([policy, *cells, duration(mean_of(runs, "slowest_period_seconds").mean)])
+    header = ["Matches", "Unmatches", "Net", "Unmatch share (%)", "Delay (periods)"]
+    return Table("Matches, as means per day", ["Policy", *header, "Slowest period (s)"], rows)
+
+
+def paired_gaps(results: Records, baseline: str | None = None) -> list[tuple[str, str, Estimate]]:
+    """Each policy against `baseline`, or every pair. STAT is left out, as its gap is 0."""
+    gaps = {policy: by_day(results.of(policy), "gap") for policy in results.policies}
+    names = [policy for policy in gaps if policy != "stat"]
+    pairs = combinations(names, 2) if baseline is None else [(baseline, name) for name in names]
+    found = [(b, a, estimate(minus(gaps[b], gaps[a]))) for a, b in pairs if a != b]
+    return [row for row in found if row[2].days]
+
+
+def default_baseline(results: Records) -> str | None:
+    played = [policy for policy in results.policies if policy != "stat" and results.of(policy)]
+    return next((name for name in ("myo", "myo-matching", *played) if name in played), None)
+
+
+def paired_table(results: Records, baseline: str | None = None) -> Table:
+    rows = []
+    for policy, other, change in paired_gaps(results, baseline):
+        verdict = "better" if change.high < -1e-9 else "worse" if change.low > 1e-9 else "unclear"
+        if abs(change.mean) + change.margin < 1e-9:
+            verdict = "equal"
+        rows.append([policy, other, str(change.days), f"{change:+.2f}", verdict])
+    return Table(
+        "Paired differences in gap, on the same days",
+        ["Policy", "Against", "Days", "Difference (points)", "At 95%"],
+        rows,
+        text_columns=2,
+    )
+
+
+def failure_table(failures: Sequence[Failure]) -> Table:
+    rows = [[f.policy, f.instance, str(f.replication), f.error] for f in failures]
+    return Table("Failed runs", ["Policy", "Day", "Replication", "Error"], rows, text_columns=4)
+
+
+def by_class(results: Records) -> dict[str, dict[str, Estimate]]:
+    """Each class's mean gap for each policy. Recorded days have no class, and stand alone."""
+    groups: dict[str, list[Run]] = defaultdict(list)
+    for run in results.runs:
+        groups[str(run.tags.get("class", run.instance))].append(run)
+    policies = results.policies
+    return {
+        name: {p: mean_of([run for run in runs if run.policy == p], "gap") for p in policies}
+        for name, runs in sorted(groups.items())
+    }
+
+
+def terminal_tables(results: Records) -> list[Table]:
+    tables = [gap_table(results), match_table(results)]
+    if len(results.days) > 1:
+        tables.append(paired_table(results, default_baseline(results)))
+    return [table for table in tables if table.rows]
+
+
+def summary_text(results: Records, caveats: Sequence[str]) -> str:
+    out = io.StringIO()
+    console = Console(file=out, width=100, force_jupyter=False, color_system=None)
+    console.print(*(table.terminal() for table in terminal_tables(results)))
+    return "\n".join([out.getvalue().rstrip(), *map(printable, caveats)])

@@ -1,0 +1,1 @@
+"""Pictures of a day: scenes, frames and GIFs."""

@@ -1,0 +1,40 @@
+"""The benchmark measures the right things. How long they take is never asserted."""
+
+import json
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from ridematch_env.benchmark import ratios, scale
+from ridematch_env.cli.main import cli
+from ridematch_env.core import Instance
+
+
+def test_the_command_prints_each_timing_beside_its_yardstick():
+    arguments = ["benchmark", "--quick", "--part", "stat", "--part", "growth"]
+    timings = json.loads(CliRunner().invoke(cli, [*arguments, "--json"]).stdout)["timings"]
+    assert [timing["unit"] for timing in timings] == ["ms", "ms", "MB", "ms", "MB"]
+    assert all(timing["yardstick"] > 0 for timing in timings)
+    assert "SciPy's" in CliRunner().invoke(cli, arguments[:4]).stdout
+
+
+def test_scipy_is_given_the_same_problem(small_day):
+    instance = Instance(small_day())
+    pairs = instance.pairs
+    sparse, dense = ratios._scipy_routines(pairs.driver, pairs.rider, instance.first_profit)
+    costs = sparse.args[0].toarray()
+    assert (costs.max() - costs[sparse()]).sum() == pytest.approx(instance.oracle)
+    assert -dense.args[0][dense()].sum() == pytest.approx(instance.oracle)
+
+
+def test_the_plain_model_solves_the_sampled_periods(small_day):
+    _, period = ratios.time_solver("saa:2", [Instance(small_day())], stride=4)
+    assert period.note.startswith("3 periods")
+    assert float(period.note.split()[-1]) < 1e-4
+
+
+def test_a_region_keeps_the_density_of_one_town():
+    one, three = (Instance(scale.region(size)) for size in (1300, 4000))
+    assert len(three.requests) == 4000
+    assert np.divide(len(three.pairs), len(one.pairs)) == pytest.approx(3, rel=0.3)

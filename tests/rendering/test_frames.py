@@ -1,0 +1,191 @@
+from dataclasses import replace
+
+import gymnasium
+import matplotlib
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from PIL import Image
+
+from ridematch_baselines.optimization.myopic import MyopicMatching
+from ridematch_env import Instance, RideMatchError, play
+from ridematch_env.cli.replay import command
+from ridematch_env.days import save_day
+from ridematch_env.envs import GateAction, aec_env, parallel_env, replay
+from ridematch_env.rendering import drawing
+
+MAP = np.s_[70:550]  # Between the header and the scale bar.
+
+
+@pytest.fixture
+def day(make_day):
+    """A match in the first period, a rematch in the second, and then two quiet ones."""
+    trips = ("d1", 8, 0, 60), ("r", 0, 0, 60), ("d2", 0, 20, 60), ("r_far", 60, 0, 60)
+    return make_day(*trips)
+
+
+def frames_of(day, mode):
+    env = GateAction(gymnasium.make("RideMatch-v0", data=day, render_mode=mode))
+    env.reset()
+    frames, done = [env.render()], False
+    while not done:
+        done = env.step(np.ones(env.action_space.shape))[2]
+        frames.append(env.render())
+    env.close()
+    return frames
+
+
+def shows(frame, colour):
+    return (frame[MAP] == colour).all(axis=2).sum() > 10  # More than a stray blend of others.
+
+
+def test_frames_mark_the_periods_matches_and_unmatches(day):
+    frames = frames_of(day, "rgb_array")
+    assert {(frame.shape, frame.dtype.name) for frame in frames} == {((640, 640, 3), "uint8")}
+    assert [shows(frame, drawing.MATCH) for frame in frames] == [0, 1, 1, 0, 0]
+    assert [shows(frame, drawing.UNMATCH) for frame in frames] == [0, 0, 1, 0, 0]
+    assert [shows(frame, drawing.DRIVER) for frame in frames] == [1, 0, 1, 1, 1]
+    far_rider = [(f[MAP][:, 480:] == drawing.RIDER).all(axis=2).nonzero() for f in frames]
+    assert len(far_rider[0][0]) > 0
+    assert all(np.array_equal(pixels, far_rider[0]) for pixels in far_rider)
+
+
+def test_text_gives_the_clock_the_profit_and_the_moves(day):
+    text = frames_of(day, "ansi")[2]
+    profit = play(Instance(day), MyopicMatching()).profit
+    assert f"00:20  period 2 of 4  profit {profit:.1f} km" in text
+    assert "\nunmatch driver d1 and rider r: -" in text
+    assert "\nmatch driver d2 and rider r: +" in text
+
+
+@pytest.mark.parametrize("mode", ["rgb_array", "ansi"])
+@pytest.mark.parametrize("rows", [np.s_[:0], np.s_[:1]])
+def test_an_empty_or_one_point_day_with_an_odd_name_is_drawn(day, mode, rows):
+    requests = replace(day.requests, destination=day.requests.origin)[rows]
+    frame = frames_of(replace(day, requests=requests, name="\x1b[2J\nŁódź東京" * 30), mode)[-1]
+    assert "\x1b" not in frame if mode == "ansi" else shows(frame, drawing.LAND)
+
+
+def test_a_city_across_the_date_line_looks_like_any_other(day):
+    def moved(points):
+        return (points + np.array([0, 359.75])) % (360, 360) - (0, 180)
+
+    requests = day.requests
+    shifted = replace(
+        requests, origin=moved(requests.origin), destination=moved(requests.destination)
+    )
+    assert np.ptp(shifted.origin[:, 1]) > 359
+    assert frames_of(replace(day, requests=shifted), "ansi") == frames_of(day, "ansi")
+
+
+def test_the_multi_agent_forms_draw_the_same_picture(day):
+    for make in (parallel_env, aec_env):
+        env = make(2, data=day, render_mode="rgb_array")
+        env.reset()
+        assert np.array_equal(env.render(), frames_of(day, "rgb_array")[0])
+
+
+def test_human_mode_without_a_display_says_so_once_and_goes_on(day, caplog):
+    matplotlib.use("agg")
+    assert frames_of(day, "human") == [None] * 5
+    assert caplog.text.count("cannot open a window") == 1
+
+
+def test_human_mode_puts_each_frame_in_the_window(day, monkeypatch):
+    from matplotlib import pyplot
+    from matplotlib.backend_bases import FigureManagerBase
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    matplotlib.use("agg")
+    shown, figures = [], pyplot.get_fignums()
+
+    def wait(canvas, seconds):
+        shown.append(np.array(canvas.figure.axes[0].images[0].get_array()))
+
+    monkeypatch.setattr(FigureManagerBase, "show", lambda manager: None)
+    monkeypatch.setattr(FigureCanvasAgg, "start_event_loop", wait)
+    env = gymnasium.make("RideMatch-v0", data=day, render_mode="human").unwrapped
+    pyplot.switch_backend("agg")
+    monkeypatch.setattr(pyplot, "switch_backend", lambda name: None)
+    monkeypatch.setattr(FigureCanvasAgg, "required_interactive_framework", "headless")
+    env.reset()
+    env.step(np.ones(env.action_space.shape))
+    env.close()
+    assert np.array_equal(shown, frames_of(day, "rgb_array")[:2])
+    assert pyplot.get_fignums() == figures
+
+
+def test_record_video_writes_every_frame(day, tmp_path):
+    from moviepy import VideoFileClip
+
+    env = gymnasium.make("RideMatch-v0", data=day, render_mode="rgb_array")
+    env = gymnasium.wrappers.RecordVideo(env, str(tmp_path / "videos"))
+    env.reset()
+    while not env.step(env.action_space.sample())[2]:
+        pass
+    env.close()
+    with VideoFileClip(next((tmp_path / "videos").glob("*.mp4"))) as clip:
+        assert (tuple(clip.size), round(clip.duration * clip.fps)) == ((640, 640), 5)
+
+
+@pytest.fixture
+def run(day, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    save_day(day, "days/a.csv")
+    save_day(replace(day, requests=day.requests[:2]), "days/b.csv")
+    return lambda text: CliRunner().invoke(command, text.split())
+
+
+def test_replay_shows_two_policies_side_by_side(run, day):
+    result = run("--data days --day a --policy myo-matching --policy stat")
+    assert f"stat: profit {Instance(day).oracle:.1f} km, gap 0.00%" in result.output
+    with Image.open("replay.gif") as gif:
+        assert (gif.size, gif.n_frames) == ((1288, 640), 4)
+        gif.seek(1)
+        left, right = np.hsplit(np.array(gif.convert("RGB")), 2)
+    assert shows(left, drawing.UNMATCH)
+    assert not shows(right, drawing.UNMATCH)
+    assert shows(right, drawing.MATCH)
+
+
+def test_replay_shows_part_of_a_generated_day(run):
+    result = run("--class 3g-c25-r5-uniform --start-minute 600 --end-minute 660 --every 2 --fps 2")
+    assert "Wrote 3g-c25-r5-uniform-s0-d0" in result.output
+    with Image.open("replay.gif") as gif:
+        assert (gif.size, gif.n_frames, gif.info["duration"]) == ((640, 640), 3, 500)
+
+
+def test_replay_replaces_a_file_only_when_told_to(run, tmp_path):
+    (tmp_path / "replay.gif").write_text("mine")
+    assert "--overwrite" in str(run("--data days/b.csv").exception)
+    assert (tmp_path / "replay.gif").read_text() == "mine"
+    assert run("--data days/b.csv --overwrite").exit_code == 0
+    assert (tmp_path / "replay.gif").read_bytes().startswith(b"GIF")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--data days", "--day: a, b"),
+        ("--data days --day c", "no day 'c'"),
+        ("--day a", "add --data"),
+        ("--data days/a.csv --class x", "cannot go with --data"),
+        ("--class x", "no class 'x'"),
+        ("--policy stat --policy stat", "two different"),
+        ("--policy nonsense", "nonsense"),
+        ("--out days/a.csv --overwrite", ".gif"),
+        ("--fps 0", "fps"),
+        ("--start-minute 9999", "from 0 to 1420"),
+        ("--period-minutes 1 --every 1", "Raise --every"),
+    ],
+)
+def test_replay_explains_bad_options_and_writes_nothing(run, tmp_path, arguments, message):
+    result = run(arguments)
+    assert result.exit_code != 0
+    assert message in f"{result.output}{result.exception}"
+    assert [path.name for path in tmp_path.iterdir()] == ["days"]
+
+
+def test_replay_needs_policy_objects(day, tmp_path):
+    with pytest.raises(RideMatchError, match="one or two titles"):
+        replay(Instance(day), {"a class": MyopicMatching}, tmp_path / "day.gif")
