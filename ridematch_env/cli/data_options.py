@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import importlib
 import os
-import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,6 +11,7 @@ import click
 from click.core import ParameterSource
 
 from ..core import Day, GreatCircleTravel, RideMatchError, Travel
+from ..core.files import importable_from
 from ..days import ReadOptions, load_days
 from ..days.history import HISTORY_DAYS
 from ..days.trips.options import CHOICES
@@ -121,8 +121,8 @@ def take_travel(arguments: dict[str, Any]) -> tuple[Travel | None, dict[str, flo
     if given:
         raise RideMatchError("--travel replaces --speed-kmh, --intercept-km and --detour.")
     module, _, attribute = name.partition(":")
-    if os.getcwd() not in sys.path:  # A console script does not look in the working folder.
-        sys.path.append(os.getcwd())
+    # Until the command ends, as its workers import the model too.
+    click.get_current_context().with_resource(importable_from(os.getcwd()))
     try:
         model = getattr(importlib.import_module(module), attribute)
         return (model() if isinstance(model, type) else model), given

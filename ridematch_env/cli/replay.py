@@ -13,6 +13,7 @@ from ..rendering.gif import MAX_FRAMES, replay
 from ..rendering.scene import printable
 from .data_options import data_options
 from .rule_options import rule_options
+from .running import solver_options
 
 _DEFAULT_CLASS = GeneratorConfig().name
 
@@ -51,8 +52,7 @@ _DEFAULT_CLASS = GeneratorConfig().name
 @data_options
 @click.option("--day", "day_name", metavar="NAME", help="Which day, if --data holds several.")
 @rule_options
-@click.option("--solver", default="cbc", show_default=True, help="cbc, highs or gurobi.")
-@click.option("--time-limit", type=float, metavar="SECONDS", help="For each period's solve.")
+@solver_options
 @click.option("--start-minute", default=0.0, show_default=True, help="The first minute to show.")
 @click.option("--end-minute", type=float, help="The last minute to show.  [default: the day's]")
 @click.option(

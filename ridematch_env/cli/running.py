@@ -1,4 +1,4 @@
-"""What `evaluate` and `reproduce` share: worker options, the progress bar and failure reports."""
+"""What the commands that play share: options, the progress bar and failure reports."""
 
 import contextlib
 import ctypes
@@ -21,7 +21,7 @@ from ..evaluation.statistics.tables import Table, printable
 from .option_groups import with_options
 
 _LOG_SECONDS = 30  # between the lines that a log file gets in place of the bar
-_OPTIONS = (
+_SOLVER_OPTIONS = (
     click.option("--solver", default="cbc", show_default=True, help="cbc, highs or gurobi."),
     click.option(
         "--time-limit",
@@ -29,6 +29,8 @@ _OPTIONS = (
         metavar="SECONDS",
         help="For each period's solve, after which the best decision found is played.",
     ),
+)
+_WORKER_OPTIONS = (
     click.option(
         "--jobs",
         type=click.IntRange(min=1),
@@ -63,8 +65,12 @@ class_option = click.option(
 )
 
 
+def solver_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    return with_options(function, *_SOLVER_OPTIONS)
+
+
 def worker_options(function: Callable[..., Any]) -> Callable[..., Any]:
-    return with_options(function, *_OPTIONS)
+    return with_options(function, *_SOLVER_OPTIONS, *_WORKER_OPTIONS)
 
 
 def typed(*names: str) -> list[str]:

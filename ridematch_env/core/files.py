@@ -1,9 +1,24 @@
-"""Writing files so that a crash or a full disk never leaves half of one."""
+"""A user's files: finding their modules, and writing so that a crash leaves no half file."""
 
 import contextlib
 import os
+import sys
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
+
+
+@contextlib.contextmanager
+def importable_from(folder: str) -> Iterator[None]:
+    """A console script, unlike `python -m`, does not look for modules in the current directory."""
+    if not folder or folder in sys.path:
+        yield
+        return
+    sys.path.insert(0, folder)
+    try:
+        yield
+    finally:
+        sys.path.remove(folder)
 
 
 def draft(path: Path, content: bytes | str) -> Path:

@@ -10,13 +10,14 @@ import importlib.util
 import inspect
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 
 from ..core import Clairvoyant, Instance, Policy, PolicyOptions, RideMatchError
+from ..core.files import importable_from
 from .identity import digest
 from .records import Settings
 
@@ -160,19 +161,6 @@ def find_policy(given: PolicyLike, name: str | None = None) -> PolicySource:
         + f"Give one of {', '.join(names)} (evp and saa take a scenario count, as in saa:5), "
         "a path to trained weights, or module:Class."
     )
-
-
-@contextlib.contextmanager
-def importable_from(folder: str) -> Iterator[None]:
-    """A console script, unlike `python -m`, does not look for modules in the current directory."""
-    if not folder or folder in sys.path:
-        yield
-        return
-    sys.path.insert(0, folder)
-    try:
-        yield
-    finally:
-        sys.path.remove(folder)
 
 
 @functools.cache

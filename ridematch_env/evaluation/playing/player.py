@@ -18,9 +18,10 @@ from ...core import (
     best_decision,
     myopic_weights,
 )
+from ...core.files import importable_from
 from ...days import GeneratorConfig, SuiteDay, generate_day
 from ...version import __version__
-from ..policies import PolicySource, importable_from
+from ..policies import PolicySource
 from ..records import Failure, Label, Run
 from .recorder import Recorder
 
