@@ -33,5 +33,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) ".[train,cluster,highs,render,dev]"
+	$(INSTALL) ".[train,cluster,highs,geo,render,dev]"
 	touch $@ .venv/.installed

@@ -37,7 +37,7 @@ class GeneratorConfig:
     """A class of days. The first four fields are the ones that the paper varies.
 
     `potential_requests` and `slack_minutes` differ from the paper's text, under which no pair is
-    feasible. They are our inference from its tables: see docs/problem.md.
+    feasible. They are our inference from its tables: see docs/reference/problem.md.
     """
 
     pattern: str = "5g"  # "Ng" uses the first N centres

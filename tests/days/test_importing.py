@@ -176,9 +176,13 @@ def test_bad_options_are_refused_by_name(options):
         ImportOptions(**options)
 
 
-@pytest.mark.parametrize("path", sorted(OUTSIDE.glob("*.csv")), ids=lambda path: path.name)
+TRIP_FILES = sorted(set(OUTSIDE.glob("*.csv")) - {OUTSIDE / "taxi_zone_centroids.csv"})
+
+
+@pytest.mark.parametrize("path", TRIP_FILES, ids=lambda path: path.name)
 def test_published_files_import_and_have_matches(path):
-    result = import_trips(path, None, ImportOptions(fit_travel=True))
+    measured = "manhattan" not in path.name  # That file has no distances and no durations.
+    result = import_trips(path, None, ImportOptions(fit_travel=measured))
     assert result.rows_read == sum(map(bool, path.read_text().splitlines())) - 1
     assert result.rows_kept > 0.85 * result.rows_read
     assert 15 < result.travel.speed_kmh < 50

@@ -1,6 +1,6 @@
 """The default path of EVP and SAA: bound first, and give Python-MIP only what stays open.
 
-docs/baselines.md explains the steps, and why the result is the plain model's optimum.
+docs/reference/baselines.md explains the steps, and why the result is the plain model's optimum.
 """
 
 import time
