@@ -4,6 +4,7 @@ import os
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import shutil
+import socket
 import subprocess
 import sys
 from dataclasses import replace
@@ -20,6 +21,16 @@ from ridematch_env.evaluation import Run
 
 SMALL = GeneratorConfig("3g", 0.75, potential_requests=300, periods=12, max_lead_periods=6)
 TINY = GeneratorConfig("3g", potential_requests=240, periods=12, max_lead_periods=6)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache_and_no_downloads(tmp_path_factory):
+    """A download that no test has planned for meets a port of our own, where nothing listens."""
+    with socket.socket() as closed, pytest.MonkeyPatch.context() as patch:
+        closed.bind(("127.0.0.1", 0))
+        patch.setenv("RIDEMATCH_SUITE_MIRROR", f"http://127.0.0.1:{closed.getsockname()[1]}")
+        patch.setenv("RIDEMATCH_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
 
 
 @pytest.fixture
