@@ -109,9 +109,6 @@ class Sample:
             node = np.arange(count, count + outlook.nodes)
             node[outlook.size + view.requests.key] = np.arange(count)
             units = np.concatenate([np.full(count, whole), units])
-            futures.append(
-                Future(
-                    probability, whole, units, node[pairs.driver], node[pairs.rider], pairs.profit
-                )
-            )
+            ends = node[pairs.driver], node[pairs.rider]
+            futures.append(Future(probability, whole, units, *ends, pairs.profit))
         return futures

@@ -23,16 +23,16 @@ from .factory import Clairvoyant, PolicyFactory, PolicyOptions
 from .files import write_atomically
 from .forecast import Forecast, HistoryForecast, IndependentForecast, Scenarios
 from .hindsight import Hindsight
-from .instance import Instance, gap_percent
+from .instance import Instance, PairArrays, gap_percent
 from .lookahead import FEATURE_LIMIT, FEATURES, FuturePairs, LookAhead, Outlook
 from .matching import max_weight_matching
 from .pairs import Pairs
 from .requests import Requests
-from .rules import Rules
+from .rules import Rules, match_profit, unmatch_cost
 from .simulator import Move, Outcome, Simulator, play
 from .timetable import Timetable
 from .travel import GreatCircleTravel, Travel, great_circle_km
-from .view import Decision, OpenPairs, OpenRequests, Policy, View
+from .view import Decision, OpenPairs, OpenRequests, Policy, View, ViewArrays
 
 __all__ = [
     "FEATURES",
@@ -60,6 +60,7 @@ __all__ = [
     "OpenRequests",
     "Outcome",
     "Outlook",
+    "PairArrays",
     "Pairs",
     "Policy",
     "PolicyFactory",
@@ -72,6 +73,7 @@ __all__ = [
     "Timetable",
     "Travel",
     "View",
+    "ViewArrays",
     "as_positions",
     "best_decision",
     "check_choice",
@@ -82,9 +84,11 @@ __all__ = [
     "gated_decision",
     "great_circle_km",
     "kernel",
+    "match_profit",
     "max_weight_matching",
     "myopic_weights",
     "play",
     "repair_toggles",
+    "unmatch_cost",
     "write_atomically",
 ]

@@ -1,6 +1,7 @@
 """Array types, and the decorator that compiles a hot loop."""
 
-from collections.abc import Callable
+from collections import namedtuple
+from collections.abc import Callable, Collection
 from typing import Any, TypeVar, cast
 
 import numba
@@ -21,6 +22,11 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
     except RuntimeError:  # Neither the package folder nor the user's cache is writable.
         return cast(_Function, numba.njit(error_model="numpy")(function))
+
+
+def positions(names: Collection[str]) -> Any:
+    """Each name's position as an attribute, by which a kernel can name a row or a column."""
+    return namedtuple("Positions", names)(*range(len(names)))
 
 
 def freeze(*arrays: NDArray[Any]) -> None:

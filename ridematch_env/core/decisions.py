@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .arrays import Bools, Floats, Ints, kernel
 from .errors import InfeasibleDecisionError
 from .matching import max_weight_matching
-from .view import Decision, View
+from .view import Decision, View, ViewArrays
 
 # Added to the weight of an active pair, so that a tie between keeping and replacing keeps it.
 KEEP_BONUS_KM = 1e-7
@@ -19,12 +19,7 @@ _SETS, _SEQUENCES = (set, frozenset), (tuple, list)
 def myopic_weights(view: View) -> Floats:
     """What having each pair active after this period is worth now: c if it is, p otherwise."""
     pairs = view.pairs
-    return _myopic_weights(pairs.active, pairs.cost, pairs.profit)
-
-
-@kernel
-def _myopic_weights(active: Bools, cost: Floats, profit: Floats) -> Floats:
-    return np.where(active, cost + KEEP_BONUS_KM, profit)
+    return np.where(pairs.active, pairs.cost + KEEP_BONUS_KM, pairs.profit)
 
 
 def best_decision(view: View, weight: Floats) -> Decision:
@@ -56,38 +51,29 @@ def repair_toggles(view: View, toggled: Ints) -> Repaired:
     Unmatches come first. Matches follow from the highest profit down, the lower position first
     in a tie, and one whose driver or rider is taken by then is dropped.
     """
-    pairs = view.pairs
-    match, unmatch, conflicts, forbidden = _repair(
-        toggled, pairs.driver, pairs.rider, pairs.profit, pairs.active, view.requests.matched,
-        view.rules.unmatch,
-    )  # fmt: skip
+    match, unmatch, conflicts, forbidden = _repair(view.arrays, toggled)
     return Repaired(Decision(match, unmatch), conflicts, forbidden)
 
 
 @kernel
-def _repair(
-    toggled: Ints,
-    driver: Ints,
-    rider: Ints,
-    profit: Floats,
-    active: Bools,
-    matched: Bools,
-    can_unmatch: bool,
-) -> tuple[Ints, Ints, int, int]:
-    unmatch, wanted = toggled[active[toggled]], toggled[~active[toggled]]
-    forbidden = 0 if can_unmatch else len(unmatch)
-    unmatch = unmatch[forbidden:]
-    taken = matched.copy()
-    for pair in unmatch:
-        taken[driver[pair]] = taken[rider[pair]] = False
-    match = wanted[~(taken[driver[wanted]] | taken[rider[wanted]])]
-    count = 0
-    for pair in match[np.argsort(-profit[match], kind="mergesort")]:
+def _repair(view: ViewArrays, toggled: Ints) -> tuple[Ints, Ints, int, int]:
+    driver, rider, taken = view.driver, view.rider, view.matched.copy()
+    match, unmatch = np.empty(len(toggled), np.int64), np.empty(len(toggled), np.int64)
+    active = unmatches = wanted = matches = 0
+    for pair in toggled:
+        active += view.active[pair]
+        if view.active[pair] and view.unmatch:
+            taken[driver[pair]] = taken[rider[pair]] = False
+            unmatch[unmatches], unmatches = pair, unmatches + 1
+    loss = np.empty(len(toggled))
+    for pair in toggled:
+        match[wanted], loss[wanted] = pair, -view.profit[pair]
+        wanted += not (view.active[pair] | taken[driver[pair]] | taken[rider[pair]])
+    for pair in match[np.argsort(loss[:wanted], kind="mergesort")]:
         if not (taken[driver[pair]] or taken[rider[pair]]):
             taken[driver[pair]] = taken[rider[pair]] = True
-            match[count] = pair
-            count += 1
-    return match[:count], unmatch, len(wanted) - count, forbidden
+            match[matches], matches = pair, matches + 1
+    return match[:matches], unmatch[:unmatches], len(toggled) - active - matches, active - unmatches
 
 
 def as_positions(view: View, decision: object) -> tuple[Ints, Ints]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .arrays import Bools, Floats, Ints, freeze
 from .errors import RideMatchError, check_count, check_number
-from .requests import Requests
+from .requests import TIMES, Requests
 
 
 class Scenarios(NamedTuple):
@@ -103,9 +103,4 @@ class HistoryForecast:
 
 
 def _moved(day: Requests, minutes: float) -> Requests:
-    return replace(
-        day,
-        release=day.release + minutes,
-        earliest_departure=day.earliest_departure + minutes,
-        latest_arrival=day.latest_arrival + minutes,
-    )
+    return replace(day, **{name: getattr(day, name) + minutes for name in TIMES})

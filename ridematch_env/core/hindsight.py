@@ -3,7 +3,9 @@
 import numpy as np
 
 from .arrays import Floats, Ints, kernel
+from .instance import PairArrays
 from .matching import Graph, Solution, build_graph, empty_solution, repair
+from .rules import match_profit, unmatch_cost
 from .simulator import Simulator
 
 
@@ -31,51 +33,34 @@ class Hindsight:
 
     def value(self) -> float:
         """H at the simulator's current state."""
-        simulator = self.simulator
-        if simulator.period != self._period:
-            pairs, rules = simulator.instance.pairs, simulator.instance.rules
-            self._value = _update(
-                self._graph, self._solution, self._weight, simulator.period, simulator.booking,
-                pairs.driver, pairs.rider, pairs.savings_km, pairs.first_period,
-                pairs.last_period, pairs.mean_release,
-                rules.profit_decay, rules.cost_growth, rules.unmatch,
-            )  # fmt: skip
-            self._period = simulator.period
+        period, booking = self.simulator.period, self.simulator.booking
+        if period != self._period:
+            pairs = self.simulator.instance.arrays
+            self._value = _update(self._graph, self._solution, self._weight, pairs, booking, period)
+            self._period = period
         return self._value
 
 
 @kernel
 def _update(
-    graph: Graph,
-    solution: Solution,
-    weight: Floats,
-    period: int,
-    booking: Ints,
-    driver: Ints,
-    rider: Ints,
-    savings: Floats,
-    first: Ints,
-    last: Ints,
-    mean_release: Floats,
-    profit_decay: float,
-    cost_growth: float,
-    unmatch: bool,
+    graph: Graph, solution: Solution, weight: Floats, pairs: PairArrays, booking: Ints, period: int
 ) -> float:
+    driver, rider, savings, first, last, mean_release, profit_decay, cost_growth, unmatch = pairs
     changed = np.zeros(len(booking), np.bool_)
-    cost_of_active = 0.0
+    cost_of_active, locked_before = 0.0, period if unmatch else np.inf
     for pair in range(len(weight)):
+        if weight[pair] == 0 and last[pair] < period:
+            continue
         a, b = booking[driver[pair]], booking[rider[pair]]
-        locked = (a >= 0 and (last[a] < period or not unmatch)) or (
-            b >= 0 and (last[b] < period or not unmatch)
-        )
-        if locked or last[pair] < period:
+        held = (a >= 0 and last[a] < locked_before) or (b >= 0 and last[b] < locked_before)
+        if held or last[pair] < period:
             new = 0.0
         elif a == pair:
-            new = savings[pair] * (1.0 + cost_growth * (period - mean_release[pair]))
+            new = unmatch_cost(savings[pair], period - mean_release[pair], cost_growth)
             cost_of_active += new
         else:
             delay = max(period, first[pair]) - mean_release[pair]
-            new = savings[pair] * (1.0 - profit_decay * delay)
+            new = match_profit(savings[pair], delay, profit_decay)
         if new != weight[pair]:
             weight[pair] = new
             changed[rider[pair]] = True

@@ -1,6 +1,7 @@
 """A day under given rules: its pairs, and the STAT oracle. Policies never get to see one."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,20 @@ from .timetable import FIRST, LAST, count_periods, schedule
 MAX_PERIODS = 200_000
 
 
+class PairArrays(NamedTuple):
+    """A day's `Pairs` and their rules, as kernels take them."""
+
+    driver: Ints
+    rider: Ints
+    savings_km: Floats
+    first_period: Ints
+    last_period: Ints
+    mean_release: Floats
+    profit_decay: float
+    cost_growth: float
+    unmatch: bool
+
+
 class Instance:
     """Everything about a day that does not depend on the decisions. It never changes.
 
@@ -26,8 +41,8 @@ class Instance:
         if not isinstance(day, Day):
             raise RideMatchError(f"Expected a Day, not {type(day)}; load_day reads a file.")
         self.day = day
-        self.rules = rules or Rules()
-        period_minutes = self.rules.period_minutes
+        self.rules = rules = rules or Rules()
+        period_minutes = rules.period_minutes
         # Only a horizon that was set is public: the other kind depends on the last request.
         self.announced_periods = (
             None
@@ -46,6 +61,8 @@ class Instance:
         order = np.argsort(first, kind="stable")
         self.requests = requests[order[first[order] < self.periods]]
         self.pairs = find_pairs(self.requests, day.travel)
+        rates = rules.profit_decay, rules.cost_growth, rules.unmatch
+        self.arrays = PairArrays._make((*vars(self.pairs).values(), *rates))
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Instance":
         return self  # Branches of a search share it, which makes a copy of the state cheap.
@@ -69,16 +86,12 @@ class Instance:
     @cached_property
     def peak_open(self) -> tuple[int, int]:
         """The most requests, and the most pairs, that any policy can have open at once."""
-        requests, pairs = (
-            int(
-                np.cumsum(
-                    np.bincount(items.first_period, minlength=self.periods + 1)
-                    - np.bincount(items.last_period + 1, minlength=self.periods + 1)
-                ).max()
-            )
-            for items in (self.requests, self.pairs)
-        )
-        return requests, pairs
+        peaks = []
+        for items in (self.requests, self.pairs):
+            change = np.bincount(items.first_period, minlength=self.periods + 1)
+            change -= np.bincount(items.last_period + 1, minlength=self.periods + 1)
+            peaks.append(int(change.cumsum().max()))
+        return peaks[0], peaks[1]
 
 
 def gap_percent(profit: float, oracle: float) -> float:

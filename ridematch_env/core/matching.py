@@ -76,7 +76,7 @@ def _solve(left: Ints, right: Ints, weight: Floats) -> tuple[Ints, bool]:
     solution = empty_solution(lefts + rights)
     for node in range(lefts + rights):
         if graph.start[node] < graph.start[node + 1]:
-            solution.price[node] = _best_gain(graph, weight, solution.price, node)
+            solution.price[node] = best_gain(graph, weight, solution.price, node)
             augment(graph, weight, solution, node)
     size = 0
     for edge in range(count):
@@ -133,7 +133,7 @@ def repair(graph: Graph, weight: Floats, solution: Solution, changed: Ints) -> N
     freed = np.empty(len(changed), np.int64)
     count = 0
     for node in changed:
-        price[node] = _best_gain(graph, weight, price, node)
+        price[node] = best_gain(graph, weight, price, node)
         edge = mate[node]
         if edge >= 0:
             partner = graph.end_sum[edge] - node
@@ -148,7 +148,8 @@ def repair(graph: Graph, weight: Floats, solution: Solution, changed: Ints) -> N
 
 
 @kernel
-def _best_gain(graph: Graph, weight: Floats, price: Floats, node: int) -> float:
+def best_gain(graph: Graph, weight: Floats, price: Floats, node: int) -> float:
+    """The lowest price for `node` at which none of its edges weighs more than its two prices."""
     best = 0.0
     for entry in range(graph.start[node], graph.start[node + 1]):
         best = max(best, weight[graph.edge[entry]] - price[graph.neighbour[entry]])

@@ -91,21 +91,15 @@ def sweep(drivers: Side, riders: Side, travel: Travel) -> tuple[Ints, Ints, Floa
     """The driver's label, the rider's label and the savings of each compatible pair."""
     ranges = _overlaps(drivers.table, riders.table)
     if type(travel) is GreatCircleTravel:  # A subclass may override legs.
-        driver, rider, savings = _check_great_circle(
-            drivers.table,
-            riders.table,
-            ranges,
-            float(travel.intercept_km),
-            travel.detour * EARTH_RADIUS_KM,
-            60.0 / travel.speed_kmh,
-        )
+        line = float(travel.intercept_km), travel.detour * EARTH_RADIUS_KM, 60.0 / travel.speed_kmh
+        driver, rider, savings = _check_great_circle(drivers.table, riders.table, ranges, line)
     else:
         found = [
             _check_any_travel(drivers.table, riders.table, *candidates, travel)
             for candidates in _batches(ranges, len(drivers.table))
         ]
         driver, rider, savings = (np.concatenate(part) for part in zip(*found, strict=True))
-    return drivers.label[driver], riders.label[rider], savings
+    return drivers.label.take(driver), riders.label.take(rider), savings
 
 
 @kernel
@@ -140,13 +134,9 @@ def _seek(ascending: Floats, near: int, limit: float) -> int:
 
 @kernel
 def _check_great_circle(
-    drivers: Floats,
-    riders: Floats,
-    ranges: Ints,
-    intercept_km: float,
-    km_per_radian: float,
-    minutes_per_km: float,
+    drivers: Floats, riders: Floats, ranges: Ints, line: tuple[float, float, float]
 ) -> tuple[Ints, Ints, Floats]:
+    intercept_km, km_per_radian, minutes_per_km = line
     reach = (drivers[:, TRIP_KM] - 2 * intercept_km) / km_per_radian
     near, count, row = np.empty((4096, 2), np.int64), 0, 0
     while True:

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from .arrays import Bools, Floats, freeze
 from .errors import RideMatchError
 
+TIMES = ("release", "earliest_departure", "latest_arrival")
+
 
 @dataclass(frozen=True, eq=False)
 class Requests:
@@ -36,7 +38,7 @@ class Requests:
             points = self._store(name, np.float64, (count, 2))
             on_earth = (np.abs(points[:, 0]) <= 90) & (np.abs(points[:, 1]) <= 180)
             self._require(on_earth, name, "a latitude within ±90 and a longitude within ±180")
-        for name in ("release", "earliest_departure", "latest_arrival"):
+        for name in TIMES:
             minutes = self._store(name, np.float64, (count,))
             self._require(np.isfinite(minutes), name, "a finite number of minutes")
 
@@ -67,9 +69,10 @@ class Requests:
 
     def __getitem__(self, rows: NDArray[Any] | slice) -> Requests:
         """The requests that a mask, an index array or a slice selects."""
-        selected = {name: array[rows] for name, array in vars(self).items()}
-        if selected["release"].ndim != 1:
+        rows = np.arange(len(self))[rows]
+        if np.ndim(rows) != 1:
             raise TypeError("Select requests with a slice, a mask or an array of positions.")
+        selected = {name: array.take(rows, axis=0) for name, array in vars(self).items()}
         freeze(*selected.values())
         subset = object.__new__(Requests)  # Part of what was checked needs no check.
         vars(subset).update(selected)

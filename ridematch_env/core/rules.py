@@ -1,9 +1,23 @@
 """The period length and the prices of matching and unmatching."""
 
 from dataclasses import dataclass
+from typing import Any
+
+from numba.extending import register_jitable
 
 from .arrays import Floats
 from .errors import check_number, check_switch
+
+
+# Kernels call these two on numbers, and Python calls them on arrays.
+@register_jitable
+def match_profit(savings_km: Any, delay: Any, profit_decay: float) -> Any:
+    return savings_km * (1.0 - profit_decay * delay)
+
+
+@register_jitable
+def unmatch_cost(savings_km: Any, delay: Any, cost_growth: float) -> Any:
+    return savings_km * (1.0 + cost_growth * delay)
 
 
 @dataclass(frozen=True)
@@ -34,8 +48,8 @@ class Rules:
 
     def profit(self, savings_km: Floats, delay: Floats) -> Floats:
         """p, for pairs whose requests have waited `delay` periods on average (Δ)."""
-        return savings_km * (1.0 - self.profit_decay * delay)
+        return match_profit(savings_km, delay, self.profit_decay)
 
     def cost(self, savings_km: Floats, delay: Floats) -> Floats:
         """c, for pairs whose requests have waited `delay` periods on average (Δ)."""
-        return savings_km * (1.0 + self.cost_growth * delay)
+        return unmatch_cost(savings_km, delay, self.cost_growth)

@@ -11,15 +11,28 @@ from numpy.typing import ArrayLike
 from .arrays import Bools, Floats, Ints, freeze, kernel
 from .decisions import as_positions
 from .errors import InfeasibleDecisionError, RideMatchError
-from .instance import Instance, gap_percent, regret
+from .instance import Instance, PairArrays, gap_percent, regret
+from .rules import match_profit, unmatch_cost
 from .view import Decision, OpenPairs, OpenRequests, Policy, View
 
-_FAULTS = (
-    "",
-    "unmatch lists it twice, or it is not active",
-    "it is already active, or match lists it twice",
-    "its driver or its rider is in another pair; unmatch that one in the same decision",
-)
+_NOT_ACTIVE, _ALREADY_ACTIVE, _TAKEN = 1, 2, 3
+_FAULTS = {
+    _NOT_ACTIVE: "unmatch lists it twice, or it is not active",
+    _ALREADY_ACTIVE: "it is already active, or match lists it twice",
+    _TAKEN: "its driver or its rider is in another pair; unmatch that one in the same decision",
+}
+# The open pairs' fields leave their kernel as the rows of two arrays, which is quicker than eight.
+_KEY, _DRIVER, _RIDER, _LAST = range(4)
+_SAVINGS, _DELAY, _PROFIT, _COST = range(4)
+
+
+class _Roster(NamedTuple):
+    """When requests and pairs come and go."""
+
+    released: Ints  # (periods + 2,) the first request of each period
+    opened: Ints  # (periods + 2,) the first pair
+    last_period: Ints  # (requests,)
+    position: Ints  # (requests,) in the view, or -1 once the request has left
 
 
 class Move(NamedTuple):
@@ -55,16 +68,17 @@ class Simulator:
         self.instance = instance
         self.period = 0
         self.profit = 0.0
-        self.matches = 0
-        self.unmatches = 0
+        self.matches = self.unmatches = 0
         self.last_move: Move | None = None
         self.booking = np.full(len(instance.requests), -1)  # each request's active pair, or -1
         self._total_delay = 0.0
-        self._request_last = instance.requests.last_period
-        self._position = np.zeros(len(instance.requests), np.int64)
         boundaries = np.minimum(np.arange(instance.periods + 2), instance.periods)
-        self._released = np.searchsorted(instance.requests.first_period, boundaries)
-        self._opened = np.searchsorted(instance.pairs.first_period, boundaries)
+        self._roster = _Roster(
+            np.searchsorted(instance.requests.first_period, boundaries),
+            np.searchsorted(instance.pairs.first_period, boundaries),
+            instance.requests.last_period,
+            np.zeros(len(instance.requests), np.int64),
+        )
         nothing = np.zeros(0, np.int64)
         freeze(nothing)
         self.view = self._next_view(nothing, nothing)
@@ -84,11 +98,9 @@ class Simulator:
             raise InfeasibleDecisionError(
                 "Unmatching is forbidden here; leave the unmatch set empty, or allow it."
             )
-        everyone = self.instance.pairs
         fault, position, reward, delay = _apply(
-            self.booking, everyone.driver, everyone.rider,
-            pairs.key, pairs.profit, pairs.cost, pairs.delay, match, unmatch,
-        )  # fmt: skip
+            self.instance.arrays, self.booking, self.period, pairs.key, match, unmatch
+        )
         if fault:
             ids = view.requests.ids
             raise InfeasibleDecisionError(
@@ -122,29 +134,16 @@ class Simulator:
 
     def _next_view(self, requests_before: Ints, pairs_before: Ints) -> View:
         instance, period = self.instance, self.period
-        pairs, rules = instance.pairs, instance.rules
-        keys, matched = _open_requests(
-            period, requests_before, self._released, self._request_last,
-            self.booking, pairs.last_period, self._position,
-        )  # fmt: skip
-        whole, real, active = _open_pairs(
-            period, pairs_before, self._opened, self.booking, self._position,
-            pairs.driver, pairs.rider, pairs.last_period, pairs.savings_km, pairs.mean_release,
-            rules.profit_decay, rules.cost_growth,
-        )  # fmt: skip
-        ids, table = instance.requests.ids[keys], instance.requests.table.take(keys, axis=0)
-        freeze(ids, table, keys, matched, whole, real, active)
-        return View(
-            period,
-            OpenRequests(ids, table, keys, matched),
-            OpenPairs(
-                whole[0], whole[1], whole[2], whole[3], real[0], real[1], real[2], real[3], active
-            ),
-            rules,
-            instance.day.travel,
-            instance.day.forecast,
-            instance.announced_periods,
+        keys, matched, whole, real, active = _open(
+            instance.arrays, self._roster, self.booking, period, requests_before, pairs_before
         )
+        ids, table = instance.requests.ids.take(keys), instance.requests.table.take(keys, axis=0)
+        freeze(ids, table, keys, matched, whole, real, active)
+        places = whole[_KEY], whole[_DRIVER], whole[_RIDER], whole[_LAST]
+        pairs = OpenPairs(*places, real[_SAVINGS], real[_DELAY], real[_PROFIT], real[_COST], active)
+        requests, day = OpenRequests(ids, table, keys, matched), instance.day
+        known = instance.rules, day.travel, day.forecast, instance.announced_periods
+        return View(period, requests, pairs, *known)
 
 
 def play(instance: Instance, policy: Policy) -> Outcome:
@@ -157,36 +156,29 @@ def play(instance: Instance, policy: Policy) -> Outcome:
 
 @kernel
 def _apply(
-    booking: Ints,
-    driver: Ints,
-    rider: Ints,
-    key: Ints,
-    profit: Floats,
-    cost: Floats,
-    delay: Floats,
-    match: Ints,
-    unmatch: Ints,
+    pairs: PairArrays, booking: Ints, period: int, key: Ints, match: Ints, unmatch: Ints
 ) -> tuple[int, int, float, float]:
     """Returns the fault, the position at fault, the reward and the summed delay."""
+    driver, rider, savings, _, _, release, decay, growth, _ = pairs
     fault = position = unmatched = matched = 0
     reward = total_delay = 0.0
     for position in unmatch:
         pair = key[position]
         if booking[rider[pair]] != pair:
-            fault = 1
+            fault = _NOT_ACTIVE
             break
         booking[driver[pair]] = booking[rider[pair]] = -1
-        reward -= cost[position]
+        reward -= unmatch_cost(savings[pair], period - release[pair], growth)
         unmatched += 1
     while not fault and matched < len(match):
         position = match[matched]
         pair = key[position]
         if booking[driver[pair]] >= 0 or booking[rider[pair]] >= 0:
-            fault = 2 if booking[rider[pair]] == pair else 3
+            fault = _ALREADY_ACTIVE if booking[rider[pair]] == pair else _TAKEN
             break
         booking[driver[pair]] = booking[rider[pair]] = pair
-        reward += profit[position]
-        total_delay += delay[position]
+        reward += match_profit(savings[pair], period - release[pair], decay)
+        total_delay += period - release[pair]
         matched += 1
     if fault:
         for undone in match[:matched]:
@@ -197,63 +189,44 @@ def _apply(
 
 
 @kernel
-def _open_requests(
-    period: int,
-    before: Ints,
-    released: Ints,
-    last: Ints,
-    booking: Ints,
-    pair_last: Ints,
-    position: Ints,
-) -> tuple[Ints, Bools]:
-    """The requests still open and the new ones. `position` becomes -1 for those that left."""
-    total = len(before) + released[period + 1] - released[period]
-    keys, matched = np.empty(total, np.int64), np.empty(total, np.bool_)
-    count = 0
-    for index in range(total):
-        key = before[index] if index < len(before) else released[period] + index - len(before)
+def _open(
+    pairs: PairArrays, roster: _Roster, booking: Ints, period: int, before: Ints, pairs_before: Ints
+) -> tuple[Ints, Bools, Ints, Floats, Bools]:
+    """The requests that are still open or new, and the pairs whose two requests are among them."""
+    released, opened, last, position = roster
+    driver, rider, pair_last = pairs.driver, pairs.rider, pairs.last_period
+    requests, count = _followed_by(before, released[period], released[period + 1]), 0
+    matched = np.empty(len(requests), np.bool_)
+    for key in requests:
         booked = booking[key] >= 0
         if (pair_last[booking[key]] if booked else last[key]) < period:
             position[key] = -1
         else:
-            keys[count], matched[count], position[key] = key, booked, count
+            requests[count], matched[count], position[key] = key, booked, count
             count += 1
-    return keys[:count].copy(), matched[:count].copy()
+    requests, matched = requests[:count], matched[:count]
 
-
-@kernel
-def _open_pairs(
-    period: int,
-    before: Ints,
-    opened: Ints,
-    booking: Ints,
-    position: Ints,
-    driver: Ints,
-    rider: Ints,
-    last: Ints,
-    savings: Floats,
-    mean_release: Floats,
-    profit_decay: float,
-    cost_growth: float,
-) -> tuple[Ints, Floats, Bools]:
-    """The fields of `OpenPairs`, for the pairs whose two requests are open."""
-    total = len(before) + opened[period + 1] - opened[period]
-    keys = np.empty(total, np.int64)
-    count = 0
-    for index in range(total):
-        key = before[index] if index < len(before) else opened[period] + index - len(before)
-        if position[driver[key]] >= 0 and position[rider[key]] >= 0:
-            keys[count] = key
-            count += 1
+    keys, count = _followed_by(pairs_before, opened[period], opened[period + 1]), 0
+    for key in keys:
+        keys[count] = key
+        count += min(position[driver[key]], position[rider[key]]) >= 0
     whole, real = np.empty((4, count), np.int64), np.empty((4, count))
     active = np.empty(count, np.bool_)
     for slot in range(count):
         key = keys[slot]
-        delay = period - mean_release[key]
-        whole[0, slot], whole[3, slot] = key, last[key]
-        whole[1, slot], whole[2, slot] = position[driver[key]], position[rider[key]]
-        real[0, slot], real[1, slot] = savings[key], delay
-        real[2, slot] = savings[key] * (1.0 - profit_decay * delay)
-        real[3, slot] = savings[key] * (1.0 + cost_growth * delay)
+        savings, delay = pairs.savings_km[key], period - pairs.mean_release[key]
+        whole[_KEY, slot], whole[_LAST, slot] = key, pair_last[key]
+        whole[_DRIVER, slot], whole[_RIDER, slot] = position[driver[key]], position[rider[key]]
+        real[_SAVINGS, slot], real[_DELAY, slot] = savings, delay
+        real[_PROFIT, slot] = match_profit(savings, delay, pairs.profit_decay)
+        real[_COST, slot] = unmatch_cost(savings, delay, pairs.cost_growth)
         active[slot] = booking[rider[key]] == key
-    return whole, real, active
+    return requests, matched, whole, real, active
+
+
+@kernel
+def _followed_by(keys: Ints, start: int, stop: int) -> Ints:
+    joined = np.empty(len(keys) + stop - start, np.int64)
+    for index in range(len(joined)):
+        joined[index] = keys[index] if index < len(keys) else start + index - len(keys)
+    return joined

@@ -102,9 +102,9 @@ def schedule(
         (requests.origin, ORIGIN, ORIGIN_XYZ),
         (requests.destination, DESTINATION, DESTINATION_XYZ),
     ):
-        latitude, longitude = np.radians(points.T)
+        latitude, longitude = np.radians(points.T, order="C")
         radius = np.cos(latitude)
-        table[:, degrees : degrees + 2] = points
+        table[:, degrees], table[:, degrees + 1] = points.T
         table[:, xyz] = radius * np.cos(longitude)
         table[:, xyz + 1] = radius * np.sin(longitude)
         table[:, xyz + 2] = np.sin(latitude)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -42,6 +43,25 @@ class OpenPairs:
         return len(self.key)
 
 
+class ViewArrays(NamedTuple):
+    """A view as kernels take it: fields of its `OpenRequests`, `OpenPairs` and `Rules`."""
+
+    period: int
+    table: Floats
+    matched: Bools
+    driver: Ints
+    rider: Ints
+    last_period: Ints
+    savings_km: Floats
+    profit: Floats
+    cost: Floats
+    active: Bools
+    period_minutes: float
+    profit_decay: float
+    cost_growth: float
+    unmatch: bool
+
+
 @dataclass(frozen=True, eq=False)
 class View:
     """One period, as read-only copies. Nothing in it leads to the rest of the realised day."""
@@ -64,6 +84,14 @@ class View:
     @property
     def minute(self) -> float:
         return self.period * self.rules.period_minutes
+
+    @cached_property
+    def arrays(self) -> ViewArrays:
+        requests, pairs, rules = self.requests, self.pairs, self.rules
+        places = requests.table, requests.matched, pairs.driver, pairs.rider, pairs.last_period
+        values = pairs.savings_km, pairs.profit, pairs.cost, pairs.active
+        rates = rules.period_minutes, rules.profit_decay, rules.cost_growth, rules.unmatch
+        return ViewArrays(self.period, *places, *values, *rates)
 
     def require_forecast(self, user: str) -> Forecast:
         """The forecast, or an error that says that `user` needs one and how to give it."""

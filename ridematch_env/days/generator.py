@@ -139,9 +139,11 @@ def generate_day(
     inbound = rng.random_sample(count) < 0.5
     suburb = whole(1, int(config.pattern[:-1]) - 1)
     centre = np.stack([np.where(inbound, suburb, 0), np.where(inbound, 0, suburb)])
-    ends = rng.uniform(config.region[0], config.region[1], (2, count, 2))
-    near = np.array(config.centres)[centre[:, central]]
-    ends[:, central] = near + rng.normal(0, config.centre_spread_degrees, near.shape)
+    ends, rows = rng.random_sample((2, count, 2)), central.nonzero()[0]
+    for axis, (low, high) in enumerate(zip(*config.region, strict=True)):
+        ends[..., axis] = low + (high - low) * ends[..., axis]  # `uniform` broadcasts slowly.
+    near = np.array(config.centres).take(centre.take(rows, axis=1), axis=0)
+    ends[:, rows] = near + rng.normal(0, config.centre_spread_degrees, near.shape)
     # Rounding removes last-digit differences between machines' maths libraries.
     origin, destination = ends.round(6)
 

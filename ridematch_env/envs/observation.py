@@ -1,12 +1,14 @@
 """A view as a flat dictionary of padded arrays."""
 
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from ..core import Bools, Floats, Floats32, Ints, RideMatchError, View, kernel
+from ..core import Floats32, RideMatchError, View, ViewArrays, kernel
+from ..core.arrays import positions
 from ..core.instance import MAX_PERIODS
 from ..core.timetable import ARRIVAL, DEPARTURE, DESTINATION, FIRST, IS_DRIVER, ORIGIN
 from .padding import Capacity
@@ -37,6 +39,10 @@ PAIR_FIELDS = {
     "pair_periods_left": (0, MAX_PERIODS),
 }
 _KEYS = ("period", *REQUEST_FIELDS, *PAIR_FIELDS, "pair_driver", "pair_rider")
+_REQUEST = positions([name.removeprefix("request_") for name in REQUEST_FIELDS])
+_PAIR = positions([name.removeprefix("pair_") for name in PAIR_FIELDS])
+# Quicker than iterating over an array, which ends by raising an IndexError.
+_EACH_REQUEST_ROW, _EACH_PAIR_ROW = itemgetter(*_REQUEST), itemgetter(*_PAIR)
 
 
 def observation_space(capacity: Capacity) -> spaces.Dict:
@@ -56,84 +62,59 @@ def observe(view: View, capacity: Capacity) -> Observation:
         raise RideMatchError("The period does not fit; raise max_requests or max_pairs.")
     request_rows = np.zeros((len(REQUEST_FIELDS), capacity.requests), np.float32)
     pair_rows = np.zeros((len(PAIR_FIELDS), capacity.pairs), np.float32)
-    ends, period = np.zeros((2, capacity.pairs), np.int32), np.empty(1, np.float32)
-    _fill_all(
-        request_rows, pair_rows, ends, period, view.period, view.rules.period_minutes,
-        requests.table, requests.matched, pairs.driver, pairs.rider, pairs.active,
-        pairs.savings_km, pairs.profit, pairs.cost, pairs.last_period,
-    )  # fmt: skip
-    return dict(zip(_KEYS, (period, *request_rows, *pair_rows, ends[0], ends[1]), strict=True))
+    driver, rider = np.zeros(capacity.pairs, np.int32), np.zeros(capacity.pairs, np.int32)
+    period = np.empty(1, np.float32)
+    _fill_all(view.arrays, period, request_rows, pair_rows, driver, rider)
+    rows = *_EACH_REQUEST_ROW(request_rows), *_EACH_PAIR_ROW(pair_rows)
+    return dict(zip(_KEYS, (period, *rows, driver, rider), strict=True))
 
 
 def request_fields(view: View, slots: int) -> Floats32:
     """An array of shape (len(REQUEST_FIELDS), slots)."""
-    requests = view.requests
-    out = np.zeros((len(REQUEST_FIELDS), max(slots, len(requests))), np.float32)
-    _fill_requests(out, requests.table, requests.matched, view.period, view.rules.period_minutes)
+    out = np.zeros((len(REQUEST_FIELDS), max(slots, len(view.requests))), np.float32)
+    _fill_requests(view.arrays, out)
     return out
 
 
 def pair_fields(view: View, slots: int) -> Floats32:
     """An array of shape (len(PAIR_FIELDS), slots)."""
-    pairs = view.pairs
-    out = np.zeros((len(PAIR_FIELDS), max(slots, len(pairs))), np.float32)
-    _fill_pairs(
-        out, pairs.active, pairs.savings_km, pairs.profit, pairs.cost, pairs.last_period,
-        view.period,
-    )  # fmt: skip
+    out = np.zeros((len(PAIR_FIELDS), max(slots, len(view.pairs))), np.float32)
+    _fill_pairs(view.arrays, out)
     return out
 
 
 @kernel
 def _fill_all(
-    request_rows: Floats32,
-    pair_rows: Floats32,
-    ends: NDArray[np.int32],
-    clock: Floats32,
-    period: int,
-    period_minutes: float,
-    table: Floats,
-    matched: Bools,
-    driver: Ints,
-    rider: Ints,
-    active: Bools,
-    savings: Floats,
-    profit: Floats,
-    cost: Floats,
-    last_period: Ints,
+    view: ViewArrays, period: Floats32, requests: Floats32, pairs: Floats32, driver: Any, rider: Any
 ) -> None:
-    clock[0] = period
-    _fill_requests(request_rows, table, matched, period, period_minutes)
-    _fill_pairs(pair_rows, active, savings, profit, cost, last_period, period)
-    for slot in range(len(driver)):
-        ends[0, slot], ends[1, slot] = driver[slot], rider[slot]
+    period[0] = view.period
+    _fill_requests(view, requests)
+    _fill_pairs(view, pairs)
+    for slot in range(len(view.driver)):
+        driver[slot], rider[slot] = view.driver[slot], view.rider[slot]
 
 
 @kernel
-def _fill_requests(
-    out: Floats32, table: Floats, matched: Bools, period: int, period_minutes: float
-) -> None:
-    now = period * period_minutes
+def _fill_requests(view: ViewArrays, out: Floats32) -> None:
+    table, now, row = view.table, view.period * view.period_minutes, _REQUEST
     for slot in range(len(table)):
-        out[0, slot], out[1, slot], out[2, slot] = 1, table[slot, IS_DRIVER], matched[slot]
-        out[3, slot], out[4, slot] = table[slot, ORIGIN], table[slot, ORIGIN + 1]
-        out[5, slot], out[6, slot] = table[slot, DESTINATION], table[slot, DESTINATION + 1]
-        out[7, slot] = (period - table[slot, FIRST]) * period_minutes / 60
-        out[8, slot] = min(max(table[slot, DEPARTURE] - now, 0.0) / 60, _LARGE)
-        out[9, slot] = min(max((table[slot, ARRIVAL] - now) / 60, -_LARGE), _LARGE)
+        out[row.mask, slot], out[row.matched, slot] = 1, view.matched[slot]
+        out[row.is_driver, slot] = table[slot, IS_DRIVER]
+        for axis in range(2):
+            out[row.origin_lat + axis, slot] = table[slot, ORIGIN + axis]
+            out[row.destination_lat + axis, slot] = table[slot, DESTINATION + axis]
+        out[row.hours_waited, slot] = (view.period - table[slot, FIRST]) * view.period_minutes / 60
+        to_departure, to_arrival = table[slot, DEPARTURE] - now, table[slot, ARRIVAL] - now
+        out[row.hours_to_departure, slot] = min(max(to_departure, 0.0) / 60, _LARGE)
+        out[row.hours_to_arrival, slot] = min(max(to_arrival / 60, -_LARGE), _LARGE)
 
 
 @kernel
-def _fill_pairs(
-    out: Floats32,
-    active: Bools,
-    savings: Floats,
-    profit: Floats,
-    cost: Floats,
-    last_period: Ints,
-    period: int,
-) -> None:
-    for slot in range(len(active)):
-        out[0, slot], out[1, slot], out[2, slot] = 1, active[slot], savings[slot]
-        out[3, slot], out[4, slot] = max(profit[slot], -_LARGE), min(cost[slot], _LARGE)
-        out[5, slot] = last_period[slot] - period
+def _fill_pairs(view: ViewArrays, out: Floats32) -> None:
+    row = _PAIR
+    for slot in range(len(view.active)):
+        out[row.mask, slot], out[row.active, slot] = 1, view.active[slot]
+        out[row.savings, slot] = view.savings_km[slot]
+        out[row.profit, slot] = max(view.profit[slot], -_LARGE)
+        out[row.cost, slot] = min(view.cost[slot], _LARGE)
+        out[row.periods_left, slot] = view.last_period[slot] - view.period

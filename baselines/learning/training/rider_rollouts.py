@@ -18,9 +18,12 @@ from ridematch_env.core import (
     Instance,
     Ints,
     LookAhead,
+    PairArrays,
     Simulator,
     gated_decision,
     kernel,
+    match_profit,
+    unmatch_cost,
 )
 from ridematch_env.core.matching import build_graph, empty_solution, repair
 
@@ -50,7 +53,7 @@ class Rollout(NamedTuple):
 def roll_out(instance: Instance, weights: Weights, rng: np.random.Generator) -> Rollout:
     simulator = Simulator(instance)
     look_ahead = LookAhead(simulator.view, "Training")
-    pairs, rules, count = instance.pairs, instance.rules, len(instance.requests)
+    pairs, rules, count = instance.arrays, instance.rules, len(instance.requests)
     charge = driver_charges(instance)
     earned = np.zeros(count)
     latest_turn = np.full(count, -1)
@@ -58,11 +61,7 @@ def roll_out(instance: Instance, weights: Weights, rng: np.random.Generator) -> 
     turn_count = 0
 
     def prospects() -> Floats:
-        return earned + _best_prospects(
-            simulator.period, simulator.booking, pairs.rider, pairs.savings_km, pairs.first_period,
-            pairs.last_period, pairs.mean_release, charge,
-            rules.profit_decay, rules.cost_growth, rules.unmatch,
-        )  # fmt: skip
+        return earned + _best_prospects(pairs, simulator.booking, simulator.period, charge)
 
     while not simulator.done:
         view = simulator.view
@@ -135,30 +134,19 @@ def driver_charges(instance: Instance) -> Floats:
 
 
 @kernel
-def _best_prospects(
-    period: int,
-    booking: Ints,
-    rider: Ints,
-    savings: Floats,
-    first: Ints,
-    last: Ints,
-    mean_release: Floats,
-    charge: Floats,
-    profit_decay: float,
-    cost_growth: float,
-    can_unmatch: bool,
-) -> Floats:
+def _best_prospects(pairs: PairArrays, booking: Ints, period: int, charge: Floats) -> Floats:
     """The most that each rider can still gain, net of the charge for its final driver."""
+    _, rider, savings, first, last, mean_release, profit_decay, cost_growth, unmatch = pairs
     best = np.zeros(len(booking))
     for pair in range(len(rider)):
         if last[pair] >= period:
             delay = max(period, first[pair]) - mean_release[pair]
-            gain = savings[pair] * (1 - profit_decay * delay) - charge[pair]
+            gain = match_profit(savings[pair], delay, profit_decay) - charge[pair]
             best[rider[pair]] = max(best[rider[pair]], gain)
     for request in range(len(booking)):
         pair = booking[request]
         if pair >= 0 and rider[pair] == request:
-            cost = savings[pair] * (1 + cost_growth * (period - mean_release[pair]))
-            free = can_unmatch and last[pair] >= period
+            cost = unmatch_cost(savings[pair], period - mean_release[pair], cost_growth)
+            free = unmatch and last[pair] >= period
             best[request] = max(best[request] - cost, -charge[pair]) if free else -charge[pair]
     return best

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ridematch_env.core import Floats, Ints, kernel
-from ridematch_env.core.matching import Graph, build_graph
+from ridematch_env.core.matching import Graph, best_gain, build_graph
 
 ROUNDING = 1e-11
+_VIA, _SEEN, _QUEUE, _UNSETTLED = range(4)
 
 
 class Flow(NamedTuple):
@@ -27,7 +28,7 @@ class Flow(NamedTuple):
     used: Ints  # (list entries,) each node's edges with flow, from its start in the graph
     used_count: Ints  # (nodes,)
     distance: Floats  # (nodes,) infinite between searches
-    scratch: Ints  # (4, nodes)
+    scratch: Ints  # (4, nodes), with the rows named above
 
 
 @kernel
@@ -47,12 +48,10 @@ def solve_flow(driver: Ints, rider: Ints, weight: Floats, units: Ints) -> Flow:
         np.full(nodes, np.inf),
         np.empty((4, nodes), np.int64),
     )
-    start, neighbour, edges, _ = graph
-    price = flow.price
+    start = graph.start
     for node in range(nodes):
-        if start[node] < start[node + 1] and rider[edges[start[node]]] == node:
-            for entry in range(start[node], start[node + 1]):
-                price[node] = max(price[node], weight[edges[entry]] - price[neighbour[entry]])
+        if start[node] < start[node + 1] and rider[graph.edge[start[node]]] == node:
+            flow.price[node] = best_gain(graph, flow.weight, flow.price, node)
             _settle(flow, node)
     return flow
 
@@ -60,10 +59,10 @@ def solve_flow(driver: Ints, rider: Ints, weight: Floats, units: Ints) -> Flow:
 @kernel
 def reweigh(flow: Flow, edges: Ints, weights: Floats) -> None:
     """Give some edges new weights, and repair the flow around those that changed."""
-    start, neighbour, listed, end_sum = flow.graph
+    start, end_sum = flow.graph.start, flow.graph.end_sum
     weight, price, sent, spare = flow.weight, flow.price, flow.sent, flow.spare
     used, used_count = flow.used, flow.used_count
-    unsettled, count = flow.scratch[3], 0
+    unsettled, count = flow.scratch[_UNSETTLED], 0
     marked = flow.distance
     for index in range(len(edges)):
         edge, new = edges[index], weights[index]
@@ -75,10 +74,7 @@ def reweigh(flow: Flow, edges: Ints, weights: Floats) -> None:
                 unsettled[count], marked[node] = node, 0
                 count += 1
     for node in unsettled[:count]:
-        best = 0.0
-        for entry in range(start[node], start[node + 1]):
-            best = max(best, weight[listed[entry]] - price[neighbour[entry]])
-        price[node] = best
+        price[node] = best = best_gain(flow.graph, weight, price, node)
         for slot in range(start[node] + used_count[node] - 1, start[node] - 1, -1):
             edge = used[slot]
             partner = end_sum[edge] - node
@@ -117,7 +113,7 @@ def _settle(flow: Flow, root: int) -> None:
     start, neighbour, edges, end_sum = flow.graph
     weight, price, sent, spare = flow.weight, flow.price, flow.sent, flow.spare
     used, used_count, distance = flow.used, flow.used_count, flow.distance
-    via, seen, queue = flow.scratch[0], flow.scratch[1], flow.scratch[2]
+    via, seen, queue = flow.scratch[_VIA], flow.scratch[_SEEN], flow.scratch[_QUEUE]
     while spare[root] > 0 and price[root] > 0:
         # `seen` lists the root's side in order of distance. `queue` lists the other side, with
         # the nodes whose distance is final in front.

@@ -35,10 +35,9 @@ def open_parts(
         profit = network.profit[edges] - floor[driver] - floor[rider]
         driver, rider = nodes.searchsorted(driver), nodes.searchsorted(rider)
         first_future = np.arange(len(pairs)) * futures
-        yield pairs, Network(
-            driver, rider, profit, network.units[nodes], network.whole,
-            driver[first_future], rider[first_future], network.gain[pairs], network.penalty[pairs],
-        )  # fmt: skip
+        graph = driver, rider, profit, network.units[nodes], network.whole
+        ends = driver[first_future], rider[first_future]
+        yield pairs, Network(*graph, *ends, network.gain[pairs], network.penalty[pairs])
 
 
 def _members(part: Ints, labels: Ints) -> list[Ints]:

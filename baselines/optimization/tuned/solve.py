@@ -54,11 +54,8 @@ class _Closing:
         self._valuation, self._flow, self._deadline = valuation, flow, deadline
         self.short = shortfall(network, premium, flow.sent, start)
         self.hard = np.zeros(len(start), np.bool_)  # in a part that a search did not finish
-        self._floor, self._keep, self._matched = (
-            flow.price.copy(),
-            start | (self.short > 0),
-            start.copy(),
-        )
+        self._floor, self._matched = flow.price.copy(), start.copy()
+        self._keep = start | (self.short > 0)
         # The floors make a tie of each pair in `start`, and a nudge keeps it from being dropped.
         nudge = _TOLERANCE_KM * start
         self._network = network._replace(gain=network.gain + nudge)

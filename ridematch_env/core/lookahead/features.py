@@ -1,12 +1,14 @@
 """Features of each open pair that say whether something better is likely to come."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..arrays import Bools, Floats, Floats32, Ints, freeze, kernel
+from ..arrays import Bools, Floats, Floats32, Ints, freeze, kernel, positions
 from ..decisions import myopic_weights
 from ..matching import max_weight_matching
-from ..timetable import FIRST, IS_DRIVER
-from ..view import View
+from ..timetable import FIRST, IS_DRIVER, LAST
+from ..view import View, ViewArrays
 from .forecast_pairs import FuturePairs, Outlook
 from .messages import Beliefs, Network, empty_beliefs, pass_messages
 
@@ -40,12 +42,19 @@ FEATURES = (
 )
 FEATURE_LIMIT = 2.0  # Features are clipped to ± this.
 
-_SHARED, _END_WIDTH = len(FEATURES) - 2 * len(_PER_END), len(_PER_END)
+_AT, _END = positions(FEATURES), positions(_PER_END)
 
 # Sweeps a period. Forecast requests that no open one could pair with change slowly and matter
 # less, so they speak only once in several periods.
 _SWEEPS, _DISTANT_EVERY = 2, 4
 _FEWEST_FIRST_SWEEPS, _MOST_FIRST_SWEEPS = 3, 30
+
+
+class _Carried(NamedTuple):
+    """What one period leaves for the next."""
+
+    keys: Ints  # (open pairs,)
+    message: Floats  # (future pairs and then open pairs, 2)
 
 
 class LookAhead:
@@ -62,8 +71,7 @@ class LookAhead:
         self._mean_probability = self._probability.sum() / max(len(pool), 1)
         self._is_driver = pool.is_driver.copy()
         self._beliefs = empty_beliefs(len(pool))
-        self._message = np.zeros((0, 2))  # future pairs, then open pairs
-        self._open_keys = np.zeros(0, np.int64)
+        self._carried = _Carried(np.zeros(0, np.int64), np.zeros((0, 2)))
         self._period = -1
         self._features = np.zeros((0, len(FEATURES)), np.float32)
 
@@ -76,36 +84,26 @@ class LookAhead:
         return self._features
 
     def _compute(self, view: View) -> Floats32:
-        pairs, requests, rules = view.pairs, view.requests, view.rules
+        pairs, arrays, size = view.pairs, view.arrays, self._outlook.size
         future = self._outlook.advance(view)
         if self._outlook.nodes > len(self._probability):
             self._grow(self._outlook.nodes + 256)
-        weight = myopic_weights(view)
-        node = self._outlook.size + requests.key
-        network = _connect(
-            future, pairs.key, node[pairs.driver], node[pairs.rider], weight,
-            self._open_keys, self._message, self._beliefs.expected, self._probability,
-        )  # fmt: skip
-        if not rules.unmatch:
-            _remove_taken(network, node[requests.matched])
-        self._message, self._open_keys = network.message, pairs.key.copy()
+        weight, node = myopic_weights(view), size + view.requests.key
+        opened = pairs.key, node[pairs.driver], node[pairs.rider], weight
+        connected = _connect(future, opened, self._carried, self._beliefs.expected)
+        network = Network(*connected, self._probability)
+        if not view.rules.unmatch:
+            _remove_taken(network, node[view.requests.matched])
+        self._carried = _Carried(pairs.key.copy(), network.message)
 
-        fresh, sweeps = _plan_sweeps(
-            future, len(pairs), node, requests.table, self._is_driver, self._outlook.size,
-            self._period, view.period,
-        )  # fmt: skip
+        fresh, sweeps = _plan_sweeps(arrays, future, node, self._is_driver, size, self._period)
         pass_messages(network, self._beliefs, self._is_driver, fresh, sweeps)
 
-        features, net_weight = _describe(
-            network, self._beliefs, future.first_period, view.period,
-            pairs.driver, pairs.rider, pairs.savings_km, pairs.cost - pairs.profit, pairs.active,
-            requests.last_period, requests.matched,
-            rules.profit_decay, rules.cost_growth, rules.unmatch,
-        )  # fmt: skip
-        features[:, _SHARED - 3] = self._mean_probability
+        features, net_weight = _describe(arrays, network, self._beliefs, future.first_period)
+        features[:, _AT.forecast_probability] = self._mean_probability
         open_weight = network.weight[len(future.driver) :]
-        features[max_weight_matching(pairs.driver, pairs.rider, open_weight), _SHARED - 2] = 1
-        features[max_weight_matching(pairs.driver, pairs.rider, net_weight), _SHARED - 1] = 1
+        features[max_weight_matching(pairs.driver, pairs.rider, open_weight), _AT.in_myopic] = 1
+        features[max_weight_matching(pairs.driver, pairs.rider, net_weight), _AT.in_plan] = 1
         return features
 
     def _grow(self, nodes: int) -> None:
@@ -119,17 +117,10 @@ class LookAhead:
 
 @kernel
 def _connect(
-    future: FuturePairs,
-    keys: Ints,
-    driver: Ints,
-    rider: Ints,
-    open_weight: Floats,
-    old_keys: Ints,
-    old_message: Floats,
-    expected: Floats,
-    probability: Floats,
-) -> Network:
+    future: FuturePairs, opened: tuple[Ints, Ints, Ints, Floats], last: _Carried, expected: Floats
+) -> tuple[Ints, Floats, Floats]:
     """The future pairs and then the open ones. A new pair starts from its ends' expectations."""
+    (keys, driver, rider, open_weight), (old_keys, old_message) = opened, last
     futures, kept = len(future.driver), future.kept
     ends = np.empty((futures + len(keys), 2), np.int64)
     weight, message = np.empty(len(ends)), np.empty((len(ends), 2))
@@ -150,39 +141,32 @@ def _connect(
             message[pair, 0], message[pair, 1] = old_message[old, 0], old_message[old, 1]
         else:
             message[pair, 0], message[pair, 1] = expected[a], expected[b]
-    return Network(ends, weight, message, probability)
+    return ends, weight, message
 
 
 @kernel
 def _plan_sweeps(
-    future: FuturePairs,
-    open_pairs: int,
-    node: Ints,
-    table: Floats,
-    is_driver: Bools,
-    first_released: int,
-    before: int,
-    period: int,
+    view: ViewArrays, future: FuturePairs, node: Ints, is_driver: Bools, pool: int, before: int
 ) -> tuple[Ints, Ints]:
     """The new requests, which speak before their partners listen, and each node's sweeps.
 
-    It also enters the open requests' roles in `is_driver`.
+    It also enters the open requests' roles in `is_driver`. Nodes below `pool` are forecast ones.
     """
-    driver, rider = future.driver, future.rider
+    driver, rider, table = future.driver, future.rider, view.table
     sweeps, near = np.zeros(len(is_driver), np.int64), _SWEEPS
     if before < 0:  # From nothing, a network takes about its mean degree to settle.
-        degree = 2 * (len(driver) + open_pairs) // max(first_released + len(node), 1)
+        degree = 2 * (len(driver) + len(view.driver)) // max(pool + len(node), 1)
         near = min(_FEWEST_FIRST_SWEEPS + degree, _MOST_FIRST_SWEEPS)
-        sweeps[:first_released] = near
-    elif period % _DISTANT_EVERY == 0:
-        sweeps[:first_released] = 1
+        sweeps[:pool] = near
+    elif view.period % _DISTANT_EVERY == 0:
+        sweeps[:pool] = 1
     fresh, count = np.empty(len(node), np.int64), 0
     for row in range(len(node)):
         is_driver[node[row]], sweeps[node[row]] = table[row, IS_DRIVER], near
         fresh[count] = node[row]
         count += table[row, FIRST] > before
     for pair in range(len(driver)):
-        if max(driver[pair], rider[pair]) >= first_released:
+        if max(driver[pair], rider[pair]) >= pool:
             sweeps[min(driver[pair], rider[pair])] = near
     return fresh[:count], sweeps
 
@@ -198,37 +182,27 @@ def _remove_taken(network: Network, taken_nodes: Ints) -> None:
 
 @kernel
 def _describe(
-    network: Network,
-    beliefs: Beliefs,
-    first_period: Ints,
-    period: int,
-    driver: Ints,
-    rider: Ints,
-    savings: Floats,
-    unmatch_loss: Floats,
-    active: Bools,
-    last_period: Ints,
-    matched: Bools,
-    profit_decay: float,
-    cost_growth: float,
-    can_unmatch: bool,
+    view: ViewArrays, network: Network, beliefs: Beliefs, first_period: Ints
 ) -> tuple[Floats32, Floats]:
     """The features but for the two matchings, and each weight net of its ends' future values."""
     ends, weight, message, probability = network
     size, values, entries = beliefs.size, beliefs.value, beliefs.entry
-    futures = len(first_period)
-    patience = np.log1p(last_period - period) / 3
+    driver, rider, active, period = view.driver, view.rider, view.active, view.period
+    table, matched, futures = view.table, view.matched, len(first_period)
     features = np.zeros((len(driver), len(FEATURES)), np.float32)
     net_weight = weight[futures:].copy()
     for slot in range(len(driver)):
-        pair, share = futures + slot, 1.0 / savings[slot]
-        features[slot, 0] = (weight[pair] - message[pair, 0] - message[pair, 1]) * share
-        features[slot, 1] = active[slot]
-        features[slot, 3] = min(patience[driver[slot]], patience[rider[slot]])
-        features[slot, 2] = features[slot, 3] == 0
-        features[slot, 4] = unmatch_loss[slot] * share
-        features[slot, 5], features[slot, 6] = 10 * profit_decay, 10 * cost_growth
-        features[slot, 7] = can_unmatch
+        pair, share = futures + slot, 1.0 / view.savings_km[slot]
+        waits = table[driver[slot], LAST] - period, table[rider[slot], LAST] - period
+        patience = np.log1p(waits[0]) / 3, np.log1p(waits[1]) / 3
+        unmatch_loss = view.cost[slot] - view.profit[slot]
+        features[slot, _AT.margin] = (weight[pair] - message[pair, 0] - message[pair, 1]) * share
+        features[slot, _AT.active], features[slot, _AT.can_unmatch] = active[slot], view.unmatch
+        features[slot, _AT.patience] = min(patience[0], patience[1])
+        features[slot, _AT.last_chance] = features[slot, _AT.patience] == 0
+        features[slot, _AT.unmatch_loss] = unmatch_loss * share
+        features[slot, _AT.wait_loss] = 10 * view.profit_decay
+        features[slot, _AT.cost_growth] = 10 * view.cost_growth
         for side in range(2):
             node, request = ends[pair, side], rider[slot] if side else driver[slot]
             own = weight[pair] - message[pair, 1 - side]
@@ -248,19 +222,19 @@ def _describe(
                     safe *= 1 - chance
                     if first_period[other] == period + 1:
                         safe_next *= 1 - chance
-                    if value > own + unmatch_loss[slot]:
+                    if value > own + unmatch_loss:
                         safe_unmatch *= 1 - chance
                 none *= 1 - chance
             net_weight[slot] -= future_value
-            column = _SHARED + side * _END_WIDTH
-            features[slot, column] = message[pair, side] * share
-            features[slot, column + 1] = (own - best_open) * share
-            features[slot, column + 2] = 1 - safe
-            features[slot, column + 3] = 1 - safe_next
-            features[slot, column + 4] = 1 - safe_unmatch
-            features[slot, column + 5] = excess * share
-            features[slot, column + 6] = matched[request] and not active[slot]
-            features[slot, column + 7] = patience[request]
+            first = _AT.rider_message if side else _AT.driver_message
+            features[slot, first + _END.message] = message[pair, side] * share
+            features[slot, first + _END.open_lead] = (own - best_open) * share
+            features[slot, first + _END.risk] = 1 - safe
+            features[slot, first + _END.risk_next] = 1 - safe_next
+            features[slot, first + _END.risk_unmatch] = 1 - safe_unmatch
+            features[slot, first + _END.regret] = excess * share
+            features[slot, first + _END.taken] = matched[request] and not active[slot]
+            features[slot, first + _END.patience] = patience[side]
         for column in range(len(FEATURES)):
             features[slot, column] = min(max(features[slot, column], -FEATURE_LIMIT), FEATURE_LIMIT)
     return features, net_weight

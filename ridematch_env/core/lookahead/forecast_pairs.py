@@ -1,12 +1,13 @@
 """The pairs that forecast requests would form, with each other and with the open requests."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, kernel
 from ..pairs import Side, sweep
 from ..requests import Requests
+from ..rules import match_profit
 from ..timetable import DEPARTURE, FIRST, IS_DRIVER, schedule
 from ..view import View
 
@@ -68,10 +69,8 @@ class Outlook:
         found, self._unseen = self._unseen, []
         found.append(sweep(Side(nodes[:drivers], table[:drivers]), self._riders, travel))
         found.append(sweep(self._drivers, Side(nodes[drivers:], table[drivers:]), travel))
-        driver, rider, savings = map(np.concatenate, zip(*found, strict=True))
-        self._pairs = _merge(
-            self._pairs, driver, rider, savings, self._alive, self._release, view.rules.profit_decay
-        )
+        new = tuple(map(np.concatenate, zip(*found, strict=True)))
+        self._pairs = _merge(self._pairs, new, self._alive, self._release, view.rules.profit_decay)
         return self._pairs
 
 
@@ -103,14 +102,9 @@ def _admit(
 
 @kernel
 def _merge(
-    old: FuturePairs,
-    new_driver: Ints,
-    new_rider: Ints,
-    new_savings: Floats,
-    alive: Bools,
-    release: Ints,
-    profit_decay: float,
+    old: FuturePairs, new: tuple[Any, ...], alive: Bools, release: Ints, profit_decay: float
 ) -> FuturePairs:
+    new_driver, new_rider, new_savings = new
     most = len(old.driver) + len(new_driver)
     driver, rider = np.empty(most, np.int64), np.empty(most, np.int64)
     first, profit = np.empty(most, np.int64), np.empty(most)
@@ -123,7 +117,7 @@ def _merge(
     kept = kept[:count]
     for pair in range(len(new_driver)):
         a, b = new_driver[pair], new_rider[pair]
-        gain = new_savings[pair] * (1.0 - profit_decay * abs(release[a] - release[b]) / 2)
+        gain = match_profit(new_savings[pair], abs(release[a] - release[b]) / 2, profit_decay)
         if alive[a] and alive[b] and gain > 0:
             driver[count], rider[count] = a, b
             first[count], profit[count] = max(release[a], release[b]), gain

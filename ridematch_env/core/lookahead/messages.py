@@ -15,6 +15,7 @@ from ..arrays import Bools, Floats, Ints, kernel
 # Only a request's best few options are kept. At the paper's mean probability of 0.38, all of
 # the best ten fail to appear less than 1% of the time.
 OPTIONS = 10
+_Slots = NDArray[np.uint32]
 
 
 class Network(NamedTuple):
@@ -83,20 +84,14 @@ def pass_messages(
 
 
 @kernel
-def _send(
-    network: Network,
-    beliefs: Beliefs,
-    start: NDArray[np.uint32],
-    listed: NDArray[np.uint32],
-    speakers: Ints,
-) -> None:
+def _send(network: Network, beliefs: Beliefs, start: _Slots, listed: _Slots, nodes: Ints) -> None:
     ends, message = network.ends.ravel(), network.message.ravel()
     weight, probability = network.weight, network.probability
     size, values, options, expected = beliefs
     chance, after = np.empty(OPTIONS), np.empty(OPTIONS)
     value, entries = np.empty(OPTIONS), np.empty(OPTIONS, np.uint32)
     one = np.uint32(1)  # Unsigned positions spare Numba's check for negative ones.
-    for node in speakers:
+    for node in nodes:
         count, bar = 0, 0.0
         for position in range(start[node], start[node + 1]):
             entry = listed[position]
