@@ -1,5 +1,6 @@
-"""Where days come from: the generator, the benchmark suite, files and history."""
+"""Where days come from: the generator, the suites, files and history."""
 
+from .cities.real_suite import RealSuite, load_suite
 from .formats.saving import save_day
 from .generator import GeneratorConfig, generate_day
 from .importing import ImportResult, import_trips
@@ -13,12 +14,14 @@ __all__ = [
     "ImportOptions",
     "ImportResult",
     "ReadOptions",
+    "RealSuite",
     "Stream",
     "SuiteDay",
     "generate_day",
     "import_trips",
     "load_day",
     "load_days",
+    "load_suite",
     "paper_suite",
     "save_day",
     "split_days",
