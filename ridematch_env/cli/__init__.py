@@ -1,7 +1,8 @@
 """The `ridematch` command, and the parts of it that other commands share."""
 
 from .data_options import data_options
+from .day_choice import ChosenDays, day_options
 from .main import run
 from .rule_options import rule_options
 
-__all__ = ["data_options", "rule_options", "run"]
+__all__ = ["ChosenDays", "data_options", "day_options", "rule_options", "run"]

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import importlib
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import click
@@ -19,6 +19,9 @@ from .option_groups import Decorator, with_options
 
 _COEFFICIENTS = [field.name for field in dataclasses.fields(GreatCircleTravel)]
 _READING = [field.name for field in dataclasses.fields(ReadOptions)]
+TRAVEL_NAMES = ("travel", *_COEFFICIENTS)
+FILE_NAMES = ("data", "history", "history_days", "horizon_minutes", *_READING)
+_NEEDS_DATA = "applies to days from files; add --data."
 
 
 class _ManyPaths(click.Option):
@@ -82,7 +85,7 @@ TRAVEL_OPTIONS = (
     ),
     click.option("--travel", metavar="MODULE:CLASS", help="A travel model of your own."),
 )
-_DATA_OPTIONS = (
+DATA_OPTIONS = (
     click.option(
         "--data",
         cls=_ManyPaths,
@@ -133,27 +136,38 @@ def take_travel(arguments: dict[str, Any]) -> tuple[Travel | None, dict[str, flo
         ) from None
 
 
-def _load(arguments: dict[str, Any]) -> Sequence[Day] | None:
-    """Remove this module's options from `arguments`, and load what they name."""
-    names = ["history", "history_days", "horizon_minutes", "travel", *_COEFFICIENTS, *_READING]
-    own = {name: arguments.pop(name) for name in names}
-    data = arguments.pop("data")
-    if not data:
-        context = click.get_current_context()
-        for option in context.command.params:
-            source = context.get_parameter_source(option.name or "")
-            if option.name in own and source is ParameterSource.COMMANDLINE:
-                raise RideMatchError(f"{option.opts[0]} applies to days from files; add --data.")
+def refuse_typed(names: Iterable[str], fix: str) -> None:
+    """Raise if the user gave one of these options."""
+    for option in typed_options(names):
+        raise RideMatchError(f"{option.opts[0]} {fix}")
+
+
+def typed_options(names: Iterable[str]) -> list[click.Parameter]:
+    context = click.get_current_context()
+    source = context.get_parameter_source
+    typed = {name for name in names if source(name) is ParameterSource.COMMANDLINE}
+    return [option for option in context.command.params if option.name in typed]
+
+
+def with_coefficients(day: Day, coefficients: Mapping[str, float]) -> Day:
+    """The day on straight lines, keeping those of its own coefficients that are not given."""
+    if not coefficients:
+        return day
+    own = day.travel if type(day.travel) is GreatCircleTravel else GreatCircleTravel()
+    return dataclasses.replace(day, travel=dataclasses.replace(own, **coefficients))
+
+
+def take_days(
+    arguments: dict[str, Any], travel: Travel | None, coefficients: Mapping[str, float]
+) -> Sequence[Day] | None:
+    """Remove the options for files from `arguments`, and load what they name."""
+    own = {name: arguments.pop(name) for name in FILE_NAMES}
+    if not (data := own.pop("data")):
+        refuse_typed(own, _NEEDS_DATA)
         return None
-    travel, coefficients = take_travel(own)
     reading = ReadOptions(**{name: own.pop(name) for name in _READING})
     days = load_days(data, travel=travel, reading=reading, **own)
-    if not coefficients:
-        return days
-    return [
-        dataclasses.replace(day, travel=GreatCircleTravel(**vars(day.travel) | coefficients))
-        for day in days
-    ]
+    return [with_coefficients(day, coefficients) for day in days]
 
 
 def data_options(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -161,7 +175,9 @@ def data_options(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(function)
     def with_days(**arguments: Any) -> Any:
-        days = _load(arguments)
+        if not arguments["data"]:
+            refuse_typed(TRAVEL_NAMES, _NEEDS_DATA)
+        days = take_days(arguments, *take_travel(arguments))
         return function(days=days, **arguments)
 
-    return with_options(with_days, *_DATA_OPTIONS, *TRAVEL_OPTIONS, *READING_OPTIONS)
+    return with_options(with_days, *DATA_OPTIONS, *TRAVEL_OPTIONS, *READING_OPTIONS)

@@ -1,0 +1,124 @@
+"""The options that choose the days to play: generated ones, a real suite's, or files."""
+
+import functools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import click
+
+from ..core import Day, GreatCircleTravel, Travel
+from ..days import GeneratorConfig, RealSuite, SuiteDay, load_suite, with_travel
+from ..days.cities.real_suite import RECIPES, SPLITS
+from .data_options import (
+    DATA_OPTIONS,
+    FILE_NAMES,
+    READING_OPTIONS,
+    TRAVEL_NAMES,
+    TRAVEL_OPTIONS,
+    refuse_typed,
+    take_days,
+    take_travel,
+    typed_options,
+)
+from .option_groups import with_options
+
+_SUITE_NAMES = ("suite_files", "split", "no_history")
+
+
+@dataclass(frozen=True)
+class ChosenDays:
+    """What the options chose. `days` and `suite` already have the travel model and the rate."""
+
+    days: Sequence[Day] | None  # of --data, or of the suite's split; None for generated days
+    suite: RealSuite | None
+    travel: Travel | None
+    cancel_rate: float | None
+    words: Sequence[str]  # the options that were typed, to repeat in another command
+
+    def configure(self, config: GeneratorConfig) -> GeneratorConfig:
+        """A class of generated days, with the travel model and the rate that were given."""
+        if self.travel is not None:
+            config = with_travel(config, self.travel)
+        return config
+
+    def generated(self, days: Iterable[SuiteDay]) -> list[SuiteDay]:
+        """The same for the recipes of generated days."""
+        return [replace(day, config=self.configure(day.config)) for day in days]
+
+
+def _use_its_period(context: click.Context, _: click.Parameter, name: str | None) -> str | None:
+    if name in RECIPES:
+        period = {"period_minutes": RECIPES[name].period_minutes}
+        context.default_map = {**(context.default_map or {}), **period}
+    return name
+
+
+_OPTIONS = (
+    click.option(
+        "--suite",
+        type=click.Choice(["paper", *RECIPES]),
+        is_eager=True,  # before --period-minutes takes its default
+        callback=_use_its_period,
+        help="Standard days. A city's are downloaded once, and set the default period.  "
+        "[default without --data: paper]",
+    ),
+    click.option("--suite-files", metavar="DIR", help="The city's source files, to work offline."),
+    click.option(
+        "--split",
+        type=click.Choice(SPLITS),
+        default="test",
+        show_default=True,
+        help="Which of the city's days to play.",
+    ),
+    click.option("--no-history", is_flag=True, help="Play the city's days with no forecast."),
+)
+
+
+def _words(arguments: dict[str, Any]) -> list[str]:
+    words = []
+    names = ("suite", *_SUITE_NAMES, "cancel_rate", *FILE_NAMES, *TRAVEL_NAMES)
+    for option in typed_options(names):
+        flag, value = option.opts[0], arguments[option.name or ""]
+        if isinstance(value, dict):
+            words += [word for pair in value.items() for word in (flag, "=".join(pair))]
+        elif isinstance(value, tuple):
+            words += [flag, *value]
+        else:
+            words += [flag] if value is True else [flag, str(value)]
+    return words
+
+
+def _choose(arguments: dict[str, Any]) -> ChosenDays:
+    """Remove this module's options from `arguments`, and load what they name."""
+    words = _words(arguments)
+    name, folder, split, no_history = (arguments.pop(key) for key in ("suite", *_SUITE_NAMES))
+    if arguments["data"]:
+        refuse_typed(["suite"], "chooses its own days, so it cannot go with --data.")
+    if name not in RECIPES:
+        refuse_typed(_SUITE_NAMES, f"needs --suite {' or '.join(RECIPES)}.")
+    travel, coefficients = take_travel(arguments)
+    days, suite = take_days(arguments, travel, coefficients), None
+    if coefficients:
+        travel = GreatCircleTravel(**coefficients)
+    if name in RECIPES:
+        suite = load_suite(name, folder)
+        click.echo(f"Suite {name}, version {suite.version}. Data: {suite.credit}.", err=True)
+        if no_history:
+            suite = suite.without_history()
+        if travel is not None:
+            suite = suite.map(lambda day: replace(day, travel=travel))
+        days = suite.days(split)
+    return ChosenDays(days, suite, travel, None, words)
+
+
+def day_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Add these options and those of `data_options`. The command receives `chosen: ChosenDays`."""
+
+    @functools.wraps(function)
+    def with_choice(**arguments: Any) -> Any:
+        chosen = _choose(arguments)
+        return function(chosen=chosen, **arguments)
+
+    shared = (*DATA_OPTIONS, *TRAVEL_OPTIONS, *READING_OPTIONS)
+    return with_options(with_choice, *_OPTIONS, *shared)
