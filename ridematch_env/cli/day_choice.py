@@ -10,6 +10,7 @@ import click
 from ..core import Day, GreatCircleTravel, Travel
 from ..days import GeneratorConfig, RealSuite, SuiteDay, load_suite, with_travel
 from ..days.cities.real_suite import RECIPES, SPLITS
+from ..days.on_roads import report_far_points
 from .data_options import (
     DATA_OPTIONS,
     FILE_NAMES,
@@ -109,6 +110,7 @@ def _choose(arguments: dict[str, Any]) -> ChosenDays:
         if travel is not None:
             suite = suite.map(lambda day: replace(day, travel=travel))
         days = suite.days(split)
+        report_far_points(days)
     return ChosenDays(days, suite, travel, None, words)
 
 

@@ -5,7 +5,7 @@ from .formats.saving import save_day
 from .generator import GeneratorConfig, generate_day
 from .importing import ImportResult, import_trips
 from .loading import load_day, load_days, split_days
-from .relocation import with_travel
+from .on_roads import with_travel
 from .suite import PAPER_CLASSES, Stream, SuiteDay, paper_suite
 from .trips.options import ImportOptions, ReadOptions
 

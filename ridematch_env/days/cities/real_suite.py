@@ -81,4 +81,6 @@ def load_suite(name: str, files: str | PathLike[str] | None = None) -> RealSuite
         day, column = key.split(".")
         columns[day][column] = values
     splits = recipe.split({day: Requests(**values) for day, values in columns.items()})
-    return RealSuite(name, recipe.version, recipe.period_minutes, recipe.credit, *splits)
+    suite = RealSuite(name, recipe.version, recipe.period_minutes, recipe.credit, *splits)
+    tags = {"suite": name, "suite_version": str(recipe.version)}
+    return suite.map(lambda day: replace(day, tags={**day.tags, **tags}))

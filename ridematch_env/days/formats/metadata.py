@@ -1,11 +1,15 @@
 """What the stored formats share: a version, a travel model as plain data, and safe writing."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ...core import GreatCircleTravel, RideMatchError, Travel
+from ...roads import Roads, load_roads
+
+_ROAD_FIELDS = ("path", "digest", "crs", "access_kmh", "far_km")
 
 
 def check_version(path: Path, header: object, kind: str, newest: int) -> None:
@@ -21,13 +25,27 @@ def check_version(path: Path, header: object, kind: str, newest: int) -> None:
 
 
 def describe_travel(travel: Travel) -> dict[str, Any]:
-    """A user's own model is recorded by name only: loading a file never runs code."""
+    """A user's own model is recorded by name only: loading a file never runs code.
+
+    Roads add where their file is. Release 0.1.0 takes them for a user's model, and asks for it.
+    """
     if type(travel) is GreatCircleTravel:
         return {name: float(value) for name, value in dataclasses.asdict(travel).items()}
-    return {"custom": type(travel).__qualname__}
+    described: dict[str, Any] = {"custom": type(travel).__qualname__}
+    if type(travel) is Roads:
+        described["roads"] = {name: getattr(travel, name) for name in _ROAD_FIELDS}
+    return described
 
 
 def restore_travel(path: Path, described: Mapping[str, Any]) -> Travel:
+    if "roads" in described:
+        try:
+            return _restore_roads(path.parent, *(described["roads"][name] for name in _ROAD_FIELDS))
+        except (KeyError, TypeError, RideMatchError) as error:
+            raise RideMatchError(
+                f"{path} was made on a road network that cannot be loaded: {error} Give the "
+                "network with --roads FILE, or travel= in Python."
+            ) from None
     if "custom" in described:
         raise RideMatchError(
             f"{path} was made with your own travel model, {described['custom']}, which a file "
@@ -37,6 +55,21 @@ def restore_travel(path: Path, described: Mapping[str, Any]) -> Travel:
         return GreatCircleTravel(**described)
     except (TypeError, RideMatchError) as error:
         raise RideMatchError(f"The travel model stored for {path} is damaged: {error}") from None
+
+
+@functools.lru_cache(maxsize=2)  # A folder's days share one.
+def _restore_roads(
+    folder: Path, path: str | None, digest: str, crs: str | None, access_kmh: float, far_km: float
+) -> Roads:
+    if path is None:
+        raise RideMatchError("It was a graph in memory.")
+    # Days that moved to another machine find the network if it moved with them.
+    places = [Path(path), *(near / Path(path).name for near in (folder, folder.absolute().parent))]
+    found = next((place for place in places if place.exists()), path)
+    roads = load_roads(found, crs, access_kmh=access_kmh, far_km=far_km)
+    if roads.digest != digest:
+        raise RideMatchError(f"{found} has changed since.")
+    return roads
 
 
 def holds_other(path: Path, content: bytes) -> bool:

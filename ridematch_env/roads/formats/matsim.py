@@ -1,0 +1,23 @@
+"""MATSim's network.xml: lengths in metres, speeds in metres a second, and every link one-way."""
+
+from math import nan
+from typing import IO
+
+from ..network import Draft
+from .xml_elements import elements
+
+
+def read_matsim(stream: IO[bytes], draft: Draft) -> None:
+    draft.may_be_local = True
+    for name, element in elements(stream, ("attribute", "node", "link")):
+        values = element.attrib
+        if name == "node":
+            draft.add_node(values["id"], float(values["x"]), float(values["y"]))
+        elif name == "attribute":
+            # "Atlantis" is MATSim's word for no system at all.
+            if values.get("name") == "coordinateReferenceSystem" and element.text != "Atlantis":
+                draft.stated_crs = (element.text or "").strip()
+        elif "car" in values.get("modes", "car").replace(",", " ").split():
+            kmh = 3.6 * float(values["freespeed"])
+            if kmh != 0:  # which closes a link
+                draft.add_link(values["from"], values["to"], float(values.get("length", nan)), kmh)

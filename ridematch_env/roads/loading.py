@@ -1,0 +1,65 @@
+"""Load a road network, reading and preparing it only the first time."""
+
+import hashlib
+from dataclasses import fields
+from os import PathLike
+from pathlib import Path
+
+from ..core import RideMatchError, check_count
+from ..core.cache import Arrays, cached_arrays
+from ..version import __version__
+from .formats.any_format import read_file, source_files
+from .formats.graphs import read_graph
+from .network import MAX_LINKS, Draft, Network
+from .road_travel import Roads
+from .router import router_for
+
+
+def load_roads(
+    source: object,
+    crs: object = None,
+    *,
+    access_kmh: float = 25.0,
+    far_km: float = 1.0,
+    max_links: int = MAX_LINKS,
+) -> Roads:
+    """A road network as a travel model. Its preparation is cached by content.
+
+    Args:
+        source: An OpenStreetMap extract, OSMnx GraphML, node-link JSON, a MATSim network, a
+            folder of node and link tables or one of the two, or a NetworkX graph.
+        crs: The coordinate system, such as "EPSG:28355", if the file does not state it.
+        access_kmh: The speed on the straight way between a point and its nearest node.
+        far_km: Points further than this from the network are counted and reported.
+        max_links: A larger network is refused.
+    """
+    check_count("max_links", max_links, 1)
+    crs = None if crs is None else f"EPSG:{crs}" if str(crs).isdigit() else str(crs)
+    if isinstance(source, str | PathLike) and source != "":
+        path = Path(source).expanduser()
+        network = _from_file(path, Draft(str(path), max_links, crs))
+        roads = Roads(network, access_kmh, far_km, str(path.absolute()), crs)
+    elif hasattr(source, "is_directed"):
+        draft = Draft("the graph", max_links, crs)
+        read_graph(source, draft)
+        roads = Roads(draft.finish(), access_kmh, far_km)
+    else:
+        raise RideMatchError(f"roads must be a file, a folder or a NetworkX graph, not {source!r}.")
+    router_for(roads.network)  # now, so that workers find it in the cache
+    return roads
+
+
+def _from_file(path: Path, draft: Draft) -> Network:
+    files = source_files(path)
+    key = hashlib.sha256(f"{__version__} {draft.given_crs} {draft.max_links}".encode())
+    for role, file in files.items():
+        draft.check_bytes(file.stat().st_size)
+        with file.open("rb") as content:
+            key.update(role.encode() + hashlib.file_digest(content, "sha256").digest())
+
+    def read() -> Arrays:
+        read_file(files, draft)
+        network = draft.finish()
+        return {field.name: getattr(network, field.name) for field in fields(network)}
+
+    return Network(**cached_arrays(f"roads/network-{key.hexdigest()[:32]}", read))

@@ -1,0 +1,121 @@
+"""The travel model of a road network."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..core import Floats, Ints, check_number, great_circle_km
+from .network import Network
+from .router import router_for
+
+_TYPICAL_LEG_KM = 5.0
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Roads:
+    """A `Travel` on a road network. `load_roads` makes one.
+
+    A leg is the fastest route between the nodes nearest to its ends, plus the straight ways to
+    and from them at `access_kmh`. A pickle holds the network but not its preparation, which
+    another process reads from its own cache, or repeats.
+    """
+
+    network: Network = field(repr=False, compare=False)
+    access_kmh: float
+    far_km: float = field(compare=False)
+    path: str | None = field(default=None, compare=False)
+    crs: str | None = field(default=None, compare=False)
+    digest: str = field(init=False)  # a hash of the network's content
+    _reported: set[tuple[int, int]] = field(
+        init=False, default_factory=set, repr=False, compare=False
+    )
+
+    def __post_init__(self) -> None:
+        check_number("access_kmh", self.access_kmh, above=True)
+        check_number("far_km", self.far_km)
+        vars(self).update(digest=self.network.digest)
+
+    def __deepcopy__(self, memo: dict[int, object]) -> Roads:
+        return self
+
+    def __str__(self) -> str:
+        nodes, links = len(self.network.points), len(self.network.tail)
+        return f"{self.path or 'a road network'} ({nodes:,} nodes, {links:,} links)"
+
+    @property
+    def segments(self) -> Floats:
+        """(n, 2, 2): the latitude and longitude of both ends of each road, for drawing."""
+        ends = np.sort([self.network.tail, self.network.head], axis=0)
+        return self.network.points[np.unique(ends.T, axis=0)]
+
+    def legs(self, start: Floats, end: Floats) -> tuple[Floats, Floats]:
+        """The kilometres and minutes from each `start` to its `end`. All are finite.
+
+        Where an island or a dead end leaves no route, the end that is cut off joins the network
+        at its main part. The first call with far points logs them, as `report_far` does.
+        """
+        start, end = (np.asarray(points, np.float64).reshape(-1, 2) for points in (start, end))
+        router = router_for(self.network)
+        source, target = router.nearest(start), router.nearest(end)
+        km, minutes = router.routes(source, target)
+        if len(lost := np.flatnonzero(np.isinf(km))):
+            main = np.full(len(lost), router.is_main.argmax())
+            trapped = lost[np.isinf(router.routes(source[lost], main)[0])]
+            unreached = lost[np.isinf(router.routes(main, target[lost])[0])]
+            source[trapped] = router.nearest_main(start[trapped])
+            target[unreached] = router.nearest_main(end[unreached])
+            km[lost], minutes[lost] = router.routes(source[lost], target[lost])
+        on, off = self._km_to(source, start), self._km_to(target, end)
+        if not self._reported and (np.maximum(on, off) > self.far_km).any():
+            self.report_far(np.concatenate([start, end]))
+        access, same = on + off, source == target
+        access[same] = great_circle_km(start[same], end[same])  # No road is of any use.
+        return km + access, minutes + access * (60 / self.access_kmh)
+
+    def distance_km(self, points: Floats) -> Floats:
+        """How far each of the (n, 2) points is from the nearest node of the main part."""
+        points = np.asarray(points, np.float64).reshape(-1, 2)
+        return self._km_to(router_for(self.network).nearest_main(points), points)
+
+    def report_far(self, points: Floats) -> int:
+        """Count the points that are more than `far_km` from the network, and log a warning."""
+        km = self.distance_km(points)
+        far = int((km > self.far_km).sum())
+        if far and (far, len(km)) not in self._reported:
+            self._reported.add((far, len(km)))
+            _log.warning(
+                f"{far:,} of {len(km):,} points are far from the road network: over "
+                f"{self.far_km:g} km, and up to {km.max():,.1f} km. They reach it in a straight "
+                f"line at {self.access_kmh:g} km/h."
+                + " Check that the network is of this city, and its CRS."
+                * (2 * far > len(km))
+            )
+        return far
+
+    @cached_property
+    def lower_bound(self) -> tuple[float, float, float]:
+        """An intercept, a detour and minutes per km under which no leg falls, to find pairs fast.
+
+        Files have links that are shorter than the straight line. A route takes each once at most,
+        so the intercept allows for all that they fall short by.
+        """
+        network = self.network
+        straight = self._km_to(network.tail, network.points[network.head])
+        km = network.metres / 1000
+        intercept, detour = max(
+            (
+                (-float(np.maximum(detour * straight - km, 0).sum()) - 0.001, float(detour))
+                for detour in np.linspace(0.01, 1, 100)
+            ),
+            key=lambda line: line[0] + line[1] * _TYPICAL_LEG_KM,
+        )
+        pace = network.seconds[km > 0] / 60 / km[km > 0]
+        return intercept, detour, float(pace.min(initial=60 / self.access_kmh))
+
+    def _km_to(self, nodes: Ints, points: Floats) -> Floats:
+        return great_circle_km(self.network.points[nodes], points)

@@ -1,0 +1,75 @@
+"""A network that is ready for questions: nearest nodes, and the routes between them."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..core import Bools, Floats, Ints
+from ..core.cache import Arrays, cached_arrays
+from .hierarchy import PER_METRE, PER_SECOND, Lists, as_costs, build_hierarchy
+from .hub_labels import MAX_ENTRIES, build_labels, route_costs
+from .network import Network
+
+_CACHE_VERSION = 1  # of what `prepare` returns
+
+
+def prepare(network: Network, max_entries: int = MAX_ENTRIES) -> Arrays:
+    """The slow part of a `Router`."""
+    costs = as_costs(network.seconds, network.metres)
+    rank, arcs = build_hierarchy(len(network.points), network.tail, network.head, costs)
+    lists = {"arcs": arcs, "labels": build_labels(arcs, max_entries)}
+    return {"rank": rank} | {
+        f"{name}.{part}": array for name in lists for part, array in lists[name]._asdict().items()
+    }
+
+
+class _Nearest:
+    """Finds the nearest of some nodes."""
+
+    def __init__(self, points: Floats, among: Bools) -> None:
+        from scipy.spatial import KDTree  # late, as every command imports this module
+
+        # Of several nodes in one place, the first.
+        places, first = np.unique(points[among], axis=0, return_index=True)
+        self._nodes = np.flatnonzero(among)[first]
+        self._tree = KDTree(_in_space(places), balanced_tree=False)
+
+    def __call__(self, points: Floats) -> Ints:
+        return self._nodes[self._tree.query(_in_space(points))[1]]
+
+
+def _in_space(points: Floats) -> Floats:
+    latitude, longitude = np.radians(points.T)
+    radius = np.cos(latitude)
+    return np.stack([radius * np.cos(longitude), radius * np.sin(longitude), np.sin(latitude)], 1)
+
+
+class Router:
+    """The main part is the largest set of nodes that can all reach each other."""
+
+    def __init__(self, network: Network, prepared: Arrays) -> None:
+        from scipy.sparse import coo_array, csgraph
+
+        self._rank = prepared["rank"]
+        self._arcs, self._labels = (
+            Lists(*(prepared[f"{name}.{part}"] for part in Lists._fields))
+            for name in ("arcs", "labels")
+        )
+        nodes = len(network.points)
+        links = coo_array((np.ones(len(network.tail)), (network.tail, network.head)), (nodes,) * 2)
+        part = csgraph.connected_components(links, connection="strong")[1]
+        self.is_main: Bools = part == np.bincount(part).argmax()
+        self.nearest = _Nearest(network.points, np.ones(nodes, bool))
+        self.nearest_main = _Nearest(network.points, self.is_main)
+
+    def routes(self, source: Ints, target: Ints) -> tuple[Floats, Floats]:
+        """The kilometres and minutes of the fastest routes between nodes; infinite if none."""
+        costs = route_costs(self._arcs, self._labels, self._rank[source], self._rank[target])
+        return costs.imag / (1000 * PER_METRE), costs.real / (60 * PER_SECOND)
+
+
+@lru_cache(maxsize=2)
+def router_for(network: Network) -> Router:
+    """From this process's memory, or else from the cache on disk, or else prepared now."""
+    name = f"roads/routes-{_CACHE_VERSION}-{network.digest}"
+    return Router(network, cached_arrays(name, lambda: prepare(network)))
