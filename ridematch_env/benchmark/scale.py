@@ -64,13 +64,13 @@ def time_growth(rounds: int) -> Iterator[Timing]:
 
 
 def time_large_day(requests: int) -> Iterator[Timing]:
-    seconds, peak = _in_new_process(_large_day, requests)
+    seconds, peak = in_new_process(_large_day, requests)
     yield Timing(f"{requests:,} requests", seconds, "s", note="pairs, myo-matching and STAT")
     yield Timing("  peak memory", peak, "MB")
 
 
 def _large_day(requests: int) -> tuple[float, float]:
-    return cpu_seconds(partial(_solve, region(requests))), _peak_megabytes()
+    return cpu_seconds(partial(_solve, region(requests))), peak_megabytes()
 
 
 def time_start(rounds: int) -> Timing:
@@ -89,7 +89,7 @@ def measure_memory(episodes: int, solver_days: int) -> Iterator[Timing]:
         ("wrapped episodes", _episode_peaks, episodes),
         ("saa:5 days", _solver_peaks, solver_days),
     ):
-        peaks = _in_new_process(work, count)
+        peaks = in_new_process(work, count)
         early = max(count // 10, 1)
         what = f"Peak memory, {count:,} {label}"
         yield Timing(what, peaks[-1], "MB", f"after {early}", peaks[early - 1])
@@ -102,7 +102,7 @@ def _episode_peaks(count: int) -> list[float]:
         env.reset(seed=seed)
         while not env.step(env.action_space.sample())[2]:
             pass
-        peaks.append(_peak_megabytes())
+        peaks.append(peak_megabytes())
     return peaks
 
 
@@ -111,16 +111,16 @@ def _solver_peaks(count: int) -> list[float]:
     for seed in range(count):
         instance = Instance(generate_day(seed=seed))
         play(instance, make_policy("saa:5", instance))
-        peaks.append(_peak_megabytes())
+        peaks.append(peak_megabytes())
     return peaks
 
 
-def _in_new_process(work: Callable[[int], Any], size: int) -> Any:
+def in_new_process(work: Callable[[Any], Any], argument: object) -> Any:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(work, size).result()
+        return pool.submit(work, argument).result()
 
 
-def _peak_megabytes() -> float:
+def peak_megabytes() -> float:
     if sys.platform == "win32":
         raise RideMatchError("Peak memory is measured on Linux and macOS; choose other parts.")
     if sys.platform == "linux":  # There, getrusage would include the parent's peak.

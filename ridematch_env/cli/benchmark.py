@@ -11,15 +11,16 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..benchmark import ratios, scale
+from ..benchmark import ratios, routing, scale
 from ..benchmark.ratios import Timing
 from ..core import Day, Instance, Rules
 from ..days import paper_suite
+from ..roads import Roads
 from ..version import __version__
 from .data_options import data_options
 from .rule_options import rule_options
 
-_PARTS = ("steps", "myo", "stat", "solvers", "growth", "large", "start", "memory")
+_PARTS = ("steps", "myo", "stat", "solvers", "growth", "large", "start", "memory", "roads")
 
 
 @click.command()
@@ -48,7 +49,7 @@ def command(
     """Measure speed and memory, each beside its yardstick. Keep the machine otherwise idle.
 
     Policies play one day of each class under the default rules. STAT is also timed on --data,
-    under the rules given.
+    under the rules given, and routing on its --roads.
     """
     rounds = 1 if quick else 7
     suite = [Instance(day.generate()) for day in paper_suite(1)[:: 11 if quick else 1]]
@@ -56,6 +57,7 @@ def command(
     if days:
         graphs["your days"] = [Instance(day, rules) for day in days]
     solvers = ("saa:5", "evp:5") if quick else ("saa:5", "saa:40", "evp:5")
+    roads = next((day.travel for day in days or () if isinstance(day.travel, Roads)), None)
     measurements: dict[str, Callable[[], Iterable[Timing]]] = {
         "steps": lambda: ratios.time_steps(rounds),
         "myo": lambda: [ratios.time_myopic(suite)],
@@ -65,6 +67,7 @@ def command(
         "large": lambda: scale.time_large_day(25_000 if quick else 250_000),
         "start": lambda: [scale.time_start(rounds)],
         "memory": lambda: scale.measure_memory(*((50, 10) if quick else (1000, 100))),
+        "roads": lambda: routing.time_routing(500 if quick else 46_000, roads),
     }
     timings: list[Timing] = []
     for part in dict.fromkeys(parts or _PARTS):

@@ -127,7 +127,7 @@ DATA_OPTIONS = (
 
 
 def take_travel(arguments: dict[str, Any]) -> tuple[Travel | None, dict[str, float]]:
-    """Remove the travel options. Return the roads or the user's model, and the coefficients given."""
+    """Remove the travel options. Return the roads or own model, and the coefficients given."""
     given = {name: value for name in _COEFFICIENTS if (value := arguments.pop(name)) is not None}
     name, roads, crs, max_links = (arguments.pop(option) for option in TRAVEL_NAMES[:4])
     if roads is not None:

@@ -1,0 +1,225 @@
+"""Every format gives the roads that it describes, and a bad file gives its cause."""
+
+import bz2
+import gzip
+import json
+import sys
+
+import numpy as np
+import pytest
+
+from ridematch_env.core import RideMatchError
+from ridematch_env.roads import load_roads
+
+METRES = 1111.949  # from 52.00° to 52.01°
+TWO_NODES = "node_id,x_coord,y_coord\n1,4,52\n2,4,52.01\n"
+MATSIM = """<?xml version="1.0"?>
+<!DOCTYPE network SYSTEM "network_v2.dtd">
+<network>{}<nodes><node id="a" x="500000" y="0"/><node id="b" x="500000" y="1000"/></nodes><links>
+<link id="1" from="a" to="b" length="1500" freespeed="10" modes="bus,car"/>
+<link id="2" from="a" to="b" length="1000" freespeed="30" modes="rail"/>
+<link id="3" from="b" to="a" length="1000" freespeed="0"/>
+</links></network>"""
+STATED = '<attributes><attribute name="coordinateReferenceSystem">{}</attribute></attributes>'
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="network"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return write
+
+
+def speeds(roads):
+    """The km/h of each link, by whether it heads north."""
+    net = roads.network
+    north = net.points[net.head, 0] > net.points[net.tail, 0]
+    kmh = (3.6 * net.metres / net.seconds).round(1)
+    return kmh[north].tolist(), kmh[~north].tolist()
+
+
+def osm(tags):
+    pairs = "".join('<tag k="{}" v="{}"/>'.format(*tag.split("=")) for tag in tags.split(", "))
+    # The way comes first, and its last node is outside the extract.
+    return (
+        f'<osm version="0.6"><way id="1"><nd ref="-1"/><nd ref="2"/><nd ref="3"/>{pairs}</way>'
+        '<node id="2" lat="52.01" lon="4"/><node id="-1" lat="52" lon="4"/></osm>'
+    )
+
+
+@pytest.mark.parametrize(
+    ("tags", "north", "south"),
+    [
+        ("highway=residential", [30], [30]),
+        ("highway=primary_link, oneway=yes, maxspeed=25 mph", [40.2], []),
+        ("highway=primary, oneway=-1, maxspeed=30;50", [], [40]),
+        ("highway=tertiary, junction=roundabout, maxspeed=NL:zone30", [40], []),
+        ("highway=motorway, maxspeed=none", [100], []),
+        ("highway=motorway, oneway=no, maxspeed=90, maxspeed:backward=70", [90], [70]),
+        ("highway=service, access=no, motorcar=yes", [15], [15]),
+        ("highway=service, access=private", [], []),
+        ("highway=primary, motor_vehicle=no", [], []),
+        ("highway=cycleway", [], []),
+    ],
+)
+def test_openstreetmap_tags(write, tags, north, south):
+    pytest.importorskip("osmium")
+    if north or south:
+        roads = load_roads(write(osm(tags)))
+        assert speeds(roads) == (north, south)
+        assert roads.network.metres[0] == METRES
+    else:
+        with pytest.raises(RideMatchError, match="no road that a car may take"):
+            load_roads(write(osm(tags)))
+
+
+def test_pbf_and_packed_xml_give_the_same_network(write, tmp_path):
+    osmium = pytest.importorskip("osmium")
+    xml = write(osm("highway=primary"), "city.osm")
+    with osmium.SimpleWriter(tmp_path / "city.osm.pbf") as writer:
+        for item in osmium.FileProcessor(xml):
+            writer.add(item)
+    assert load_roads(tmp_path / "city.osm.pbf") == load_roads(xml)
+    assert load_roads(write(bz2.compress(xml.read_bytes()))) == load_roads(xml)
+    with pytest.raises(RideMatchError, match="damaged or cut short"):
+        load_roads(write((tmp_path / "city.osm.pbf").read_bytes()[:-9]))
+
+
+@pytest.mark.parametrize("form", ["object", "graphml", "links", "edges"])
+@pytest.mark.parametrize("crs", ["epsg:4326", "EPSG:32631"])
+def test_osmnx_graphs(write, tmp_path, form, crs, leg):
+    nx, pyproj = pytest.importorskip("networkx"), pytest.importorskip("pyproj")
+    project = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform
+    graph = nx.MultiDiGraph(crs=crs)
+    for node, latitude in enumerate((52.0, 52.01)):
+        graph.add_node(node, **dict(zip("xy", project(4, latitude), strict=True)))
+    for edge in (
+        {"travel_time": 72, "speed_kph": 10, "maxspeed": "10"},
+        {"speed_kph": 45, "maxspeed": "10"},
+        {"maxspeed": ["20 mph", "30 mph"], "highway": "motorway"},
+        {"highway": ["residential", "living_street"]},
+        {"highway": "footway", "travel_time": 1},
+        {"access": "private", "travel_time": 1},
+    ):
+        as_text = {name: str(value) for name, value in edge.items()}
+        graph.add_edge(0, 1, length=1200, **(as_text if form == "graphml" else edge))
+    if form == "graphml":
+        nx.write_graphml(graph, graph := tmp_path / "city.graphml")
+    elif form != "object":
+        graph = write(json.dumps(nx.node_link_data(graph, edges=form)))
+    roads = load_roads(graph)
+    assert speeds(roads) == ([60, 45, 40.2, 20], [])
+    assert leg(roads, 52.0, 52.01) == pytest.approx((1.2, 1.2))
+    np.testing.assert_allclose(roads.segments, [[(52, 4), (52.01, 4)]])
+
+
+def test_an_undirected_graph_runs_both_ways_but_for_its_one_way_streets():
+    graph = pytest.importorskip("networkx").MultiGraph()
+    graph.add_nodes_from([(1, {"x": 4, "y": 52}), (2, {"x": 4, "y": 52.01})])
+    graph.add_edges_from([(1, 2, {}), (1, 2, {"oneway": True, "from": 2, "maxspeed": 50})])
+    assert speeds(load_roads(graph)) == ([30], [30, 50])
+
+
+def test_matsim_takes_its_crs_from_the_file_or_the_user(write):
+    pytest.importorskip("pyproj")
+    unstated = write(gzip.compress(MATSIM.format(STATED.format("Atlantis")).encode()), "net.xml.gz")
+    with pytest.raises(RideMatchError, match=r'--roads-crs EPSG:\d+, or load_roads\(path, crs="'):
+        load_roads(unstated)
+    with pytest.raises(RideMatchError, match="'EPSG:1' is no known"):
+        load_roads(unstated, "EPSG:1")
+    roads = load_roads(unstated, crs=32631)
+    assert speeds(roads) == ([36], [])
+    np.testing.assert_allclose(roads.network.points, [(0, 3), (0.009047, 3)], atol=1e-6)
+    stated = write(MATSIM.format(STATED.format("EPSG:32631")))
+    assert load_roads(stated) == roads
+    assert load_roads(stated, "EPSG:32632").network.points[0, 1] == pytest.approx(9)
+
+
+@pytest.mark.parametrize(
+    ("links", "others", "metres", "north", "south"),
+    [
+        ("from_node,to_node,distance,travel_time\n1,2,1200,72", {}, 1200, [60], []),
+        ("u;v;Length (km);Time [min]\n1;2;1,200;2", {}, 1200, [36], []),
+        ("from_node_id,to_node_id,length,free_speed,directed\n1,2,1.2,50,0", {}, 1200, [50], [50]),
+        ("from_node_id,to_node_id,length,free_speed\n1,2,0.75,25", {}, 1207, [40.2], []),
+        ("from,to,length,speed_kmh,dir_flag\n1,2,3700,50,-1", {}, 1128, [], [50]),
+        (
+            "from_node_id,to_node_id,length,free_speed\n1,2,2,25",
+            {"config.csv": "long_length,speed,crs\nmile,mph,4326\n"},
+            3219,
+            [40.2],
+            [],
+        ),
+        ("from,to,highway,allowed_uses\n1,2,primary,auto\n2,1,primary,bike", {}, 1112, [60], []),
+        ('Links\n\nfrom,to,length,speed\n1.0,2.0,"1,200",50', {}, 1200, [50], []),
+    ],
+)
+def test_link_tables(tables, links, others, metres, north, south):
+    folder = tables(TWO_NODES.encode("utf-16"), links, **others)
+    roads = load_roads(folder)
+    assert (round(roads.network.metres[0]), *speeds(roads)) == (metres, north, south)
+    assert load_roads(folder / "links.csv") == load_roads(folder / "nodes.csv") == roads
+
+
+def test_fleetpy_tables_state_their_crs_in_a_file(tables):
+    pytest.importorskip("pyproj")
+    nodes = "node_index,is_stop_only,pos_x,pos_y\n0,False,500000,0\n1,False,500000,1000\n"
+    folder = tables(nodes, "from_node,to_node,distance\n0,1,1000\n", **{"crs.info": "epsg:32631\n"})
+    assert load_roads(folder).network.points[0] == pytest.approx((0, 3))
+
+
+@pytest.mark.parametrize(
+    ("nodes", "links", "message"),
+    [
+        (TWO_NODES, "from,to\n1,3", "link at node '3', but not that node"),
+        (TWO_NODES + "2,5,52\n", "from,to\n1,2", "node '2' twice"),
+        (TWO_NODES, "from,to,length\n1,2,-5", "from '1' to '2' has a negative"),
+        (TWO_NODES, "from,to,length\n1,2,far", "line 2, has the length 'far'"),
+        (TWO_NODES, "from,to,length,time\n1,2,1200,1.5", "travel_time_min"),
+        (TWO_NODES, "from,to,length\n1,2,1200\n2,1", "cut short"),
+        (TWO_NODES, "from,to,oneway\n1,2,maybe", "'maybe' for one-way"),
+        (TWO_NODES, "start,finish\n1,2", "needs a column named from_node_id"),
+        (TWO_NODES, "from,to", "no road"),
+        (TWO_NODES, "", "is empty"),
+        ("id,x,y\n1,0,0\n2,50,0\n", "from,to,length\n1,2,50", "not in degrees"),
+    ],
+)
+def test_bad_tables(tables, cache, nodes, links, message):
+    with pytest.raises(RideMatchError, match=message):
+        load_roads(tables(nodes, links))
+    assert not list(cache.glob("roads/*.*[pz]"))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "is empty"),
+        (b"\x89PNG\0\0", "not a road network"),
+        (MATSIM[:-40], "damaged or cut short"),
+        (gzip.compress(MATSIM.encode())[:-20], "damaged or cut short"),
+        (MATSIM.replace(' x="500000"', ""), "it lacks 'x'"),
+        ('{"nodes": [1, 2], "links": []}', "damaged"),
+        ('{"type": "FeatureCollection"}', "not a graph"),
+        ("<graphml></graphml>", "no road"),
+        (gzip.compress(b" " * 20_000_000), "too large.*--max-road-links"),
+    ],
+    ids=range(9),
+)
+def test_bad_files(write, cache, content, message):
+    with pytest.raises(RideMatchError, match=message):
+        load_roads(write(content), max_links=1000)
+    assert not list(cache.glob("roads/*.*[pz]"))
+
+
+def test_what_is_missing_is_named(tables, write, tmp_path, monkeypatch):
+    with pytest.raises(RideMatchError, match="the limit is 4 links"):
+        load_roads(tables(), max_links=4)
+    with pytest.raises(RideMatchError, match="does not exist"):
+        load_roads(tmp_path / "nowhere")
+    with pytest.raises(RideMatchError, match="no pairs of node and link tables"):
+        load_roads(write(TWO_NODES, "nodes.csv"))
+    monkeypatch.setitem(sys.modules, "osmium", None)
+    with pytest.raises(RideMatchError, match=r"pip install '\.\[geo\]'"):
+        load_roads(write(osm("highway=primary")))
