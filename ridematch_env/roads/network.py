@@ -104,9 +104,6 @@ class Draft:
         points, ends, straight = self.geometry()
         metres, kmh, seconds = np.array([link[2:] for link in self.links]).T
         metres = np.where(np.isnan(metres), straight.round(3), metres)
-        assumed = self.may_be_local and not (self.given_crs or self.stated_crs)
-        if assumed and metres.sum() < straight.sum() / 100:
-            raise self._unplaced()
         with np.errstate(all="ignore"):
             seconds = np.where(np.isnan(seconds), 3.6 * metres / kmh, seconds)
         sound = (metres >= 0) & (seconds >= 0) & np.isfinite(metres + seconds)
@@ -116,6 +113,9 @@ class Draft:
                 f"In {self.name}, the link from {tail!r} to {head!r} has a negative or endless "
                 f"length or time ({(~sound).sum():,} in all do). Mend or remove such links."
             )
+        assumed = self.may_be_local and not (self.given_crs or self.stated_crs)
+        if assumed and metres.sum() < straight.sum() / 100:
+            raise self._unplaced()
         keep = ends[:, 0] != ends[:, 1]
         return Network(points, ends[keep, 0], ends[keep, 1], metres[keep], seconds[keep])
 
