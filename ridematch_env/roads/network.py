@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import importlib
+import logging
 import re
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -22,6 +23,7 @@ _NAME_THE_CRS = (
     "Name the coordinate system that it was made in. For Melbourne's MATSim network, for example, "
     'that is --roads-crs EPSG:28355, or load_roads(path, crs="EPSG:28355") in Python.'
 )
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +105,12 @@ class Draft:
     def finish(self) -> Network:
         points, ends, straight = self.geometry()
         metres, kmh, seconds = np.array([link[2:] for link in self.links]).T
-        metres = np.where(np.isnan(metres), straight.round(3), metres)
+        unknown = np.isnan(metres)
+        if unknown.any() and not unknown.all():
+            _log.warning(
+                f"{self.name}: links taken as straight, for lack of a length: {unknown.sum():,}."
+            )
+        metres = np.where(unknown, straight.round(3), metres)
         with np.errstate(all="ignore"):
             seconds = np.where(np.isnan(seconds), 3.6 * metres / kmh, seconds)
         sound = (metres >= 0) & (seconds >= 0) & np.isfinite(metres + seconds)

@@ -153,6 +153,7 @@ def test_matsim_takes_its_crs_from_the_file_or_the_user(write):
             [],
         ),
         ("from,to,highway,allowed_uses\n1,2,primary,auto\n2,1,primary,bike", {}, 1112, [60], []),
+        ("from;to;length;speed\n1;2;1.200;50\n2;1;1.200,5;50", {}, 1200, [50], [50]),
         ('Links\n\nfrom,to,length,speed\n1.0,2.0,"1,200",50', {}, 1200, [50], []),
     ],
 )
@@ -181,6 +182,7 @@ def test_fleetpy_tables_state_their_crs_in_a_file(tables):
         (TWO_NODES, "from,to,length\n1,2,1200\n2,1", "cut short"),
         (TWO_NODES, "from,to,oneway\n1,2,maybe", "'maybe' for one-way"),
         (TWO_NODES, "start,finish\n1,2", "needs a column named from_node_id"),
+        (TWO_NODES, "from,to,length\n1,2,1200\n,,1200", "line 3, does not name two nodes"),
         (TWO_NODES, "from,to", "no road"),
         (TWO_NODES, "", "is empty"),
         ("id,x,y\n1,0,0\n2,50,0\n", "from,to,length\n1,2,50", "not in degrees"),

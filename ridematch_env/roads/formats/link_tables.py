@@ -98,6 +98,10 @@ def _add_links(links: PlainTable, config: Mapping[str, str], draft: Draft) -> No
     for row, (tail, head, (highway, uses, directed, flag)) in enumerate(
         zip(links.ids("tail"), links.ids("head"), columns, strict=True)
     ):
+        if not (tail and head):
+            raise RideMatchError(
+                f"{links.path}, line {links.lines[row]}, does not name two nodes. Remove it."
+            )
         if is_path(highway) or _CAR_USES.isdisjoint(re.findall(r"\w+", uses) or ["all"]):
             continue
         if directed not in _ONE_WAY | _TWO_WAY:

@@ -58,6 +58,10 @@ class PlainTable:
                         found.setdefault(field, (position, match[1] if match.lastindex else ""))
         return found
 
+    @property
+    def lines(self) -> list[int]:
+        return [line for line, _ in self._rows]
+
     def require(self, **examples: str) -> None:
         for field, example in examples.items():
             if field not in self.columns:
@@ -86,16 +90,11 @@ class PlainTable:
         # 1,234 is only a decimal if the file's delimiter, or another value, shows it to be one.
         comma = any(re.fullmatch(r"[-+]?(0,\d+|[\d. ]*,(\d{1,2}|\d{4,})(e.*)?)", c) for c in cells)
         comma |= self._decimal_comma and not any("." in cell for cell in cells)
-        grouping = r"[.' ](?=\d{3})" if comma else r"[,' ](?=\d{3})"
+        grouping = r"[.' ](?=\d{3}\b)" if comma else r"[,' ](?=\d{3}\b)"
         values = []
-        for (line, _), cell in zip(self._rows, cells, strict=True):
-            plain = (
-                cell
-                if comma and "," not in cell and " " not in cell
-                else re.sub(grouping, "", cell)
-            )
+        for line, cell in zip(self.lines, cells, strict=True):
             try:
-                values.append(float(plain.replace(",", ".")) if cell else nan)
+                values.append(float(re.sub(grouping, "", cell).replace(",", ".")) if cell else nan)
             except ValueError:
                 raise RideMatchError(
                     f"{self.path}, line {line}, has the {field} {cell!r}; give a plain number."
