@@ -3,6 +3,15 @@
 from .data_options import data_options
 from .day_choice import ChosenDays, day_options
 from .main import run
+from .option_groups import TopicCommand, topic
 from .rule_options import rule_options
 
-__all__ = ["ChosenDays", "data_options", "day_options", "rule_options", "run"]
+__all__ = [
+    "ChosenDays",
+    "TopicCommand",
+    "data_options",
+    "day_options",
+    "rule_options",
+    "run",
+    "topic",
+]

@@ -18,6 +18,7 @@ from ..evaluation.statistics.summary import terminal_tables
 from ..evaluation.statistics.tables import printable
 from ..evaluation.store import Store
 from .data_options import data_options
+from .option_groups import TopicCommand, topic
 from .rule_options import rule_options
 from .running import (
     class_option,
@@ -45,7 +46,8 @@ def _guard_stdout(function: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
-@click.command()
+@click.command(cls=TopicCommand)
+@topic("Policies")
 @click.option(
     "--policy",
     "policies",
@@ -55,6 +57,21 @@ def _guard_stdout(function: Callable[..., None]) -> Callable[..., None]:
     help="stat, myo, myo-matching, evp:N, saa:N, cavity, learned, a path to weights, or "
     "module:Class. Repeat it to compare.",
 )
+@click.option(
+    "--replications",
+    type=click.IntRange(min=1),
+    default=1,
+    show_default=True,
+    help="Runs of each policy on each day, with different draws.",
+)
+@click.option(
+    "--seed",
+    type=click.IntRange(min=0),
+    default=0,
+    show_default=True,
+    help="For the suite's days and the policies' own draws.",
+)
+@topic("Days")
 @click.option("--suite", type=click.Choice(["paper"]), help="The default without --data.")
 @click.option(
     "--per-class",
@@ -64,24 +81,11 @@ def _guard_stdout(function: Callable[..., None]) -> Callable[..., None]:
     help="Days of each of the suite's 24 classes.",
 )
 @class_option
-@click.option(
-    "--seed",
-    type=click.IntRange(min=0),
-    default=0,
-    show_default=True,
-    help="For the suite's days and the policies' own draws.",
-)
 @_guard_stdout
 @data_options
 @rule_options
-@click.option(
-    "--replications",
-    type=click.IntRange(min=1),
-    default=1,
-    show_default=True,
-    help="Runs of each policy on each day, with different draws.",
-)
 @worker_options
+@topic("Output")
 @click.option(
     "--store",
     type=click.Path(file_okay=False, path_type=Path),

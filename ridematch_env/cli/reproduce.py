@@ -22,6 +22,7 @@ from ..paper.experiments import (
 from ..paper.findings import findings
 from ..paper.page import verdict_table, write_paper_page
 from ..paper.runs import PaperRuns
+from .option_groups import TopicCommand, topic
 from .running import (
     class_option,
     local_jobs,
@@ -44,7 +45,8 @@ class _Commas(click.ParamType[tuple[Any, ...]]):
         return tuple(self._item.convert(word.strip(), param, ctx) for word in value.split(","))
 
 
-@click.command()
+@click.command(cls=TopicCommand)
+@topic("Experiments")
 @click.option(
     "--size",
     type=click.Choice(list(SIZES)),
@@ -71,6 +73,7 @@ class _Commas(click.ParamType[tuple[Any, ...]]):
 )
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="A new seed gives new days.")
 @worker_options
+@topic("Output")
 @click.option(
     "--store",
     type=click.Path(file_okay=False, path_type=Path),

@@ -41,4 +41,4 @@ def rule_options(function: Callable[..., Any]) -> Callable[..., Any]:
     ) -> Any:
         return function(rules=Rules(period_minutes, lambda_p, lambda_c, not no_unmatch), **rest)
 
-    return with_options(with_rules, *_OPTIONS)
+    return with_options(with_rules, *_OPTIONS, topic="Rules")

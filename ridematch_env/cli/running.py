@@ -66,11 +66,11 @@ class_option = click.option(
 
 
 def solver_options(function: Callable[..., Any]) -> Callable[..., Any]:
-    return with_options(function, *_SOLVER_OPTIONS)
+    return with_options(function, *_SOLVER_OPTIONS, topic="Solver")
 
 
 def worker_options(function: Callable[..., Any]) -> Callable[..., Any]:
-    return with_options(function, *_SOLVER_OPTIONS, *_WORKER_OPTIONS)
+    return solver_options(with_options(function, *_WORKER_OPTIONS, topic="Where to run"))
 
 
 def typed(*names: str) -> list[str]:
