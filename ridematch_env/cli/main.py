@@ -1,6 +1,7 @@
 """The `ridematch` command group, which loads a subcommand only when it is called."""
 
 import importlib
+import io
 import sys
 from typing import NoReturn
 
@@ -42,6 +43,9 @@ def cli() -> None:
 
 def run(command: click.Command, name: str) -> NoReturn:
     """Run a command, printing bad input and file faults as one message and no traceback."""
+    # Redirected output on Windows is cp1252, which lacks λ and most of the world's place names.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         command.main(prog_name=name)
     except (RideMatchError, OSError) as error:

@@ -1,0 +1,46 @@
+import io
+import sys
+
+import click
+import pytest
+
+from ridematch_env.cli import run
+from ridematch_env.cli.main import cli
+
+
+@pytest.mark.parametrize("errors", ["strict", "surrogateescape"])
+def test_output_that_cp1252_cannot_hold_is_escaped(project, monkeypatch, errors):
+    (project / "Łódź").mkdir()
+    (project / "Łódź/λ.py").write_text("from own import Dice")
+    monkeypatch.syspath_prepend(project / "Łódź")
+    output = io.TextIOWrapper(io.BytesIO(), "cp1252", errors, write_through=True)
+    monkeypatch.setattr(sys, "stdout", output)
+    for line in (
+        "evaluate --policy λ:Dice --data days/day0.npz --in-process --store Łódź/runs",
+        "report Łódź/runs",
+    ):
+        monkeypatch.setattr(sys, "argv", ["ridematch", *line.split()])
+        with pytest.raises(SystemExit, match="0"):
+            run(cli, "ridematch")
+    printed = output.buffer.getvalue().decode("cp1252")
+    assert r"\u03bb" in printed
+    assert r"\u0141ód\u017a/runs/report/report.html" in printed
+
+
+def test_help_lists_each_option_once_under_its_topic(ridematch):
+    sections = ridematch("evaluate --help").stdout.split("\n\n")[2:]
+    topics = [
+        (line.split()[0], section.partition(":")[0])
+        for section in sections
+        for line in section.splitlines()
+        if line.startswith("  --")
+    ]
+    command = cli.get_command(click.Context(cli), "evaluate")
+    assert sorted(flag for flag, _ in topics) == sorted(p.opts[0] for p in command.params)
+    expected = {
+        "--seed": "Policies",
+        "--class": "Days",
+        "--no-unmatch": "Rules",
+        "--json": "Output",
+    }
+    assert expected.items() <= dict(topics).items()
