@@ -106,3 +106,13 @@ def test_a_cluster_without_dask_names_the_extra(days, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(RideMatchError, match=r"\[cluster\]"):
         evaluate("stat", days, cluster="tcp://127.0.0.1:1")
+
+
+@pytest.mark.parametrize("content", [None, "", "{}", '{"address": null}'])
+def test_a_scheduler_file_without_an_address_is_refused(project, days, monkeypatch, content):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("ridematch_env.evaluation.playing.cluster._CONNECT_SECONDS", 0)
+    if content is not None:
+        (project / "scheduler.json").write_text(content)
+    with pytest.raises(RideMatchError, match="holds no" if content is not None else "not exist"):
+        evaluate("stat", days, cluster="scheduler.json")

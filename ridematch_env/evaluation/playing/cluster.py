@@ -5,17 +5,21 @@ one run; otherwise Dask would retry it on one worker after another, and bring th
 """
 
 import contextlib
+import json
 import logging
+import os
 import threading
+import time
 import uuid
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 from ...core import RideMatchError
 from .player import Answer, Task
 from .workers import Worker, pack
 
-_CONNECT_SECONDS = 15
+_CONNECT_SECONDS = 10
 _WORKERS: dict[tuple[str, int], Worker] = {}  # on a Dask worker, by evaluation and thread
 
 
@@ -30,11 +34,10 @@ class DaskWorkers:
         self._dask: Any = distributed
         self._address = address
         self._evaluation = uuid.uuid4().hex
-        place = {"scheduler_file" if address.endswith(".json") else "address": address}
+        is_file = address.endswith(".json") or os.path.exists(address)
+        place = _address_in(Path(address)) if is_file else address
         try:
-            self._client = self._dask.Client(
-                **place, timeout=_CONNECT_SECONDS, set_as_default=False
-            )
+            self._client = self._dask.Client(place, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise RideMatchError(
                 f"No Dask scheduler answers at {address}: {error}. Give the address that "
@@ -86,6 +89,22 @@ class DaskWorkers:
             f"The cluster at {self._address} failed: {error!r}. Check that the scheduler is up "
             "and that every worker has this version of RideMatch."
         )
+
+
+def _address_in(file: Path) -> str:
+    """A scheduler that is starting gets a moment to write it. Dask would wait for ever."""
+    deadline = time.monotonic() + _CONNECT_SECONDS
+    while True:
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+            if isinstance(address := json.loads(file.read_bytes())["address"], str) and address:
+                return address
+        if time.monotonic() > deadline or not file.parent.is_dir():
+            fault = "holds no scheduler's address" if file.exists() else "does not exist"
+            raise RideMatchError(
+                f"{file} {fault}. Give the file that `dask scheduler --scheduler-file` writes, "
+                "or the scheduler's address."
+            )
+        time.sleep(0.2)
 
 
 def _answer(evaluation: str, message: bytes) -> Answer | str:
