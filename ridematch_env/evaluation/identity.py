@@ -24,7 +24,7 @@ def digest(*values: object) -> str:
 
 
 def day_id(day: Day) -> str:
-    """The requests, the horizon and the travel model."""
+    """The requests with their cancellations and risks, the horizon and the travel model."""
     requests = day.requests
     # A user's travel model may be any object, so it is also asked about some of the day's legs.
     step = max(1, len(requests) // 2000)
@@ -54,7 +54,11 @@ def policy_seed(day_name: str, replication: int, seed: int) -> int:
 def _chunks(value: object) -> Iterator[bytes]:
     if isinstance(value, Requests):
         if value not in _KNOWN:
-            _KNOWN[value] = digest(*(getattr(value, f.name) for f in dataclasses.fields(value)))
+            columns = {f.name: getattr(value, f.name) for f in dataclasses.fields(value)}
+            # Optional columns count only where they are given, so stored days keep their ids.
+            optional = [(name, columns.pop(name, None)) for name in ("cancellation", "risk")]
+            given = [(name, column) for name, column in optional if column is not None]
+            _KNOWN[value] = digest(*columns.values(), *given)
         yield _KNOWN[value].encode()
     elif isinstance(value, bytes):
         yield value

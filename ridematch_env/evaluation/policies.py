@@ -23,6 +23,9 @@ from .records import Settings
 
 PolicyLike = str | os.PathLike[str] | Callable[..., Policy]
 
+# The oldest release whose stored runs of the built-in policies still hold, weights apart.
+_BUILT_IN_VERSION = "0.1.0"
+
 
 @dataclass(frozen=True)
 class PolicySource:
@@ -131,7 +134,7 @@ def find_policy(given: PolicyLike, name: str | None = None) -> PolicySource:
     head, colon, argument = text.partition(":")
     known = _entry_points()
     if head in known and head != "weights" and isinstance(given, str):
-        return PolicySource(name, _entry_point_id(known[head]), head, argument)
+        return PolicySource(name, _entry_point_id(known[head], argument), head, argument)
     path = os.path.expanduser(argument if head == "weights" and colon else text)
     if os.path.exists(path) and not path.endswith(".py"):
         return PolicySource(name, _file_id(Path(path)), "weights", os.path.abspath(path))
@@ -180,14 +183,17 @@ def _file_id(path: Path) -> str:
         raise RideMatchError(f"Cannot read {path}: {error.strerror}.") from None
 
 
-def _entry_point_id(point: EntryPoint) -> str:
-    """Its package's version, and the weights that ship beside it under its name, if any."""
+def _entry_point_id(point: EntryPoint, argument: str) -> str:
+    """A version, and the weights that ship beside it as NAME-ARGUMENT.npz or NAME.npz, if any."""
     version = point.dist.version if point.dist else ""
+    if point.module.startswith("ridematch_baselines."):
+        version = _BUILT_IN_VERSION
     with contextlib.suppress(ImportError, ValueError):
         package = importlib.util.find_spec(point.module.rpartition(".")[0])
         for folder in (package and package.submodule_search_locations) or ():
-            if (weights := Path(folder, f"{point.name}.npz")).is_file():
-                return f"{version}+{_file_id(weights)}"
+            for stem in (f"{point.name}-{argument}", point.name):
+                if os.path.isfile(weights := Path(folder, f"{stem}.npz")):
+                    return f"{version}+{_file_id(weights)}"
     return version
 
 

@@ -18,7 +18,8 @@ class Settings:
     seed: int = 0
     solver: str = "cbc"
     time_limit: float | None = None  # seconds for each period's solve
-    version: str = __version__
+    # For the record only: a release that changes a policy's results also changes its `policy_id`.
+    version: str = field(default=__version__, compare=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.rules, Rules):
@@ -46,7 +47,7 @@ class Settings:
         return ", ".join(
             f"{name} {value} against {theirs[name]}"
             for name, value in self.flat().items()
-            if value != theirs[name]
+            if value != theirs[name] and name != "version"
         )
 
 
@@ -62,7 +63,7 @@ class Label:
     tags: Mapping[str, str | float] = field(default_factory=dict)
     day_id: str = ""  # a digest of the requests, the travel model and the horizon
     forecast_id: str = ""  # a digest of the forecast; only stored runs have one
-    policy_id: str = ""  # a digest of the weights or the source, or a plug-in's version
+    policy_id: str = ""  # a version, or a digest of the weights or the source
     settings: Settings = field(default_factory=Settings)
 
     @property
@@ -88,11 +89,12 @@ class Run(Label):
     cpu_seconds: float
     slowest_period_seconds: float  # T_max in Table 7
     timed_out_periods: int = 0
+    dissolved: int = 0  # pairs that a cancellation ended; they are not among the unmatches
     regret_curve: tuple[tuple[float, float], ...] = field(default=(), repr=False)  # (minute, km)
 
     @property
     def net_matches(self) -> int:
-        return self.matches - self.unmatches
+        return self.matches - self.unmatches - self.dissolved
 
     @property
     def unmatch_share(self) -> float:
@@ -122,6 +124,11 @@ class Records:
     @property
     def days(self) -> list[str]:
         return list(dict.fromkeys(record.instance for record in (*self.runs, *self.failures)))
+
+    @property
+    def any_dissolved(self) -> bool:
+        """Whether tables need a column for the pairs that cancellations ended."""
+        return any(run.dissolved for run in self.runs)
 
     def of(self, policy: str) -> list[Run]:
         return [run for run in self.runs if run.policy == policy]

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..core import RideMatchError
 from .records import Records
+from .retired import current_name
 from .statistics.intervals import Estimate, by_day, estimate, minus
 from .statistics.summary import summary_text
 
@@ -26,6 +27,7 @@ MEASURES = (
     "cpu_seconds",
     "slowest_period_seconds",
     "timed_out_periods",
+    "dissolved",
 )
 
 
@@ -42,7 +44,7 @@ class Results(Records):
         return estimate(minus(self._sample(policy, measure), self._sample(baseline, measure)))
 
     def caveats(self, *, missing: bool = True) -> list[str]:
-        """What a reader of the means must know: failed, missing and timed-out runs."""
+        """What a reader of the means must know: failed, missing, timed-out and outdated runs."""
         notes, days = [], len(self.days)
         for policy in self.policies:
             runs = self.of(policy)
@@ -63,6 +65,11 @@ class Results(Records):
                 notes.append(
                     f"{policy} reached the time limit in {periods} of its periods, and played "
                     "the best decision found by then."
+                )
+            if old := next((run for run in runs if current_name(run) != policy), None):
+                notes.append(
+                    f"{policy} was run with RideMatch {old.settings.version}, and has changed "
+                    f"since. That form is now {current_name(old)}."
                 )
         return notes
 
@@ -92,7 +99,10 @@ class Results(Records):
                     f"{run.settings.rules}."
                 )
             if content.setdefault(run.instance, run.day_id) != run.day_id:
-                raise RideMatchError(f"The two results have different days named {run.instance}.")
+                raise RideMatchError(
+                    f"The two results have different days named {run.instance}. Give both the "
+                    "same requests, travel model, horizon and cancellation rate."
+                )
         return joined
 
     def __repr__(self) -> str:

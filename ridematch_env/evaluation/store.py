@@ -4,6 +4,7 @@ Every file is written whole under a name that its content decides, so several co
 write to one store with no lock.
 """
 
+import contextlib
 import json
 import math
 import os
@@ -18,9 +19,10 @@ from ..core.files import write_atomically
 from .identity import digest
 from .records import Failure, Label, Run, Settings
 from .results import Results
+from .retired import told_apart
 
 FORMAT = "ridematch-runs"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # It added `dissolved`. Files without that are still written as version 1.
 _HEADER = "store.json"
 
 
@@ -30,32 +32,36 @@ class Store:
 
     @property
     def exists(self) -> bool:
-        return (self.folder / _HEADER).is_file()
+        return self._find_settings() is not None
 
     def check(self, settings: Settings) -> None:
         """Raise unless runs under these settings may be added."""
         if self.folder.is_file():
             raise RideMatchError(f"{self.folder} is a file; a run store is a folder.")
         # Listed first, because another command may create the store at any moment.
-        occupied = any(not path.name.startswith(".") for path in self.folder.glob("*"))
-        if not self.exists:
+        occupied = any(
+            not path.name.startswith(".") and (path.name != _HEADER or path.stat().st_size)
+            for path in self.folder.glob("*")
+        )
+        if (stored := self._find_settings()) is None:
             if occupied:
                 raise RideMatchError(
                     f"{self.folder} holds other files and is not a run store. Name a new or "
                     "empty folder."
                 )
-        elif (stored := self.settings()) != settings:
+        elif stored != settings:
             raise RideMatchError(
                 f"{self.folder} holds runs under other settings ({stored.differences(settings)} "
                 "now). Use the same settings, or another store."
             )
 
     def create(self, settings: Settings) -> None:
+        """Write the header, if it is missing or damaged."""
         self.check(settings)
-        if not self.exists:
-            write_atomically(
-                self.folder / _HEADER, _encode(settings=settings.flat()), replace=False
-            )
+        header = self.folder / _HEADER
+        present = header.exists()
+        if self._header() is None:
+            write_atomically(header, _encode(settings=settings.flat()), replace=present)
         self.check(settings)  # Another writer may have made the store since the first check.
 
     def save(self, record: Run | Failure) -> None:
@@ -66,13 +72,16 @@ class Store:
             write_atomically(failed, _encode(failure=record.to_json()))
         else:
             content = digest(record.day_id, record.forecast_id, record.policy_id)[:8]
-            write_atomically(folder / f"{stem}-{content}.json", _encode(run=record.to_json()))
+            values = record.to_json()
+            if not record.dissolved:
+                del values["dissolved"]
+            text = _encode(2 if record.dissolved else 1, run=values)
+            write_atomically(folder / f"{stem}-{content}.json", text)
             failed.unlink(missing_ok=True)
 
     def read(self) -> tuple[Results, list[Path]]:
         """What the store holds, and the files that are damaged."""
         settings = self.settings()
-        runs: dict[object, Run] = {}
         failures, damaged, everything = [], [], []
         for path in sorted(self.folder.glob("*/[!.]*.json")):
             try:
@@ -91,8 +100,9 @@ class Store:
                 failures.append(record)
             else:
                 everything.append(record)
-                runs[record.key] = record
+        everything = told_apart(everything)
         self.refuse_mixing(everything)
+        runs = {run.key: run for run in everything}
         unresolved = tuple(failure for failure in failures if failure.key not in runs)
         return Results(tuple(runs.values()), unresolved), damaged
 
@@ -103,7 +113,8 @@ class Store:
         for label in labels:
             first = days.setdefault(label.instance, label)
             if (first.day_id, first.forecast_id) != (label.day_id, label.forecast_id):
-                part = "requests, travel or horizon" if first.day_id != label.day_id else "history"
+                same = first.day_id == label.day_id
+                part = "history" if same else "requests, cancellations, travel or horizon"
                 raise RideMatchError(
                     f"{self.folder} holds runs on a day named {label.instance} with other "
                     f"{part}. Use another store, or rename the day."
@@ -119,24 +130,34 @@ class Store:
         return self.folder / _slug(policy)
 
     def settings(self) -> Settings:
-        path = self.folder / _HEADER
-        if not self.exists:
-            inner = sorted(str(found.parent) for found in self.folder.glob(f"*/{_HEADER}"))
-            raise RideMatchError(
-                f"{self.folder} is not a run store. "
-                + (
-                    f"It holds {len(inner)}, such as {inner[0]}; name one of them."
-                    if inner
-                    else "`ridematch evaluate --store` writes one."
-                )
-            )
+        if settings := self._find_settings():
+            return settings
+        advice = "`ridematch evaluate --store` writes one."
+        if (self.folder / _HEADER).exists():
+            advice = f"Its {_HEADER} is damaged or belongs to another program, and it has no run."
+        elif inner := sorted(str(found.parent) for found in self.folder.glob(f"*/{_HEADER}")):
+            advice = f"It holds {len(inner)}, such as {inner[0]}; name one of them."
+        raise RideMatchError(f"{self.folder} is not a run store. {advice}")
+
+    def _find_settings(self) -> Settings | None:
+        """Every run repeats them, so a store outlives its header."""
+        if settings := self._header():
+            return settings
+        for path in self.folder.glob("*/[!.]*-r[0-9]*.json"):
+            with contextlib.suppress(_Damaged, OSError):
+                return _record(_decode(path)).settings
+        return None
+
+    def _header(self) -> Settings | None:
+        if not (path := self.folder / _HEADER).is_file():
+            return None
         try:
-            return Settings.from_flat(_decode(path)["settings"])
-        except (_Damaged, KeyError, TypeError):
-            raise RideMatchError(
-                f"{path} is damaged or belongs to another program. Restore it, or use another "
-                "store."
-            ) from None
+            content = _decode(path)
+        except _Damaged:
+            return None
+        with contextlib.suppress(ValueError, KeyError, TypeError):
+            return Settings.from_flat(content["settings"])
+        return None
 
 
 def load_results(store: str | os.PathLike[str]) -> Results:
@@ -159,8 +180,8 @@ def _slug(name: str) -> str:
     return f"{re.sub('[^A-Za-z0-9]+', '-', name)[-60:].strip('-')}-{digest(name)[:8]}".lstrip("-")
 
 
-def _encode(**content: object) -> str:
-    return json.dumps({"format": FORMAT, "format_version": FORMAT_VERSION, **content}) + "\n"
+def _encode(version: int = 1, **content: object) -> str:
+    return json.dumps({"format": FORMAT, "format_version": version, **content}) + "\n"
 
 
 def _decode(path: Path) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from .experiments import FORBIDDEN, SCENARIOS, VARIANT
 from .runs import EVERY_DAY, PaperRuns, Subset
 
 _DYNAMIC = ("myo", *(f"{family}:{count}" for family in ("evp", "saa") for count in SCENARIOS))
-_OURS_ONLY = ("cavity", "learned", *(f"evp:{count}{VARIANT}" for count in SCENARIOS))
+_OURS_ONLY = ("cavity", "learned", "learned:1", *(f"evp:{count}{VARIANT}" for count in SCENARIOS))
 
 # The groups of each table, under the names that published.json gives them.
 GAP_TABLES: Mapping[int, tuple[str, Mapping[str, Subset]]] = {

@@ -84,3 +84,19 @@ class Picky:
 
     def decide(self, view):
         return [], []
+
+
+class Interrupted(Counted):
+    """Ctrl-C comes during the second run."""
+
+    def decide(self, view):
+        try:
+            if self.number == 2:
+                signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt as interrupt:
+            reaction = Path("reaction").read_text()
+            if reaction == "pass_on":
+                raise
+            if reaction == "disguise":
+                raise SystemError("returned a result with an exception set") from interrupt
+        return super().decide(view)

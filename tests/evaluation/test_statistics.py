@@ -7,6 +7,7 @@ from scipy import stats
 from ridematch_env import RideMatchError, Rules
 from ridematch_env.evaluation import Results, Settings
 from ridematch_env.evaluation.statistics.intervals import ratio, two_sample
+from ridematch_env.evaluation.statistics.summary import paired_table
 
 
 @pytest.fixture
@@ -75,3 +76,19 @@ def test_the_interval_of_a_ratio_covers_the_truth_95_times_in_100():
 def test_results_that_cannot_be_compared_do_not_add(results, made_up_run, policy, fields, message):
     with pytest.raises(RideMatchError, match=message):
         results(a=[1]) + Results((made_up_run("day0", policy, 1.0, **fields),))
+
+
+@pytest.mark.parametrize(
+    ("gaps", "difference", "verdict"),
+    [
+        ([3, 4, 6], "-1.67 ± 1.43", "better"),
+        ([7, 8, 8], "+1.67 ± 1.43", "worse"),
+        ([3, 5, 6], "-1.33 ± 1.43", "unclear"),
+        ([7, 7, 8], "+1.33 ± 1.43", "unclear"),
+        ([5, 6, 7], "+0.00 ± 0.00", "equal"),
+        ([1], "-4.00", "unclear"),
+    ],
+)
+def test_a_verdict_needs_the_whole_interval_on_one_side(results, gaps, difference, verdict):
+    (row,) = paired_table(results(myo=[5, 6, 7], new=gaps), "myo").rows
+    assert row == ["new", "myo", str(len(gaps)), difference, verdict]

@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+import signal
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -123,7 +124,7 @@ def test_a_damaged_run_is_named_and_a_rerun_replaces_it(project, days, outcomes,
 def test_a_newer_format_is_refused(project, days, pattern):
     evaluate("stat", days[0], store="store")
     (path,) = project.glob(pattern)
-    path.write_text(json.dumps({**json.loads(path.read_text()), "format_version": 2}))
+    path.write_text(json.dumps({**json.loads(path.read_text()), "format_version": 3}))
     with pytest.raises(RideMatchError, match="Upgrade"):
         evaluate("stat", days[0], store="store")
 
@@ -179,3 +180,35 @@ def test_a_store_made_just_after_the_first_check_is_still_checked(tmp_path):
 
     with pytest.raises(RideMatchError, match="seed"):
         Overtaken(tmp_path).create(Settings(seed=0))
+
+
+@pytest.mark.parametrize("content", [None, b"", b"\0" * 200, b'{"format": "ridematch-runs"}'])
+def test_a_lost_header_is_rebuilt_from_the_runs(project, days, content):
+    before = evaluate("own:Counted", days[:2], store="store", seed=3)
+    header = project / "store/store.json"
+    written = header.read_bytes()
+    header.unlink() if content is None else header.write_bytes(content)
+    assert load_results("store") == before
+    with pytest.raises(RideMatchError, match="seed 3 against 0"):
+        evaluate("stat", days[0], store="store")
+    assert evaluate("own:Counted", days[:2], store="store", seed=3) == before
+    assert header.read_bytes() == written
+
+
+def test_an_empty_header_alone_is_replaced_but_another_programs_file_is_not(project, days):
+    for folder, content in (("empty", ""), ("foreign", '{"shop": 1}')):
+        (project / folder).mkdir()
+        (project / folder / "store.json").write_text(content)
+    assert evaluate("stat", days[0], store="empty") == load_results("empty")
+    with pytest.raises(RideMatchError, match="not a run store"):
+        evaluate("stat", days[0], store="foreign")
+
+
+@pytest.mark.parametrize("reaction", ["pass_on", "swallow", "disguise"])
+def test_an_interrupted_run_is_not_stored_whatever_the_policy_does(project, days, reaction):
+    (project / "reaction").write_text(reaction)
+    with pytest.raises(KeyboardInterrupt):
+        evaluate("own:Interrupted", days, store="store")
+    stored = load_results("store")
+    assert (stored.days, stored.failures) == (["day0"], ())
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

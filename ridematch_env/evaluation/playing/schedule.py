@@ -14,6 +14,7 @@ from ..identity import day_id, forecast_id, policy_seed
 from ..policies import PolicySource
 from ..records import Failure, Label, Run, Settings
 from ..results import Results
+from ..retired import told_apart
 from ..store import Store
 from .cluster import DaskWorkers
 from .player import Task
@@ -47,6 +48,10 @@ def suite_days(per_class: int, seed: int, classes: Sequence[str]) -> list[SuiteD
     return [day for day in suite if not classes or day.config.name in classes]
 
 
+def day_tags(day: Day) -> dict[str, str | float]:
+    return {str(k): v if isinstance(v, float) else str(v) for k, v in day.tags.items()}
+
+
 def list_days(days: DaysLike, seed: int = 0, *, for_store: bool = False) -> list[ListedDay]:
     """Identify the days, and give different days different names."""
     if days is None:
@@ -78,7 +83,7 @@ def list_days(days: DaysLike, seed: int = 0, *, for_store: bool = False) -> list
             "day_id": content,
             "forecast_id": forecast_id(day.forecast) if for_store else "",
             "day_seed": item.seed if isinstance(item, SuiteDay) else (),
-            "tags": {str(k): v if isinstance(v, float) else str(v) for k, v in day.tags.items()},
+            "tags": day_tags(day),
         }
         load = functools.partial(given.__getitem__, position)
         listed[name] = ListedDay(load, day.forecast is not None, identity)
@@ -134,9 +139,12 @@ class Schedule:
             if settings not in self._stores:
                 store.check(settings)
                 self._stores[settings] = store
-                held = store.read()[0].runs if store.exists else ()
-                self._stored[settings] = {run.key: run for run in held}
-            store.refuse_mixing([*self._stored[settings].values(), *(item[0] for item in new)])
+                found = store.read()[0].runs if store.exists else ()
+                self._stored[settings] = {run.key: run for run in found}
+            labels = [label for label, _, _ in new]
+            held = told_apart(list(self._stored[settings].values()), labels)
+            store.refuse_mixing([*held, *labels])
+            self._stored[settings] = {run.key: run for run in held}
         for label, source, day in new:
             if (settings, label.key) not in self._records:
                 stored = self._stored.get(settings, {}).get(label.key)
@@ -157,6 +165,7 @@ class Schedule:
             if cluster is not None:
                 raise RideMatchError("Give jobs or a cluster, not both: a cluster has its size.")
         if not self._waiting:
+            self._write_headers()
             return
         backend: Backend = ThisProcess()
         if cluster is not None:
@@ -169,8 +178,7 @@ class Schedule:
                 # A trial that fails in any other way is left for the real runs to report.
                 if isinstance(answer, RideMatchError):
                     raise answer
-            for settings, store in self._stores.items():
-                store.create(settings)
+            self._write_headers()
             for answer in backend.answers(self._tasks()):
                 if isinstance(answer, RideMatchError):
                     raise answer
@@ -187,6 +195,10 @@ class Schedule:
             tuple(record for record in records if isinstance(record, Run)),
             tuple(record for record in records if isinstance(record, Failure)),
         )
+
+    def _write_headers(self) -> None:
+        for settings, store in self._stores.items():
+            store.create(settings)
 
     def _tasks(self) -> Iterator[Task]:
         last, loaded = None, None

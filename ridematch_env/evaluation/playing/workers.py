@@ -15,6 +15,7 @@ import sys
 import threading
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from types import FrameType
 from typing import IO, Protocol
 
 import cloudpickle  # type: ignore[import-untyped]
@@ -54,10 +55,37 @@ class ThisProcess:
         self._player = Player()
 
     def answers(self, tasks: Iterable[Task]) -> Iterator[Answer]:
-        return map(self._player.answer, tasks)
+        for task in tasks:
+            with _interrupt_kept():
+                answer = self._player.answer(task)
+            yield answer
 
     def close(self) -> None:
         """Nothing runs in the background."""
+
+
+@contextlib.contextmanager
+def _interrupt_kept() -> Iterator[None]:
+    """A policy or a library may catch Ctrl-C, or turn it into an error. That run must not count."""
+    handler, interrupted = signal.getsignal(signal.SIGINT), False
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def note(number: int, frame: FrameType | None) -> None:
+        nonlocal interrupted
+        interrupted = True
+        handler(number, frame)
+        interrupted = False  # The program's own handler chose to go on.
+
+    signal.signal(signal.SIGINT, note)
+    try:
+        yield
+    finally:
+        if signal.getsignal(signal.SIGINT) is note:  # A debugger may have set its own.
+            signal.signal(signal.SIGINT, handler)
+    if interrupted:
+        raise KeyboardInterrupt
 
 
 class Worker:

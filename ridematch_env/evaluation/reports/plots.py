@@ -55,8 +55,10 @@ def gap_by_class(results: Results) -> Picture | None:
 
 def matches_and_delay(results: Results) -> Picture:
     titles = {"matches": "Matches", "unmatches": "Unmatches", "match_delay": "Delay (periods)"}
+    if results.any_dissolved:
+        titles["dissolved"] = "Dissolved by cancellations"
     policies = results.policies
-    with canvas(9, 1.1 + 0.32 * len(policies), columns=3, shared=True) as page:
+    with canvas(9, 1.1 + 0.32 * len(policies), columns=len(titles), shared=True) as page:
         for axes, (measure, title) in zip(page.axes, titles.items(), strict=True):
             means = [mean_of(results.of(policy), measure) for policy in policies]
             axes.barh(

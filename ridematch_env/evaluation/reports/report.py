@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...core import RideMatchError
-from ..records import Run, Settings
+from ..records import Records, Run, Settings
 from ..results import MEASURES, Results
 from ..statistics.intervals import Estimate
 from ..statistics.summary import (
@@ -71,7 +71,7 @@ def write_report(
             [policy, measure, *_numbers(mean_of(results.of(policy), measure)), failed]
             for policy in results.policies
             for failed in [sum(failure.policy == policy for failure in results.failures)]
-            for measure in MEASURES
+            for measure in _measures(results)
         ],
     )
     files["paired.csv"] = csv_text(
@@ -97,15 +97,20 @@ def describe(settings: Settings) -> str:
 
 
 def runs_csv(runs: Sequence[Run]) -> str:
-    columns = ["instance", "policy", "replication", "policy_seed", *MEASURES]
+    columns = ["instance", "policy", "replication", "policy_seed", *_measures(Records(tuple(runs)))]
+    tags = ["suite", "suite_version"] if any("suite" in run.tags for run in runs) else []
     return csv_text(
-        [*columns, "class", *Settings().flat()],
+        [*columns, "class", *Settings().flat(), *tags],
         [
             [getattr(run, name) for name in columns]
-            + [run.tags.get("class"), *run.settings.flat().values()]
+            + [run.tags.get("class"), *run.settings.flat().values(), *map(run.tags.get, tags)]
             for run in runs
         ],
     )
+
+
+def _measures(results: Records) -> list[str]:
+    return [name for name in MEASURES if name != "dissolved" or results.any_dissolved]
 
 
 def _with_days(gap: Estimate) -> str:

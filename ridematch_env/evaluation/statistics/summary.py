@@ -36,25 +36,38 @@ def gap_table(results: Records) -> Table:
         rows.append(
             [policy, str(gap.days), number(profit.mean), f"{gap}", number(gap.std), seconds]
         )
+    suites = dict.fromkeys(
+        f"Suite {run.tags['suite']}, version {run.tags.get('suite_version')}."
+        for run in results.runs
+        if "suite" in run.tags
+    )
     return Table(
         "Gap to STAT, the best profit with hindsight",
         ["Policy", "Days", "Profit (km)", "Gap (%)", "Std", "Seconds a day"],
         rows,
-        ["± is a 95% interval over days."] if len(results.days) > 1 else [],
+        [*suites, *(["± is a 95% interval over days."] if len(results.days) > 1 else [])],
     )
 
 
 def match_table(results: Records, *, intervals: bool = False) -> Table:
     """The columns of the paper's Table 7."""
-    digits = {"matches": 1, "unmatches": 1, "net_matches": 1, "unmatch_share": 1, "match_delay": 2}
+    columns = {
+        "matches": "Matches",
+        "unmatches": "Unmatches",
+        **({"dissolved": "Dissolved"} if results.any_dissolved else {}),
+        "net_matches": "Net",
+        "unmatch_share": "Unmatch share (%)",
+        "match_delay": "Delay (periods)",
+    }
     rows = []
     for policy in results.policies:
         runs = results.of(policy)
-        means = [(mean_of(runs, measure), places) for measure, places in digits.items()]
+        means = [(mean_of(runs, name), 2 if name == "match_delay" else 1) for name in columns]
         cells = [f"{mean:.{n}f}" if intervals else number(mean.mean, n) for mean, n in means]
         rows.append([policy, *cells, duration(mean_of(runs, "slowest_period_seconds").mean)])
-    header = ["Matches", "Unmatches", "Net", "Unmatch share (%)", "Delay (periods)"]
-    return Table("Matches, as means per day", ["Policy", *header, "Slowest period (s)"], rows)
+    header = ["Policy", *columns.values(), "Slowest period (s)"]
+    notes = ["A dissolved pair is one that a cancellation ended."] if results.any_dissolved else []
+    return Table("Matches, as means per day", header, rows, notes)
 
 
 def paired_gaps(results: Records, baseline: str | None = None) -> list[tuple[str, str, Estimate]]:

@@ -1,0 +1,31 @@
+"""Built-in policies whose results changed, and whose stored runs now have a versioned name."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from .records import Label, Run
+
+# By the release that made a run and its `policy_id`: what the name of that form has gained since.
+_SUFFIXES = {("0.1.0", "0.1.0+84d629edc0bcc515"): ":1"}
+
+
+def current_name(run: Label) -> str:
+    """The name under which this release plays the run's policy, such as `learned:1`."""
+    return run.policy + _SUFFIXES.get((run.settings.version, run.policy_id), "")
+
+
+def told_apart(runs: list[Run], coming: Iterable[Label] = ()) -> list[Run]:
+    """A retired form's runs keep their name until a newer run takes it, or uses the new one."""
+    newer = {
+        (label.policy, label.policy_id)
+        for label in (*runs, *coming)
+        if current_name(label) == label.policy
+    }
+
+    def must_yield(run: Run) -> bool:
+        return (now := current_name(run)) != run.policy and any(
+            name == now or (name == run.policy and content != run.policy_id)
+            for name, content in newer
+        )
+
+    return [replace(run, policy=current_name(run)) if must_yield(run) else run for run in runs]
