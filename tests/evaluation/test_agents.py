@@ -1,10 +1,14 @@
+import contextlib
+
 import gymnasium
 import numpy as np
 import pytest
+from gymnasium.wrappers import NormalizeObservation, NormalizeReward
 
 from ridematch_env import RideMatchError, Rules
 from ridematch_env.envs import Compact, GateAction, StepRegret
 from ridematch_env.evaluation import evaluate, evaluate_agent
+from ridematch_env.evaluation.agents import play_agent
 
 
 def make_env(**rules):
@@ -51,6 +55,51 @@ def test_a_vec_normalize_stack_is_played_with_fixed_statistics(days):
     plain = evaluate_agent(Compact(make_env()), normalised, days)
     assert [run.profit for run in vectorised.runs] == [run.profit for run in plain.runs]
     assert min(run.profit for run in plain.runs) > 0
+
+
+def normalised_env():
+    """As in CleanRL, where the reward's normaliser is outside the observation's."""
+    return NormalizeReward(NormalizeObservation(Compact(make_env())))
+
+
+def sb3_vector(kind, **arguments):
+    vec_env = pytest.importorskip("stable_baselines3.common.vec_env")
+    return vec_env.VecMonitor(getattr(vec_env, kind)(2 * [normalised_env], **arguments))
+
+
+def gymnasium_vector(kind, **arguments):
+    return getattr(gymnasium.vector, kind)(2 * [normalised_env], **arguments)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: sb3_vector("DummyVecEnv"),
+        lambda: sb3_vector("SubprocVecEnv", start_method="fork"),
+        lambda: gymnasium_vector("SyncVectorEnv"),
+        lambda: gymnasium_vector("AsyncVectorEnv", context="fork", autoreset_mode="SameStep"),
+    ],
+)
+def test_normalisers_inside_a_vector_are_fixed_and_then_released(days, outcomes, make):
+    def agent(observation):
+        return np.tanh(observation[..., :5] - 0.2)
+
+    alone = evaluate_agent(normalised_env(), agent, days, regret_curve=False)
+    with contextlib.closing(make()) as vector:
+        assert outcomes(evaluate_agent(vector, agent, days, regret_curve=False)) == outcomes(alone)
+        before = [statistics.count for statistics in vector.get_attr("obs_rms")]
+        assert max(before) < 1
+        vector.reset()
+        assert all(statistics.count > 1 for statistics in vector.get_attr("obs_rms"))
+
+
+def test_one_day_can_be_followed_move_by_move(days):
+    seen = []
+    env, agent = GateAction(make_env()), lambda observation: env.action_space.sample()
+    run = play_agent(env, agent, days[1], on_reset=lambda s: seen.extend([s, s.period]))
+    assert seen[1] == 0
+    assert seen[0].profit == run.profit == evaluate_agent(env, agent, days).runs[1].profit > 0
 
 
 class Deaf(gymnasium.Wrapper):
