@@ -158,7 +158,7 @@ def _check_day(played: Day, asked: Day | SuiteDay) -> None:
 def _outcome(simulator: Simulator, info: Mapping[str, Any], day: str) -> Outcome:
     if simulator.done:
         return simulator.outcome()
-    if "oracle" not in info:
+    if not info.get("day_over", "oracle" in info):
         raise RideMatchError(
             f"A wrapper ended {day} before its last period. Leave out TimeLimit and the like."
         )
