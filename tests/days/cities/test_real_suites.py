@@ -34,7 +34,7 @@ def digest(days):
 @needs_data
 @pytest.mark.parametrize(
     ("name", "version", "sizes", "digests"),
-    [("melbourne", 1, [1, 1, 1], ["", "", ""])],
+    [("melbourne", 1, [1, 1, 1], ["ae5f9eae2e62", "444d24b7bb48", "bb824788e756"])],
 )
 def test_a_change_to_a_suite_needs_a_new_version(name, version, sizes, digests):
     suite = load_suite(name, SHARED)
