@@ -33,10 +33,23 @@ def _shared_options(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @click.command("import")
-@click.argument("file")
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @click.option("--out", required=True, metavar="DIR", help="The folder for the days.")
 @click.option("--overwrite", is_flag=True, help="Replace days of the same name in that folder.")
 @click.option("--json", "as_json", is_flag=True, help="Print the report as one JSON object.")
+@click.option(
+    "--places",
+    metavar="FILE",
+    help="For trips that name zones, stations or nodes: a table of ids and coordinates, GeoJSON, "
+    "or a shapefile (its .shp, folder or zip).",
+)
+@click.option(
+    "--crs",
+    metavar="CRS",
+    help="The projection of x and y, in --places or else in the trips: a code such as EPSG:2263, "
+    "or a plain grid's unit (km, metres, miles, feet).",
+)
+@_setting("jitter_km", "Move each end that is a point to a random one within this radius.")
 @_setting("start_hour", "The hour at which a day begins.")
 @_setting("driver_share", "The share of trips made drivers, if the file has no roles.")
 @click.option(
@@ -59,22 +72,25 @@ def _shared_options(function: Callable[..., Any]) -> Callable[..., Any]:
 @choice("distance_unit", "The unit of the distance column.")
 @choice("duration_unit", "The unit of the duration column.")
 @_shared_options
-def command(file: str, out: str, overwrite: bool, as_json: bool, **settings: Any) -> None:
+def command(files: list[str], out: str, overwrite: bool, as_json: bool, **settings: Any) -> None:
     """Turn trip records (CSV, Parquet or Excel) into a folder of days.
 
     Columns are recognised by their names. Roles, release times and time windows that the file
-    lacks are made up by seeded rules. Every row is kept, or dropped with a reason.
+    lacks are made up by seeded rules. Every row is kept, or dropped with a reason. Several files,
+    such as one for each month, make one folder.
     """
     model = settings["travel"]
     travel, coefficients = take_travel(settings)
     if coefficients:
         travel = GreatCircleTravel(**coefficients)
-    result = import_trips(file, out, ImportOptions(travel=travel, **settings), overwrite=overwrite)
+    result = import_trips(files, out, ImportOptions(travel=travel, **settings), overwrite=overwrite)
     follow_up = _next_command(result, out, model)
     if as_json:
         click.echo(json.dumps(result.to_json() | {"next": follow_up}))
     else:
-        click.echo("\n".join([*_report(result, out), "", "Next:", f"  {follow_up}"]))
+        click.echo(
+            "\n".join([*_report(result, out, len(files) > 1), "", "Next:", f"  {follow_up}"])
+        )
     for notice in result.notices:
         click.echo(f"Note: {notice}", err=True)
 
@@ -90,7 +106,7 @@ def _next_command(result: ImportResult, out: str, model: str | None) -> str:
     return shlex.join(words + [word for policy in policies for word in ("--policy", policy)])
 
 
-def _report(result: ImportResult, out: str) -> Iterator[str]:
+def _report(result: ImportResult, out: str, several: bool) -> Iterator[str]:
     yield "Columns"
     # repr keeps control characters in a header away from the terminal.
     yield from (f"  {field:<20}{header!r}" for field, header in result.columns.items())
@@ -100,9 +116,11 @@ def _report(result: ImportResult, out: str) -> Iterator[str]:
     dropped = result.rows_read - result.rows_kept
     yield f"Rows: {result.rows_read:,} read, {result.rows_kept:,} kept, {dropped:,} dropped"
     for reason, count in result.dropped.items():
-        lines = result.first_lines[reason]
+        sources = result.first_sources[reason]
+        lines = result.first_lines[reason][: sources.count(sources[0])]
         shown = ", ".join(map(str, lines)) + ", ..." * (count > len(lines))
-        yield f"  {count:>9,}  {reason} (line{'s' * (count > 1)} {shown})"
+        where = f"{sources[0]}, " * several
+        yield f"  {count:>9,}  {reason} ({where}line{'s' * (count > 1)} {shown})"
     latitude, longitude = result.centre
     yield f"Area: within {result.radius_km:g} km of latitude {latitude}, longitude {longitude}"
     yield from _travel(result)

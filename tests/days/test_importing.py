@@ -187,3 +187,49 @@ def test_published_files_import_and_have_matches(path):
     assert result.rows_kept > 0.85 * result.rows_read
     assert 15 < result.travel.speed_kmh < 50
     assert sum(Instance(day).oracle for day in result.days) > 0
+
+
+def test_made_up_ids_do_not_count_the_requests_to_come(write, trips, tmp_path):
+    files = import_trips(write(trips), tmp_path / "days").files
+    no_ids = write([line.partition(",")[2] for line in files[0].read_text().splitlines()], "a.csv")
+    for day in load_days([files[0], no_ids]):
+        requests = day.requests
+        assert (np.diff(requests.release) < 0).any()
+        numbers = [int(str(name).rpartition("-")[2]) for name in requests.ids]
+        assert np.array(numbers)[np.argsort(requests.release)].tolist() == list(range(1, 13))
+
+
+def test_several_files_give_the_days_of_one(write, trips, assert_same):
+    options = ImportOptions(fit_travel=True)
+    whole = import_trips(write(trips), None, options)
+    first = write(trips[:20], "first.csv")
+    second = write([trips[0].upper(), BAD_ROWS["far outlier"], *trips[20:]], "second.csv")
+    result = import_trips([first, second, first], None, options)
+    for day, expected in zip(result.days, whole.days, strict=True):
+        assert_same(day.requests, expected.requests)
+    assert (result.travel, result.rows_read, result.notices) == (whole.travel, 37, [])
+    assert result.first_lines == {"far outlier": [2]}
+    assert result.first_sources == {"far outlier": [str(second)]}
+
+
+def test_files_that_overlap_are_noticed(write, trips):
+    files = [write(trips, "month.csv"), write([trips[0], *trips[1::3]], "again.csv")]
+    assert "12 trips are in two files" in import_trips(files).notices[0]
+
+
+def test_each_file_may_count_its_ids_from_one(write, trips):
+    def numbered(name, rows):
+        return write([f"id,{trips[0]}", *(f"{n},{row}" for n, row in enumerate(rows))], name)
+
+    monday, tuesday = numbered("a.csv", trips[1::3]), numbered("b.csv", trips[2::3])
+    assert import_trips([monday, tuesday]).rows_kept == 24
+    with pytest.raises(RideMatchError, match=r"c\.csv: duplicate id '0'.*a\.csv, line 2"):
+        import_trips([monday, numbered("c.csv", trips[4:5])])
+
+
+def test_files_without_dates_are_a_day_each(write):
+    lines = ["time,start_lat,start_lon,end_lat,end_lon", f"8:00,{PLACES}"]
+    files = [write(lines, name) for name in ("x/a.csv", "y/a.csv", "b_2024-03-01.csv")]
+    days = import_trips(files).days
+    assert [day.name for day in days] == ["a", "a~2", "b_2024-03-01"]
+    assert days[2].tags == {"date": "2024-03-01"}

@@ -40,6 +40,7 @@ class Table:
     sample: Callable[[int], list[str]]  # some of a column's first values, as text
     read: Callable[[list[int]], Body]
     unit: str = "line"  # what a row is called in messages
+    has_header: bool = True  # Without one, `header` holds the positions, from "1".
     notices: list[str] = field(default_factory=list)
 
 

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
+from zipfile import BadZipFile
 
 from ...core import RideMatchError
 
@@ -37,26 +38,32 @@ def check_size(name: str, max_rows: int, rows: float = 0, size: float = 0) -> No
 
 
 @contextmanager
-def _open_bytes(path: Path) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
+def refusing_damage(path: Path) -> Iterator[None]:
+    """Turn what unpacking a damaged file raises into one clear error."""
+    try:
+        yield
+    # A flipped bit in a zip's directory reads as encryption, or as an unknown method or version.
+    except (EOFError, OSError, RuntimeError, zlib.error, lzma.LZMAError, BadZipFile) as error:
+        raise RideMatchError(f"{path} is damaged or cut short ({error}).") from None
+
+
+@contextmanager
+def open_bytes(path: Path) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
     """The unpacked stream, and the file under it, whose position tells the progress."""
-    with ExitStack() as stack:
-        raw = stack.enter_context(path.open("rb"))
+    with path.open("rb") as raw, refusing_damage(path), ExitStack() as stack:
         magic = raw.read(6)
         raw.seek(0)
         stream: Any = raw
-        try:
-            if magic.startswith(b"\x1f\x8b"):
-                stream = stack.enter_context(gzip.open(raw))
-            elif magic.startswith(b"BZh"):
-                stream = stack.enter_context(bz2.open(raw))
-            elif magic.startswith(b"\xfd7zXZ"):
-                stream = stack.enter_context(lzma.open(raw))
-            elif magic.startswith(b"PK\x03\x04"):
-                archive = stack.enter_context(zipfile.ZipFile(raw))
-                stream = stack.enter_context(archive.open(_only_table(path, archive)))
-            yield stream, raw
-        except (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-            raise RideMatchError(f"{path} is damaged or cut short ({error}).") from None
+        if magic.startswith(b"\x1f\x8b"):
+            stream = stack.enter_context(gzip.open(raw))
+        elif magic.startswith(b"BZh"):
+            stream = stack.enter_context(bz2.open(raw))
+        elif magic.startswith(b"\xfd7zXZ"):
+            stream = stack.enter_context(lzma.open(raw))
+        elif magic.startswith(b"PK\x03\x04"):
+            archive = stack.enter_context(zipfile.ZipFile(raw))
+            stream = stack.enter_context(archive.open(_only_table(path, archive)))
+        yield stream, raw
 
 
 def _only_table(path: Path, archive: zipfile.ZipFile) -> zipfile.ZipInfo:
@@ -81,7 +88,7 @@ def survey(path: Path, encoding: str | None, max_rows: int) -> tuple[str, bool]:
     utf8 = codecs.getincrementaldecoder("utf-8")()
     legacy: list[bytes] = []
     rows = size = 0
-    with _open_bytes(path) as (stream, raw):
+    with open_bytes(path) as (stream, raw):
         while block := stream.read(_BLOCK):
             if size == 0:
                 encoding = _marked_encoding(path, block) or encoding
@@ -130,7 +137,7 @@ def _code_page(text: bytes) -> str:
 @contextmanager
 def open_text(path: Path, encoding: str, *, guessed: bool) -> Iterator[IO[str]]:
     """The file's text, with line ends as they are."""
-    with _open_bytes(path) as (stream, _):
+    with open_bytes(path) as (stream, _):
         try:
             yield io.TextIOWrapper(stream, encoding, "replace" if guessed else "strict", newline="")
         except UnicodeError as error:

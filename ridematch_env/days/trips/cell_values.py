@@ -1,5 +1,8 @@
 """Numbers, coordinates, roles and durations as people write them. What is unreadable is NaN."""
 
+import re
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 
@@ -13,6 +16,7 @@ ROLE_WORDS = {
 _SWITCH_WORDS = {"1": 1.0, "1.0": 1.0, "true": 1.0, "yes": 1.0}
 _SWITCH_WORDS |= {"0": 0.0, "0.0": 0.0, "false": 0.0, "no": 0.0}
 _MISSING_WORDS = ["na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n", "-"]
+LIKE_A_POINT = re.compile(r"\d\.\d+[\s,;]+-?\d+\.\d")
 _NUMBER = r"[-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?"
 
 
@@ -61,7 +65,22 @@ def numbers(column: pl.Series, decimal: str, *, certain: bool = False) -> Floats
     return _floats(text.str.replace(",", ".", literal=True))
 
 
-def degrees(column: pl.Series) -> Floats:
+def coordinates(columns: Sequence[pl.Series], decimal: str | None, *, projected: bool) -> Floats:
+    """(rows, 2) from a column each. Only a projection's numbers can have thousands to group."""
+    if not projected:
+        return np.column_stack([_degrees(column) for column in columns])
+    mark = decimal or decimal_mark(columns[0])
+    return np.column_stack([numbers(column, mark, certain=True) for column in columns])
+
+
+def decimal_mark(coordinate: pl.Series) -> str:
+    """The file's mark, from a column that nearly always has decimals."""
+    text = coordinate.head(1000).cast(pl.String)
+    commas = text.str.contains(r",[^.,]*$") & ~text.str.contains(r"^[-+]?\d{1,3}(,\d{3}){2,}$")
+    return "comma" if commas.sum() > len(text) / 2 else "point"
+
+
+def _degrees(column: pl.Series) -> Floats:
     """Decimal degrees, with either decimal mark, and a sign or a compass letter."""
     values = _floats(column)
     if column.dtype != pl.String or np.isnan(values).sum() == column.null_count():

@@ -9,15 +9,15 @@ _WORDS = {
     "departure depart departed dep checkout unlock board boarding o p s 1",
     "end": "dropoff drop dropped do end ended ending stop stopped destination dest dst to target "
     "arrival arrive arrived arr finish finished completed checkin return alight d e 2",
-    "lat": "lat latitude lattitude latitud y",
-    "lon": "lon lng long longitude longitud x",
+    "lat": "lat latitude lattitude latitud y northing",
+    "lon": "lon lng long longitude longitud x easting",
     "point": "point location loc coordinates coordinate coords geom geometry position wkt",
     "path": "polyline",
     "time": "time datetime timestamp ts dt at on epoch unix dttm",
     "date": "date",
     "calendar": "day month year weekday week",
     "release": "release released request requested announce announced announcement booking booked "
-    "created order ordered call posted",
+    "created order ordered call posted rq",
     "earliest": "earliest",
     "latest": "latest deadline",
     "duration": "duration elapsed",
@@ -62,6 +62,11 @@ def meanings(name: str) -> tuple[str, ...]:
             words += _segment(squash(token)) or [token]
     found = (_MEANING.get(word, UNKNOWN) for word in words)
     return tuple(meaning for meaning in found if meaning)
+
+
+def names_an_axis(name: str) -> bool:
+    """Whether a coordinate is called x or y, which may be in any unit, and not by its degrees."""
+    return not re.search("lat|lon|lng", squash(name))
 
 
 def _segment(text: str) -> list[str] | None:

@@ -7,12 +7,16 @@ from dataclasses import dataclass
 from ...core import RideMatchError
 from ..formats.request_csv import COLUMNS
 from ..tables.table import Table
-from .cell_values import ROLE_WORDS
+from .cell_values import LIKE_A_POINT, ROLE_WORDS
 from .column_words import UNKNOWN, meanings, squash
+from .named_columns import listing, position_of
 from .options import ReadOptions
+from .places.locating import Places
+from .places.place_columns import place_columns
 
 FIELDS = (*COLUMNS, "origin", "destination", "date", "end_time", "end_date", "duration", "distance")
 COORDINATES = ("origin_lat", "origin_lon", "destination_lat", "destination_lon")
+PLACE_FIELDS = ("place_id", "place_lat", "place_lon")  # columns of the file of places
 MELBOURNE_FIRST_RIDER = 100_000
 _MELBOURNE = {
     "id": "announcement",
@@ -30,7 +34,6 @@ _LIKE_A_DATE = re.compile(r"\w[-/. ]\w+[-/., ]+\d\d|^[12]\d{7}")
 _LIKE_A_CLOCK = re.compile(r"(1899-12-3\d )?\d\d?:\d\d")
 _LIKE_A_NUMBER = re.compile(r"^[-+]?[\d.,' ]+([eE][-+]?\d+)?$")
 _NAMES_A_TIME = re.compile("time|date|epoch|depart|arriv|release|earliest|latest|deadline")
-_LIKE_A_POINT = re.compile(r"\d\.\d+[\s,;]+-?\d+\.\d")
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Layout:
 
     positions: dict[str, int]
     melbourne: bool
+    names_places: bool  # `origin` and `destination` hold ids, not points
 
 
 def _reading(name: str) -> tuple[str, int] | None:
@@ -115,7 +119,7 @@ def header_score(cells: Sequence[str], options: ReadOptions) -> int:
 def _fits(field: str, name: str, values: list[str], rank: int) -> bool:
     """Whether a column's first values bear out its name."""
     if field in ("origin", "destination"):
-        return any(map(_LIKE_A_POINT.search, values))
+        return any(map(LIKE_A_POINT.search, values))
     if field == "date" and rank == 9:
         return any(map(_LIKE_A_DATE.search, values))
     if field in _TIMES and rank > 0:
@@ -131,7 +135,7 @@ def _fits(field: str, name: str, values: list[str], rank: int) -> bool:
     return True
 
 
-def choose_columns(table: Table, options: ReadOptions) -> Layout:
+def choose_columns(table: Table, options: ReadOptions, places: Places | None) -> Layout:
     """Recognise the columns, with `options.columns` taking precedence."""
     squashed = [squash(name) for name in table.header]
     melbourne = set(_MELBOURNE.values()) <= set(squashed)
@@ -166,14 +170,36 @@ def choose_columns(table: Table, options: ReadOptions) -> Layout:
             continue
         if "release" not in positions or any(":" in v for v in table.sample(positions[date])):
             positions[clock] = positions.pop(date)
+    names_places = places is not None and _use_place_ids(table, positions, taken, places)
     for place in ("origin", "destination"):
         pair = {f"{place}_lat", f"{place}_lon"}
         if place in positions:
-            by_pair = pair <= set(positions) and positions[place] not in taken
+            by_pair = pair <= set(positions) and positions[place] not in taken and not names_places
             for field in {place} if by_pair else pair:
                 positions.pop(field, None)
     _require_trip(table, positions)
-    return Layout({field: positions[field] for field in FIELDS if field in positions}, melbourne)
+    ordered = {field: positions[field] for field in FIELDS if field in positions}
+    return Layout(ordered, melbourne, names_places)
+
+
+def _use_place_ids(
+    table: Table, positions: dict[str, int], named: set[int | None], places: Places
+) -> bool:
+    """Point `origin` and `destination` at the columns of ids, if the file has them."""
+    found = place_columns(table, table.header, named, places)
+    found |= {
+        f: at for f, at in positions.items() if f in ("origin", "destination") and at in named
+    }
+    if len(found) == 2:
+        positions.update(found)
+    elif set(COORDINATES) <= set(positions):
+        table.notices.append(f"{table.name} names no places, so its own coordinates were used.")
+    else:
+        raise RideMatchError(
+            f"{table.name} has no columns that name each trip's two places. {listing(table)} Name "
+            "them with --column origin=HEADER --column destination=HEADER."
+        )
+    return len(found) == 2
 
 
 def _candidates(table: Table, taken: set[int | None]) -> dict[str, list[tuple[int, int]]]:
@@ -186,7 +212,7 @@ def _candidates(table: Table, taken: set[int | None]) -> dict[str, list[tuple[in
         (field, rank), values = reading, table.sample(position)
         if field == "release" and "date" in meanings(name) and not any(":" in v for v in values):
             field, rank = "date", 9  # An "order date" without a time of day.
-        if meanings(name) in (("start",), ("end",)) and any(map(_LIKE_A_POINT.search, values)):
+        if meanings(name) in (("start",), ("end",)) and any(map(LIKE_A_POINT.search, values)):
             field = "origin" if meanings(name) == ("start",) else "destination"
         if _fits(field, name, values, rank):
             candidates.setdefault(field, []).append((rank, position))
@@ -230,25 +256,16 @@ def unused_calendar(table: Table, layout: Layout, options: ReadOptions) -> str |
 def _overrides(table: Table, options: ReadOptions) -> dict[str, int | None]:
     chosen: dict[str, int | None] = {}
     for key, name in options.columns.items():
+        if key in PLACE_FIELDS:
+            continue
         field = key if key in FIELDS else (_reading(key) or ("", 0))[0]
         if not field:
             raise RideMatchError(
                 f"--column takes FIELD=HEADER, and {key!r} is not a field. "
-                f"The fields are {', '.join(FIELDS)}."
+                f"The fields are {', '.join(FIELDS + PLACE_FIELDS)}."
             )
-        matches = [at for at, header in enumerate(table.header) if header == name.strip()] or [
-            at for at, header in enumerate(table.header) if squash(header) == squash(name)
-        ]
-        if name and len(matches) != 1:
-            fault = "several columns called" if matches else "no column"
-            raise RideMatchError(f"{table.name} has {fault} {name!r}. {_listing(table)}")
-        chosen[field] = matches[0] if name else None
+        chosen[field] = position_of(table, name) if name else None
     return chosen
-
-
-def _listing(table: Table) -> str:
-    names = ", ".join(repr(name[:40]) for name in table.header[:40])
-    return f"Its columns are {names}{', ...' * (len(table.header) > 40)}."
 
 
 def _require_trip(table: Table, positions: dict[str, int]) -> None:
@@ -257,19 +274,15 @@ def _require_trip(table: Table, positions: dict[str, int]) -> None:
         missing.append("earliest_departure")
     if not missing:
         return
-    zones = [
-        name
-        for name in table.header
-        if {"start", "end"} & set(meanings(name))
-        and re.search("id$|zone|tract|area|station", squash(name))
-    ]
-    if set(COORDINATES) <= set(missing) and zones:
+    ids = place_columns(table, table.header, positions.values(), None)
+    if set(COORDINATES) <= set(missing) and len(ids) == 2:
+        names = " and ".join(repr(table.header[at]) for at in ids.values())
         raise RideMatchError(
-            f"{table.name} gives places as zones or stations ({', '.join(zones[:4])}) and has no "
-            "latitude and longitude columns. Join each one's coordinates to the trips first, or "
-            "name the coordinate columns with --column origin_lat=HEADER and so on."
+            f"{table.name} gives places as zones, stations or node numbers ({names}), and no "
+            "coordinates. Import it with --places FILE: a table of ids and coordinates, GeoJSON "
+            "or a shapefile."
         )
     raise RideMatchError(
-        f"{table.name} has no column for {', '.join(missing)}. {_listing(table)} "
+        f"{table.name} has no column for {', '.join(missing)}. {listing(table)} "
         f"Name each with --column, as in --column {missing[0]}=HEADER."
     )

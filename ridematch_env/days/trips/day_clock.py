@@ -28,6 +28,7 @@ class Timeline:
     minutes: dict[str, Floats]  # by field, from the start of the row's day
     day: Floats | None = None  # (rows,) days since 1970; None if the file has no dates
     notices: list[str] = field(default_factory=list)
+    dated: bool = False  # Otherwise `day` holds the file's own numbers for its days.
 
     @property
     def lead(self) -> str:
@@ -230,7 +231,7 @@ def _split(
         name: np.where(absurd[name], np.inf, np.round((instant - origin) / 60, 6))
         for name, instant in instants.items()
     }
-    return Timeline(minutes, day, notices)
+    return Timeline(minutes, day, notices, dated=True)
 
 
 def _datetimes(seconds: Floats) -> pl.Series:

@@ -10,7 +10,7 @@ import numpy as np
 from ...core import Requests, RideMatchError
 from .day_clock import date_of
 from .options import ReadOptions
-from .reader import Records, open_trips, read_ids, read_records
+from .reader import Records, number_by_release, open_trips, read_ids, read_records
 
 _NEEDED = ("role", "release", "earliest_departure", "latest_arrival")
 _LONGEST_DATED_DAY_MINUTES = 48 * 60
@@ -37,11 +37,12 @@ def read_requests(path: Path, options: ReadOptions) -> tuple[Requests, datetime.
             raise RideMatchError(f"{path} covers several days. To split it, run: {to_import}")
     for notice in table.notices:
         _log.warning(notice)
+    numbers = number_by_release(minutes["release"][keep])
     requests = Requests(
-        np.arange(1, keep.sum() + 1) if ids is None else np.array(ids.filter(keep).to_list(), str),
+        numbers if ids is None else np.array(ids.filter(keep).to_list(), str),
         records.is_driver[keep] == 1,
-        records.origin[keep],
-        records.destination[keep],
+        records.ends.origin[keep],
+        records.ends.destination[keep],
         *(minutes[field][keep] for field in _NEEDED[1:]),
     )
     return requests, date
@@ -51,5 +52,5 @@ def _refuse_faults(records: Records, to_import: str) -> None:
     table, ledger = records.table, records.ledger
     if repeats := ledger.faults.pop("duplicate id", None):  # The user asked for these to go.
         table.notices.append(f"{table.name}: rows left out for a duplicate id: {repeats.count:,}.")
-    if found := ledger.describe(table.name, table.unit):
+    if found := ledger.describe():
         raise RideMatchError("\n".join([*found, f"Mend these rows, or drop them: {to_import}"]))

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from ...core import RideMatchError, Travel, check_choice, check_count, check_number, check_switch
@@ -79,6 +81,9 @@ class ImportOptions(ReadOptions):
     fit_travel: bool = False
     distance_unit: str | None = None
     duration_unit: str | None = None
+    places: object = None  # a table or data frame of ids and points, GeoJSON, or a shapefile
+    crs: str | None = None  # of `places`, or else of the trips: "EPSG:2263", or a unit such as "km"
+    jitter_km: float = 0.0  # the radius within which each end that is a point is moved
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -88,6 +93,13 @@ class ImportOptions(ReadOptions):
         check_number("slack_minutes", self.slack_minutes)
         check_number("sample", self.sample, high=1, above=True)
         check_switch("fit_travel", self.fit_travel)
+        check_number("jitter_km", self.jitter_km, high=100)
+        if isinstance(self.places, PathLike):
+            object.__setattr__(self, "places", Path(self.places))
+        if isinstance(self.places, str) and not self.places:
+            raise RideMatchError("places must name a file, not ''.")
+        if self.crs is not None:  # An EPSG number and a pyproj.CRS both read well as text.
+            object.__setattr__(self, "crs", str(self.crs))
         if self.max_radius_km is not None:
             check_number("max_radius_km", self.max_radius_km, above=True)
         lead = self.lead_minutes

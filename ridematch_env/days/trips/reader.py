@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from ...core import Floats, RideMatchError, great_circle_km
+from ...core import Floats, Ints, RideMatchError
 from ..formats.request_csv import COLUMNS, unescape
 from ..tables.any_format import open_table
 from ..tables.table import Table
@@ -15,7 +15,9 @@ from .column_words import meanings
 from .columns import MELBOURNE_FIRST_RIDER, Layout, choose_columns, header_score, unused_calendar
 from .day_clock import TIME_FIELDS, Timeline, read_timeline
 from .options import ReadOptions
+from .places.locating import Places
 from .row_faults import Ledger
+from .trip_ends import Ends, ends_from_coordinates, ends_from_places
 
 _MAX_ID_LENGTH = 200
 _EXTRAS = ("end_time", "end_date", "duration", "distance")  # Only an import uses these.
@@ -30,30 +32,38 @@ class Records:
     decimal: str
     ledger: Ledger
     is_driver: Floats  # (rows,) 1 or 0
-    origin: Floats  # (rows, 2)
-    destination: Floats  # (rows, 2)
+    ends: Ends
     timeline: Timeline
 
 
-def open_trips(source: object, options: ReadOptions) -> tuple[Table, Layout]:
+def open_trips(
+    source: object, options: ReadOptions, places: Places | None = None
+) -> tuple[Table, Layout]:
     table = open_table(source, options, partial(header_score, options=options))
-    return table, choose_columns(table, options)
+    return table, choose_columns(table, options, places)
 
 
 def read_records(
-    table: Table, layout: Layout, options: ReadOptions, *, as_day: bool, start_hour: float = 0.0
+    table: Table,
+    layout: Layout,
+    options: ReadOptions,
+    *,
+    as_day: bool,
+    start_hour: float = 0.0,
+    places: Places | None = None,
 ) -> Records:
     """With `as_day`, the table is one finished day, in which nothing may be left blank."""
     positions = {f: at for f, at in layout.positions.items() if not as_day or f not in _EXTRAS}
     body = table.read(sorted(set(positions.values())))
     columns = {field: body.columns[at].alias(table.header[at]) for field, at in positions.items()}
-    ledger = Ledger(body.lines)
+    ledger = Ledger(table.name, table.unit, body.lines)
     ledger.flag(body.malformed, "wrong number of cells")
-    latitude = columns.get("origin_lat", pl.Series()).head(1000).cast(pl.String)
-    commas = latitude.str.contains(",", literal=True).sum() > len(latitude) / 2
-    decimal = options.decimal or ("comma" if commas else "point")
+    decimal = options.decimal or cell_values.decimal_mark(columns.get("origin_lat", pl.Series()))
     try:
-        origin, destination = _places(columns, ledger, options, as_day)
+        if places is not None and layout.names_places:
+            ends = ends_from_places(columns, ledger, options, places)
+        else:
+            ends = ends_from_coordinates(columns, ledger, options, as_day)
         timeline = read_timeline(
             columns,
             options,
@@ -84,65 +94,7 @@ def read_records(
             is_driver = cell_values.roles(role, person[0] if person else None)
         ledger.flag(np.isnan(is_driver), "role is neither driver nor rider", role)
     table.notices += timeline.notices
-    return Records(table, columns, decimal, ledger, is_driver, origin, destination, timeline)
-
-
-def _places(
-    columns: dict[str, pl.Series], ledger: Ledger, options: ReadOptions, as_day: bool
-) -> tuple[Floats, Floats]:
-    ends, sources = [], []
-    for place in ("origin", "destination"):
-        if place in columns:
-            source = [columns[place]]
-            end = cell_values.points(source[0], last=place == "destination")
-        else:
-            source = [columns[f"{place}_lat"], columns[f"{place}_lon"]]
-            end = np.column_stack([cell_values.degrees(column) for column in source])
-        ends.append(end[:, ::-1] if options.coordinates == "swapped" else end)
-        sources.append(source)
-    for end, source in zip(ends, sources, strict=True):
-        for column in source if np.isnan(end).any() else ():
-            ledger.flag(cell_values.blanks(column), "blank coordinates", column)
-    for end, source in zip(ends, sources, strict=True):
-        ledger.flag(np.isnan(end).any(axis=1), "unreadable coordinates", *source)
-
-    placed = ledger.good & ends[0].any(axis=1) & ends[1].any(axis=1)
-    centres = np.zeros((2, 2))
-    if placed.any():
-        centres = np.array([np.median(end[placed], axis=0) for end in ends])
-        if options.coordinates is None:
-            _refuse_swapped(centres, [source[0].name for source in sources])
-    for end, source in zip(ends, sources, strict=True):
-        # Zero stands for "unknown", except in a city on the equator or the prime meridian.
-        zero = ((end == 0) & (np.abs(centres[0]) > 2)).any(axis=1)
-        ledger.flag(zero if as_day else zero | ~end.any(axis=1), "zero coordinates", *source)
-    for end, source in zip(ends, sources, strict=True):
-        ledger.flag((np.abs(end) > (90, 180)).any(axis=1), "coordinates out of range", *source)
-    return ends[0], ends[1]
-
-
-def _refuse_swapped(centres: Floats, names: list[str]) -> None:
-    if np.abs(centres).max() > 180:
-        raise RideMatchError(
-            f"{names[0]!r} and the other coordinates are near {centres[0, 0]:g}, "
-            f"{centres[0, 1]:g}, which is not in degrees. Convert them to WGS 84 latitude and "
-            "longitude."
-        )
-    apart, crossed = (great_circle_km(centres[0], end) for end in (centres[1], centres[1, ::-1]))
-    if apart > 500 and crossed < apart / 5:
-        raise RideMatchError(
-            f"Latitude and longitude seem swapped at one end: trips start near "
-            f"{centres[0].round(2).tolist()} and end near {centres[1].round(2).tolist()}. Name the "
-            "right columns with --column, or confirm them with --coordinates as-named."
-        )
-    latitude, longitude = centres[0]
-    # No city lies south of 56°S or north of 72°N.
-    if not -56 < latitude < 72 and -56 < longitude < 72:
-        raise RideMatchError(
-            f"Latitude and longitude seem swapped: the trips would start near latitude "
-            f"{latitude:.2f}, longitude {longitude:.2f}. Set --coordinates swapped to exchange "
-            "them, or --coordinates as-named to keep them."
-        )
+    return Records(table, columns, decimal, ledger, is_driver, ends, timeline)
 
 
 def _discard_late_release(
@@ -194,18 +146,31 @@ def read_ids(records: Records, options: ReadOptions) -> pl.Series | None:
     ledger.flag(ids.is_null().to_numpy(), "blank id", column)
     too_long = (ids.str.len_chars() > _MAX_ID_LENGTH).fill_null(False).to_numpy()
     ledger.flag(too_long, f"id longer than {_MAX_ID_LENGTH} characters", column)
+    flag_repeated_ids(ids, ledger, options, np.zeros(len(ids), np.int64))
+    return ids
 
+
+def flag_repeated_ids(ids: pl.Series, ledger: Ledger, options: ReadOptions, group: Ints) -> None:
+    """An id may stand once in each group of rows."""
     rows = np.flatnonzero(ledger.good)
+    keys = pl.DataFrame({"id": ids.gather(rows), "group": group[rows]})
     repeated = np.zeros(len(ids), bool)
-    repeated[rows] = ~ids.gather(rows).is_first_distinct().to_numpy()
+    repeated[rows] = ~keys.select(pl.struct(pl.all()).is_first_distinct()).to_series().to_numpy()
     if repeated.any() and options.duplicate_ids is None:
         again = int(repeated.argmax())
-        first = int(((ids == ids[again]).fill_null(False).to_numpy() & ledger.good).argmax())
+        same = (ids == ids[again]).fill_null(False).to_numpy() & (group == group[again])
+        first = int((same & ledger.good).argmax())
+        both = f"{ledger.unit}s {ledger.lines[first]} and {ledger.lines[again]}"
+        if ledger.files[first] != ledger.files[again]:
+            both = f"{ledger.unit} {ledger.lines[again]} and in {ledger.where(first)}"
         raise RideMatchError(
-            f"{records.table.name}: duplicate id {ids[again]!r} in {column.name!r}, on "
-            f"{records.table.unit}s {ledger.lines[first]} and {ledger.lines[again]} (repeats in "
-            f"all: {repeated.sum():,}). Set --duplicate-ids renumber to keep every row under a "
-            "new id, or --duplicate-ids first to keep only the first of each."
+            f"{ledger.names[ledger.files[again]]}: duplicate id {ids[again]!r} in {ids.name!r}, on "
+            f"{both} (repeats in all: {repeated.sum():,}). Set --duplicate-ids renumber to keep "
+            "every row under a new id, or --duplicate-ids first to keep only the first of each."
         )
-    ledger.flag(repeated, "duplicate id", column)
-    return ids
+    ledger.flag(repeated, "duplicate id", ids)
+
+
+def number_by_release(release: Floats) -> Ints:
+    """Made-up ids, from 1. In any other order, their gaps would count the requests to come."""
+    return np.argsort(np.argsort(release, kind="stable")) + 1

@@ -9,9 +9,9 @@ from .cell_values import clock_durations, numbers
 from .column_words import meanings
 from .day_clock import MINUTES_PER
 from .options import ImportOptions
+from .projection import KM_PER
 from .reader import Records
 
-_KM_PER = {"km": 1.0, "miles": 1.609344, "metres": 0.001, "feet": 0.0003048}
 # Each range is narrower than the step between two units, so at most one unit fits.
 _TYPICAL_DETOUR = (1.05, 1.68)
 _TYPICAL_STRAIGHT_KMH = (2.0, 110.0)
@@ -29,17 +29,17 @@ def read_distances(records: Records, straight_km: Floats, options: ImportOptions
     values = numbers(column, records.decimal, certain=options.decimal is not None)
     if not (values > 0).any():
         return None
-    unit = options.distance_unit or _named(column.name, _KM_PER)
+    unit = options.distance_unit or _named(column.name, KM_PER)
     if unit is None:
         detour = _typical_ratio(records, values, straight_km, straight_km)
         low, high = _TYPICAL_DETOUR
-        unit = next((unit for unit, km in _KM_PER.items() if low <= detour * km <= high), None)
+        unit = next((unit for unit, km in KM_PER.items() if low <= detour * km <= high), None)
     if unit is None:
         raise RideMatchError(
             f"The unit of {column.name!r} cannot be told from its name or its size. "
-            f"Set --distance-unit to one of {', '.join(_KM_PER)}."
+            f"Set --distance-unit to one of {', '.join(KM_PER)}."
         )
-    return Measure(values * _KM_PER[unit], f"{column.name}, in {unit}")
+    return Measure(values * KM_PER[unit], f"{column.name}, in {unit}")
 
 
 def read_durations(records: Records, straight_km: Floats, options: ImportOptions) -> Measure | None:

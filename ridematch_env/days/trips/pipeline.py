@@ -1,0 +1,153 @@
+"""The steps of an import: read and screen each file, join them, and make the days."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core import Floats, GreatCircleTravel, RideMatchError, Travel, great_circle_km
+from ...core.travel import measure
+from .filling import build_days, describe_rules, draw_points
+from .import_result import ImportResult
+from .joining import TripFile, Trips, join
+from .options import ImportOptions
+from .places.locating import Places
+from .reader import open_trips, read_ids, read_records
+from .recorded_lengths import Measure, read_distances, read_durations
+from .row_faults import Ledger
+from .screening import drop_impossible_times, drop_outliers, note_clock_change
+from .travel_fit import fit_travel
+
+_CROWDED_DAY = 50_000
+
+
+def make_days(sources: Sequence[tuple[str, object]], options: ImportOptions) -> ImportResult:
+    """Each source is a path or a frame, with the name for its day if it has no dates."""
+    places = None if options.places is None else Places(options)
+    files, centres, radii = zip(
+        *(_read_file(name, source, options, places) for name, source in sources), strict=True
+    )
+    trips = join(files, options)
+    ledger, centre = trips.ledger, np.median(centres, axis=0)
+    if great_circle_km(centre, np.array(centres)).max() > max(radii) / 2:
+        trips.notices.append("The files seem to cover different cities. Import each on its own.")
+    draw_points(trips, places, options)
+
+    travel, fit = options.travel or GreatCircleTravel(), None
+    if options.fit_travel:
+        travel, fit = _fit(trips, files)
+    trip_minutes = np.zeros(len(ledger.good))
+    trip_minutes[ledger.good] = measure(
+        travel, trips.origin[ledger.good], trips.destination[ledger.good]
+    )[1]
+    ledger.flag(np.isinf(trip_minutes), "no route")
+    _require_rows(ledger)
+    days = list(build_days(trips, trip_minutes, travel, options))
+
+    faults = dict(sorted(ledger.faults.items(), key=lambda item: (-item[1].count, item[0])))
+    firsts = {reason: fault.first_rows for reason, fault in faults.items()}
+    notices = (places.file.notices if places else []) + trips.notices
+    return ImportResult(
+        days=days,
+        files=[],
+        rows_read=len(ledger.good),
+        rows_kept=int(ledger.good.sum()),
+        dropped={reason: fault.count for reason, fault in faults.items()},
+        first_lines={reason: ledger.lines[rows].tolist() for reason, rows in firsts.items()},
+        first_sources={
+            reason: [ledger.names[file] for file in ledger.files[rows]]
+            for reason, rows in firsts.items()
+        },
+        columns=trips.columns | ({"place_id": places.label} if places and places.label else {}),
+        made_up=describe_rules(trips, places, options),
+        centre=(round(float(centre[0]), 4), round(float(centre[1]), 4)),
+        radius_km=max(radii),
+        travel=travel,
+        fit=fit,
+        notices=notices + _advice(trips, max(len(day.requests) for day in days), options),
+    )
+
+
+def _read_file(
+    name: str, source: object, options: ImportOptions, places: Places | None
+) -> tuple[TripFile, Floats, float]:
+    """The file, with the centre and the radius of its trips."""
+    table, layout = open_trips(source, options, places)
+    if places is not None and not layout.names_places:  # The projection is that of the places.
+        options = dataclasses.replace(options, crs=None)
+    records = read_records(
+        table, layout, options, as_day=False, start_hour=options.start_hour, places=places
+    )
+    _require_rows(records.ledger)
+    centre, radius_km = drop_outliers(records, options.max_radius_km)
+    straight_km = great_circle_km(records.ends.origin, records.ends.destination)
+    durations = read_durations(records, straight_km, options)
+    drop_impossible_times(records, durations.values if durations else None)
+    note_clock_change(records, options)
+    ids = read_ids(records, options)
+    _require_rows(records.ledger)
+    distances = read_distances(records, straight_km, options) if options.fit_travel else None
+    return TripFile(name, records, ids, distances, durations), centre, radius_km
+
+
+def _require_rows(ledger: Ledger) -> None:
+    if len(ledger.good) == 0:
+        raise RideMatchError(f"{ledger.names[0]} has a header but no trips.")
+    if not ledger.good.any():
+        fix = "No row can be kept. If a wrong column was used, name the right one with --column."
+        raise RideMatchError("\n".join([*ledger.describe(), fix]))
+
+
+def _fit(trips: Trips, files: Sequence[TripFile]) -> tuple[Travel, dict[str, Any]]:
+    good = trips.ledger.good
+
+    def joined(measures: list[Measure | None]) -> tuple[Floats | None, str | None]:
+        values = [
+            part.values if part else np.full(len(file.records.is_driver), np.nan)
+            for part, file in zip(measures, files, strict=True)
+        ]
+        source = next((part.source for part in measures if part), None)
+        return np.concatenate(values)[good] if source else None, source
+
+    km, distance = joined([file.distances for file in files])
+    minutes, duration = joined([file.durations for file in files])
+    fit = fit_travel(great_circle_km(trips.origin[good], trips.destination[good]), km, minutes)
+    return fit.travel, {
+        "distance": distance,
+        "distance_trips": fit.distance_trips,
+        "r_squared": fit.r_squared,
+        "duration": duration,
+        "speed_trips": fit.speed_trips,
+    }
+
+
+def _advice(trips: Trips, busiest: int, options: ImportOptions) -> list[str]:
+    ledger, notices = trips.ledger, []
+    lost = {reason: fault.count for reason, fault in ledger.faults.items()}
+    lost.pop("not in the sample", None)
+    if lost.get("far outlier", 0) > 0.05 * len(ledger.good):
+        notices.append(
+            "Many trips are far outliers. If the file covers several cities, import each on its "
+            "own; to keep them all, raise --max-radius-km."
+        )
+    elif sum(lost.values()) > 0.25 * len(ledger.good):
+        worst = max(lost, key=lambda reason: lost[reason])
+        fault = ledger.faults[worst]
+        notices.append(
+            f"Over a quarter of the rows were dropped, most as {worst!r}. Check "
+            + ledger.where(fault.first_rows[0])
+            + (f", where {fault.example}." if fault.example else ".")
+        )
+    named = ledger.good & (trips.places[:, 0] >= 0)
+    if still := int((named & (trips.origin == trips.destination).all(axis=1)).sum()):
+        notices.append(
+            f"{still:,} of the trips end at the very point where they start. If the points stand "
+            "for zones, spread the ends with --jitter-km, or give --places the zones' shapes."
+        )
+    if busiest > _CROWDED_DAY:
+        notices.append(
+            f"The busiest day has {busiest:,} requests, and pairs grow with the square of that. "
+            f"For a quick first look, import with --sample {options.sample * 5000 / busiest:.1g}."
+        )
+    return notices

@@ -1,0 +1,52 @@
+"""Projected or planar x and y as latitude and longitude."""
+
+import importlib
+from types import ModuleType
+
+import numpy as np
+
+from ...core import Floats, RideMatchError
+from ...core.travel import EARTH_RADIUS_KM
+
+KM_PER = {"km": 1.0, "miles": 1.609344, "metres": 0.001, "feet": 0.0003048}
+KM_PER_DEGREE = np.pi / 180 * EARTH_RADIUS_KM
+CRS_ADVICE = (
+    "Name their projection with --crs, as in --crs EPSG:32618, or for a plain grid its unit: "
+    f"--crs {', '.join(KM_PER)}."
+)
+_SPELLINGS = {"m": "metres", "meters": "metres", "mi": "miles", "ft": "feet"}
+_GRID_LONGITUDE = -30.0  # The open Atlantic, so that nobody takes a grid for a real place.
+_GRID_STEP_KM = 500
+
+
+def geo_library(name: str) -> ModuleType:
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise RideMatchError(
+            "Shapes and projections need the geo extra: pip install 'ridematch-env[geo]'."
+        ) from None
+
+
+def to_degrees(points: Floats, crs: str) -> Floats:
+    """(..., 2) latitude and longitude from y and x. `crs` is a unit, or anything PROJ knows."""
+    unit = _SPELLINGS.get(crs.lower(), crs.lower())
+    if unit in KM_PER:
+        return _lay_on_equator(points * KM_PER[unit])
+    pyproj = geo_library("pyproj")
+    try:
+        transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise RideMatchError(f"The projection {crs[:60]!r} is unknown. {CRS_ADVICE}") from None
+    y, x = points.reshape(-1, 2).T.tolist() if points.size == 2 else points.reshape(-1, 2).T
+    longitude, latitude = transformer.transform(x, y)
+    # Rounding removes last-digit differences between machines' maths libraries.
+    return np.column_stack([latitude, longitude]).reshape(points.shape).round(7)
+
+
+def _lay_on_equator(km: Floats) -> Floats:
+    """Lengths keep to 0.1%. The grid moves in whole steps, so that a city's files line up."""
+    north = km[..., 0][np.isfinite(km[..., 0])]
+    middle = _GRID_STEP_KM * round(np.median(north) / _GRID_STEP_KM) if north.size else 0
+    longitude = (km[..., 1] / KM_PER_DEGREE + _GRID_LONGITUDE + 180) % 360 - 180
+    return np.stack([(km[..., 0] - middle) / KM_PER_DEGREE, longitude], axis=-1).round(7)
