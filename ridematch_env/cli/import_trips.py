@@ -69,6 +69,7 @@ def _shared_options(function: Callable[..., Any]) -> Callable[..., Any]:
     help="Drop trips further than this from the centre.  [default: 100, more for a wide region]",
 )
 @click.option("--fit-travel", is_flag=True, help="Fit the travel model to the file's own trips.")
+@choice("times", "Accept times that the durations contradict, or that seem to lack AM/PM.")
 @choice("distance_unit", "The unit of the distance column.")
 @choice("duration_unit", "The unit of the duration column.")
 @_shared_options

@@ -15,7 +15,15 @@ import numpy as np
 import polars as pl
 
 from ...core import RideMatchError
-from .header_row import HEADER_SEARCH_LINES, Blocks, HeaderScore, Row, find_header, from_rows
+from .header_row import (
+    HEADER_SEARCH_LINES,
+    Blocks,
+    Header,
+    HeaderScore,
+    Row,
+    find_header,
+    from_rows,
+)
 from .table import Body, Table, TableOptions, trim
 from .text_files import open_text, survey
 
@@ -35,22 +43,22 @@ def from_text(path: Path, options: TableOptions, score: HeaderScore) -> Table:
 
     marks = [mark for mark in ",;\t|" if any(mark in line for line in start)] or [","]
     found = {mark: find_header(lines_split_by(mark), score) for mark in marks}
-    delimiter = max(found, key=lambda mark: found[mark][0])
-    header_line, header = found[delimiter][1]
+    delimiter = max(found, key=lambda mark: found[mark].rank)
+    header = found[delimiter]
 
     def blocks(positions: list[int]) -> Blocks:
         with open_text(path, encoding, guessed=guessed) as text:
-            done = len(list(islice(text, header_line)))
+            done = len(list(islice(text, header.line)))
             while lines := text.readlines(_BLOCK_CHARACTERS):
                 if positions and _regular(lines, delimiter, header):
-                    yield _read_regular(lines, done, delimiter, len(header), positions)
+                    yield _read_regular(lines, done, delimiter, len(header.names), positions)
                     done += len(lines)
                 else:  # A quoted line break can carry the last row past the block.
                     reader = _reader(chain(lines, text), delimiter)
-                    yield _rows(path, reader, done, len(lines), len(header))
+                    yield _rows(path, reader, done, len(lines), len(header.names))
                     done += reader.line_num
 
-    table = from_rows(str(path), blocks, (header_line, header), options, "line")
+    table = from_rows(str(path), blocks, header, options, "line")
     if guessed:
         table.notices.append(
             f"{path} is not UTF-8 and was read as {encoding}. If that is wrong, set --encoding."
@@ -80,15 +88,18 @@ def _rows(path: Path, reader: Any, done: int, count: int, width: int) -> Iterato
         yield done + before + 1, cells
 
 
-def _regular(lines: list[str], delimiter: str, header: list[str]) -> bool:
+def _regular(lines: list[str], delimiter: str, header: Header) -> bool:
     """Whether every line is a full row of data: not blank, a comment or the header again."""
-    if len(header) > _WIDEST_REGULAR:
+    if len(header.names) > _WIDEST_REGULAR:
         return False
     text, mark = pl.Series(lines), f"[{delimiter}]"
     cell = rf'(?:"[^"\r\n]*"|[^"\r\n{delimiter}]*)'
-    full = text.str.contains(rf"^{cell}(?:{mark}{cell}){{{len(header) - 1}}}{mark}*(?:\r?\n)?$")
+    full = text.str.contains(
+        rf"^{cell}(?:{mark}{cell}){{{len(header.names) - 1}}}{mark}*(?:\r?\n)?$"
+    )
     other = text.str.contains(r"^[^a-zA-Z0-9]*(#|$)")
-    other |= text.str.contains(max(header, key=len), literal=True)
+    if header.written:
+        other |= text.str.contains(max(header.names, key=len), literal=True)
     return bool((full & ~other).all())
 
 

@@ -43,8 +43,8 @@ def from_workbook(path: Path, options: TableOptions, score: HeaderScore) -> Tabl
         cause = str(error).splitlines()[0]
         raise RideMatchError(f"{path} is not a readable workbook ({cause}).") from None
     found = {name: find_header(rows_of(sheet), score) for name, sheet in sheets.items()}
-    best = max(found, key=lambda name: found[name][0])
-    rivals = [name for name in found if found[name][0][0] == found[best][0][0] > 0]
+    best = max(found, key=lambda name: found[name].rank)
+    rivals = [name for name in found if found[name].rank[0] == found[best].rank[0] > 0]
     if len(rivals) > 1:
         raise RideMatchError(
             f"{path} has trips on several sheets ({', '.join(rivals)}). Choose one with --sheet."
@@ -53,4 +53,4 @@ def from_workbook(path: Path, options: TableOptions, score: HeaderScore) -> Tabl
     def blocks(_: list[int]) -> Blocks:
         yield rows_of(sheets[best])
 
-    return from_rows(str(path), blocks, found[best][1], options, "row")
+    return from_rows(str(path), blocks, found[best], options, "row")

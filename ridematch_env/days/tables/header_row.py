@@ -1,8 +1,10 @@
 """Find the header among rows of text, and the records below it."""
 
+import re
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -16,19 +18,39 @@ Row = tuple[int, list[str]]  # the line on which it starts, and its cells
 # A source gives blocks of rows. Told which columns are wanted, it may give a block as a Body.
 Blocks = Generator[Iterable[Row] | Body, None, None]
 HEADER_SEARCH_LINES = 100
+_LIKE_A_VALUE = re.compile(r"[-+]?\d+([.,]\d+)?|\d.*\d:\d\d.*")
 
 
-def find_header(rows: Iterator[Row], score: HeaderScore) -> tuple[tuple[int, int], Row]:
-    """The first row that scores best, or else the first of the widest, with its rank."""
-    best: tuple[tuple[int, int], Row] = ((0, 0), (0, []))
+class Header(NamedTuple):
+    rank: tuple[int, int]  # its score and its width
+    line: int  # The records start after this one.
+    names: list[str]
+    written: bool = True  # Otherwise the names are positions, from "1".
+
+
+def find_header(rows: Iterator[Row], score: HeaderScore) -> Header:
+    """The first row that scores best, or else the first of the widest, unless that is data."""
+    best, first_record = Header((0, 0), 0, []), None
     for line, cells in islice(rows, HEADER_SEARCH_LINES):
         cells = [cell.strip(PADDING) for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
         rank = (score(cells), len(cells))
-        if rank[0] > best[0][0] or (best[0][0] == 0 and rank > best[0]):
-            best = (rank, (line, cells))
+        if first_record is None and _is_record(cells):
+            first_record = line
+        if rank[0] > best.rank[0] or (best.rank[0] == 0 and rank > best.rank):
+            best = Header(rank, line, cells)
+    if best.rank[0] == 0 and first_record is not None and first_record <= best.line:
+        positions = [str(at + 1) for at in range(len(best.names))]
+        return Header(best.rank, first_record - 1, positions, written=False)
     return best
+
+
+def _is_record(cells: list[str]) -> bool:
+    values = [cell for cell in cells if _LIKE_A_VALUE.fullmatch(cell)]
+    # pandas writes 0, 1, 2 as the header of a frame that has none.
+    counting = any(values == [str(n) for n in range(at, at + len(values))] for at in (0, 1))
+    return len(values) >= max(2, len(cells) / 3) and not counting
 
 
 def _records(rows: Iterable[Row], header_line: int, header: list[str]) -> Iterator[Row]:
@@ -55,9 +77,13 @@ def _body(rows: list[Row], positions: list[int], width: int) -> Body:
 
 
 def from_rows(
-    name: str, blocks: Callable[[list[int]], Blocks], found: Row, options: TableOptions, unit: str
+    name: str,
+    blocks: Callable[[list[int]], Blocks],
+    found: Header,
+    options: TableOptions,
+    unit: str,
 ) -> Table:
-    header_line, header = found
+    header_line, header = found.line, found.names
     if not header:
         raise RideMatchError(f"{name} is empty; it needs at least a header.")
     with closing(blocks([])) as start:
@@ -89,4 +115,4 @@ def from_rows(
         columns = {at: pl.concat([part.columns[at] for part in parts]) for at in positions}
         return Body(columns, lines, malformed)
 
-    return Table(name, header, sample, read, unit)
+    return Table(name, header, sample, read, unit, found.written)

@@ -16,6 +16,7 @@ ROLE_WORDS = {
 _SWITCH_WORDS = {"1": 1.0, "1.0": 1.0, "true": 1.0, "yes": 1.0}
 _SWITCH_WORDS |= {"0": 0.0, "0.0": 0.0, "false": 0.0, "no": 0.0}
 _MISSING_WORDS = ["na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n", "-"]
+_MISSING_WORDS += ["0000-00-00", "0000-00-00 00:00:00"]
 LIKE_A_POINT = re.compile(r"\d\.\d+[\s,;]+-?\d+\.\d")
 _NUMBER = r"[-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?"
 

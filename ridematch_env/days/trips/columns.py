@@ -9,12 +9,24 @@ from ..formats.request_csv import COLUMNS
 from ..tables.table import Table
 from .cell_values import LIKE_A_POINT, ROLE_WORDS
 from .column_words import UNKNOWN, meanings, squash
+from .date_parts import PARTS, add_parts
+from .header_names import bare_names, merged_coordinates
 from .named_columns import listing, position_of
 from .options import ReadOptions
 from .places.locating import Places
 from .places.place_columns import place_columns
 
-FIELDS = (*COLUMNS, "origin", "destination", "date", "end_time", "end_date", "duration", "distance")
+FIELDS: tuple[str, ...] = (
+    *COLUMNS,
+    "origin",
+    "destination",
+    "date",
+    "end_time",
+    "end_date",
+    "duration",
+    "distance",
+)
+FIELDS += PARTS
 COORDINATES = ("origin_lat", "origin_lon", "destination_lat", "destination_lon")
 PLACE_FIELDS = ("place_id", "place_lat", "place_lon")  # columns of the file of places
 MELBOURNE_FIRST_RIDER = 100_000
@@ -109,8 +121,9 @@ def _time_reading(words: set[str], doubt: int) -> tuple[str, int] | None:
 
 def header_score(cells: Sequence[str], options: ReadOptions) -> int:
     """How many fields a row would name if it were the header."""
-    chosen = {squash(name) for name in options.columns.values()} - {""}
-    words = [cell for cell in cells[:500] if cell[:1] not in "-0123456789"]
+    # A number is a position, and a row of data may well hold it.
+    chosen = {squash(name) for name in options.columns.values() if not name.isdecimal()} - {""}
+    words = bare_names([cell for cell in cells[:500] if cell[:1] not in "-0123456789"])
     named = {reading[0] for word in words if (reading := _reading(word))}
     count = len(named) + (len(chosen & set(map(squash, cells))) if chosen else 0)
     return count if count > 1 else 0  # One cell of a title or a record can match by chance.
@@ -137,7 +150,8 @@ def _fits(field: str, name: str, values: list[str], rank: int) -> bool:
 
 def choose_columns(table: Table, options: ReadOptions, places: Places | None) -> Layout:
     """Recognise the columns, with `options.columns` taking precedence."""
-    squashed = [squash(name) for name in table.header]
+    names = bare_names(table.header) if table.has_header else [""] * len(table.header)
+    squashed = [squash(name) for name in names]
     melbourne = set(_MELBOURNE.values()) <= set(squashed)
     chosen = _overrides(table, options)
     taken = set(chosen.values())
@@ -145,7 +159,7 @@ def choose_columns(table: Table, options: ReadOptions, places: Places | None) ->
         known = _MELBOURNE | _MELBOURNE_EXTRAS
         chosen = {f: squashed.index(n) for f, n in known.items() if n in squashed} | chosen
 
-    for field, ranked in _candidates(table, taken).items():
+    for field, ranked in _candidates(table, names, taken).items():
         if field in chosen or (field.endswith("date") and _dated_already(table, chosen, field)):
             continue
         tied = [position for rank, position in ranked if rank == min(ranked)[0]]
@@ -157,36 +171,53 @@ def choose_columns(table: Table, options: ReadOptions, places: Places | None) ->
         if len(tied) == 1:
             chosen[field] = tied[0]
             continue
-        names = " and ".join(repr(table.header[position]) for position in tied)
+        rivals = " and ".join(repr(table.header[position]) for position in tied)
         fix = f"Choose with --column '{field}={table.header[tied[0]]}'."
         if field in COLUMNS[1:] or field == "date":
-            raise RideMatchError(f"{table.name}: {names} could each be {field}. {fix}")
-        table.notices.append(f"{names} could each be {field}, so none was used. {fix}")
+            raise RideMatchError(f"{table.name}: {rivals} could each be {field}. {fix}")
+        table.notices.append(f"{rivals} could each be {field}, so none was used. {fix}")
 
+    # A finished day counts its minutes from its own start, whatever else the table holds.
+    if not {"role", *COLUMNS[-3:]} <= set(chosen):
+        add_parts(table, names, chosen)
     positions = {field: position for field, position in chosen.items() if position is not None}
     for clock, date in (("earliest_departure", "date"), ("end_time", "end_date")):
         # A lone "Start date" holds the time of day too.
-        if date not in positions or clock in chosen:
+        if date not in positions or clock in chosen or (date == "date" and "hour" in positions):
             continue
         if "release" not in positions or any(":" in v for v in table.sample(positions[date])):
             positions[clock] = positions.pop(date)
-    names_places = places is not None and _use_place_ids(table, positions, taken, places)
+    names_places = places is not None and _use_place_ids(table, names, positions, taken, places)
     for place in ("origin", "destination"):
         pair = {f"{place}_lat", f"{place}_lon"}
         if place in positions:
             by_pair = pair <= set(positions) and positions[place] not in taken and not names_places
             for field in {place} if by_pair else pair:
                 positions.pop(field, None)
-    _require_trip(table, positions)
+    _require_trip(table, names, positions)
+    origin = positions.get("origin_lat")
+    if (
+        origin is not None
+        and origin not in taken
+        and table.header[origin][:-2] in merged_coordinates(table.header)
+    ):
+        table.notices.append(
+            "The columns that end in _x were read as the origin, and those in _y as the "
+            "destination. If they were merged the other way round, name them with --column."
+        )
     ordered = {field: positions[field] for field in FIELDS if field in positions}
     return Layout(ordered, melbourne, names_places)
 
 
 def _use_place_ids(
-    table: Table, positions: dict[str, int], named: set[int | None], places: Places
+    table: Table,
+    names: list[str],
+    positions: dict[str, int],
+    named: set[int | None],
+    places: Places,
 ) -> bool:
     """Point `origin` and `destination` at the columns of ids, if the file has them."""
-    found = place_columns(table, table.header, named, places)
+    found = place_columns(table, names, named, places)
     found |= {
         f: at for f, at in positions.items() if f in ("origin", "destination") and at in named
     }
@@ -202,10 +233,12 @@ def _use_place_ids(
     return len(found) == 2
 
 
-def _candidates(table: Table, taken: set[int | None]) -> dict[str, list[tuple[int, int]]]:
+def _candidates(
+    table: Table, names: list[str], taken: set[int | None]
+) -> dict[str, list[tuple[int, int]]]:
     """For each field, the rank and position of the columns that might hold it. Dates come last."""
     candidates: dict[str, list[tuple[int, int]]] = {}
-    for position, name in enumerate(table.header):
+    for position, name in enumerate(names):
         reading = (name.casefold(), -9) if name.casefold() in COLUMNS else _reading(name)
         if reading is None or position in taken:
             continue
@@ -242,6 +275,16 @@ def unused_calendar(table: Table, layout: Layout, options: ReadOptions) -> str |
     """A column that was not used, and that suggests that the rows are of different days."""
     if "date" in options.columns:
         return None
+    if "date" in layout.positions:  # Numbered days: only a longer unit could still part them.
+        longer = [
+            at for at, name in enumerate(table.header) if squash(name) in ("year", "month", "week")
+        ]
+        varied = (
+            at
+            for at in longer
+            if at not in layout.positions.values() and len({*table.sample(at)}) > 1
+        )
+        return next((table.header[at] for at in varied), None)
     for position, name in enumerate(table.header):
         unused = position not in layout.positions.values()
         if (
@@ -268,21 +311,22 @@ def _overrides(table: Table, options: ReadOptions) -> dict[str, int | None]:
     return chosen
 
 
-def _require_trip(table: Table, positions: dict[str, int]) -> None:
+def _require_trip(table: Table, names: list[str], positions: dict[str, int]) -> None:
     missing = [f for f in COORDINATES if f not in positions and f[:-4] not in positions]
-    if "earliest_departure" not in positions and "release" not in positions:
+    if not {"earliest_departure", "release", "hour"} & set(positions):
         missing.append("earliest_departure")
     if not missing:
         return
-    ids = place_columns(table, table.header, positions.values(), None)
+    ids = place_columns(table, names, positions.values(), None)
     if set(COORDINATES) <= set(missing) and len(ids) == 2:
-        names = " and ".join(repr(table.header[at]) for at in ids.values())
+        both = " and ".join(repr(table.header[at]) for at in ids.values())
         raise RideMatchError(
-            f"{table.name} gives places as zones, stations or node numbers ({names}), and no "
+            f"{table.name} gives places as zones, stations or node numbers ({both}), and no "
             "coordinates. Import it with --places FILE: a table of ids and coordinates, GeoJSON "
             "or a shapefile."
         )
+    example = f"{missing[0]}={'HEADER' if table.has_header else 'POSITION'}"
     raise RideMatchError(
         f"{table.name} has no column for {', '.join(missing)}. {listing(table)} "
-        f"Name each with --column, as in --column {missing[0]}=HEADER."
+        f"Name each with --column, as in --column {example}."
     )

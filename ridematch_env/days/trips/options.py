@@ -15,6 +15,7 @@ CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
     "time_unit": ("seconds", "minutes", "hours", "excel"),
     "coordinates": ("as-named", "swapped"),
+    "times": ("as-written",),
     "duplicate_ids": ("renumber", "first"),
     "distance_unit": ("km", "miles", "metres", "feet"),
     "duration_unit": ("milliseconds", "seconds", "minutes", "hours"),
@@ -81,6 +82,7 @@ class ImportOptions(ReadOptions):
     fit_travel: bool = False
     distance_unit: str | None = None
     duration_unit: str | None = None
+    times: str | None = None  # "as-written" accepts times that the durations contradict
     places: object = None  # a table or data frame of ids and points, GeoJSON, or a shapefile
     crs: str | None = None  # of `places`, or else of the trips: "EPSG:2263", or a unit such as "km"
     jitter_km: float = 0.0  # the radius within which each end that is a point is moved

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core import Floats, GreatCircleTravel, RideMatchError, Travel, great_circle_km
 from ...core.travel import measure
+from .cross_checks import check_coordinates, check_times
 from .filling import build_days, describe_rules, draw_points
 from .import_result import ImportResult
 from .joining import TripFile, Trips, join
@@ -80,9 +81,11 @@ def _read_file(
         table, layout, options, as_day=False, start_hour=options.start_hour, places=places
     )
     _require_rows(records.ledger)
-    centre, radius_km = drop_outliers(records, options.max_radius_km)
     straight_km = great_circle_km(records.ends.origin, records.ends.destination)
+    check_coordinates(records, straight_km, options)
+    centre, radius_km = drop_outliers(records, options.max_radius_km)
     durations = read_durations(records, straight_km, options)
+    check_times(records, durations, options)
     drop_impossible_times(records, durations.values if durations else None)
     note_clock_change(records, options)
     ids = read_ids(records, options)

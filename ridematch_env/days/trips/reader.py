@@ -13,6 +13,7 @@ from ..tables.table import Table
 from . import cell_values
 from .column_words import meanings
 from .columns import MELBOURNE_FIRST_RIDER, Layout, choose_columns, header_score, unused_calendar
+from .date_parts import assemble_parts
 from .day_clock import TIME_FIELDS, Timeline, read_timeline
 from .options import ReadOptions
 from .places.locating import Places
@@ -64,8 +65,9 @@ def read_records(
             ends = ends_from_places(columns, ledger, options, places)
         else:
             ends = ends_from_coordinates(columns, ledger, options, as_day)
+        day_numbers = assemble_parts(columns)
         timeline = read_timeline(
-            columns,
+            {f: column for f, column in columns.items() if f != "date" or day_numbers is None},
             options,
             decimal=decimal,
             start_hour=start_hour,
@@ -74,8 +76,15 @@ def read_records(
         )
     except RideMatchError as error:
         raise RideMatchError(f"{table.name}: {error}") from None
+    if day_numbers is not None and not timeline.dated:
+        ledger.flag(np.isnan(day_numbers), "unreadable time", columns["date"])
+        if len(np.unique(day_numbers[ledger.good])) > 1:  # The night belongs to the day before.
+            night = (timeline.departure >= 1440 - 60 * start_hour) & (start_hour > 0)
+            timeline.day = day_numbers - night
+    elif timeline.day is None and timeline.on_clock:
+        timeline.notices.append("The times have no dates, so all rows were taken as one day.")
     if not as_day:
-        if timeline.day is None and (calendar := unused_calendar(table, layout, options)):
+        if not timeline.dated and (calendar := unused_calendar(table, layout, options)):
             raise RideMatchError(
                 f"{table.name}: the times have no dates, but {calendar!r} suggests several days. "
                 "Name a column of whole dates with --column date=HEADER, or take all the rows as "
@@ -121,6 +130,8 @@ def _check_times(
             continue
         column = columns[field]
         blank = cell_values.blanks(column)
+        if field == "end_time" and timeline.unset_end is not None:
+            blank = blank | timeline.unset_end
         if field == lead or as_day:
             ledger.flag(blank, "blank time", column)
         evidence = [column, columns["date"]] if "date" in columns else [column]

@@ -22,14 +22,35 @@ class Measure(NamedTuple):
     source: str  # for the report
 
 
-def read_distances(records: Records, straight_km: Floats, options: ImportOptions) -> Measure | None:
-    if "distance" not in records.columns:
+def recorded_numbers(records: Records, field: str, options: ImportOptions) -> Floats:
+    """The distances or the durations in the file's own unit; NaN if it has none."""
+    if field not in records.columns:
+        return np.full(len(records.is_driver), np.nan)
+    return numbers(records.columns[field], records.decimal, certain=options.decimal is not None)
+
+
+def stated_unit(records: Records, field: str, options: ImportOptions) -> str | None:
+    """The unit that an option or the column's name gives."""
+    units = KM_PER if field == "distance" else MINUTES_PER
+    words = meanings(records.columns[field].name) if field in records.columns else ()
+    return getattr(options, f"{field}_unit") or next((w for w in words if w in units), None)
+
+
+def recorded_span(records: Records) -> Measure | None:
+    """The minutes from each trip's start to its end."""
+    minutes = records.timeline.minutes
+    if "end_time" not in minutes or not np.isfinite(minutes["end_time"]).any():
         return None
-    column = records.columns["distance"]
-    values = numbers(column, records.decimal, certain=options.decimal is not None)
+    with np.errstate(invalid="ignore"):
+        span = minutes["end_time"] - records.timeline.departure
+    return Measure(span, f"{records.columns['end_time'].name}, less the start")
+
+
+def read_distances(records: Records, straight_km: Floats, options: ImportOptions) -> Measure | None:
+    values = recorded_numbers(records, "distance", options)
     if not (values > 0).any():
         return None
-    unit = options.distance_unit or _named(column.name, KM_PER)
+    column, unit = records.columns["distance"], stated_unit(records, "distance", options)
     if unit is None:
         detour = _typical_ratio(records, values, straight_km, straight_km)
         low, high = _TYPICAL_DETOUR
@@ -44,21 +65,19 @@ def read_distances(records: Records, straight_km: Floats, options: ImportOptions
 
 def read_durations(records: Records, straight_km: Floats, options: ImportOptions) -> Measure | None:
     """The duration column comes first, because some cities round their times to 15 minutes."""
-    minutes = records.timeline.minutes
-    between = None
-    if "end_time" in minutes and np.isfinite(minutes["end_time"]).any():
-        with np.errstate(invalid="ignore"):
-            span = minutes["end_time"] - records.timeline.departure
-        between = Measure(span, f"{records.columns['end_time'].name}, less the start")
+    between = recorded_span(records)
     if "duration" not in records.columns:
         return between
     column = records.columns["duration"]
     if (written := clock_durations(column)) is not None:
         return Measure(written, column.name)
-    values = numbers(column, records.decimal, certain=options.decimal is not None)
+    values = recorded_numbers(records, "duration", options)
     if not (values > 0).any():
         return between
-    unit = options.duration_unit or _named(column.name, MINUTES_PER)
+    unit = stated_unit(records, "duration", options)
+    if unit is None and between is not None:
+        ratio = _typical_ratio(records, between.values, values, straight_km)
+        unit = next((unit for unit, size in MINUTES_PER.items() if 0.5 < ratio / size < 2), None)
     if unit is None:
         kmh = 60 * _typical_ratio(records, straight_km, values, straight_km)
         low, high = _TYPICAL_STRAIGHT_KMH
@@ -71,10 +90,6 @@ def read_durations(records: Records, straight_km: Floats, options: ImportOptions
             f"Set --duration-unit to one of {', '.join(MINUTES_PER)}."
         )
     return between
-
-
-def _named(header: str, units: dict[str, float]) -> str | None:
-    return next((word for word in meanings(header) if word in units), None)
 
 
 def _typical_ratio(records: Records, above: Floats, below: Floats, straight_km: Floats) -> float:

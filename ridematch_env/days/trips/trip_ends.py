@@ -20,6 +20,7 @@ class Ends(NamedTuple):
     destination: Floats  # (rows, 2)
     places: Ints  # (rows, 2) as `Places.find` gives them; -1 where the file has coordinates
     axes: list[str]  # the headers of the coordinates
+    from_shapes: bool = False  # A file of shapes leaves no doubt which axis is which.
 
 
 def ends_from_places(
@@ -33,9 +34,10 @@ def ends_from_places(
     for column, place in zip(named, found.T, strict=True):
         ledger.flag(place < 0, "unknown place", column)
     ends = np.where(found.T[..., None] < 0, np.nan, places.file.points[found.T])
-    if ledger.good.any() and options.coordinates is None and places.file.shapes is None:
+    from_shapes = places.file.shapes is not None
+    if ledger.good.any() and options.coordinates is None and not from_shapes:
         _refuse_swapped(np.median(ends[:, ledger.good], axis=1), places.file.name)
-    return Ends(ends[0], ends[1], found, list(places.file.axes))
+    return Ends(ends[0], ends[1], found, list(places.file.axes), from_shapes)
 
 
 def ends_from_coordinates(
@@ -98,5 +100,5 @@ def _refuse_swapped(centres: Floats, name: str) -> None:
         raise RideMatchError(
             f"Latitude and longitude seem swapped: the trips would start near latitude "
             f"{latitude:.2f}, longitude {longitude:.2f}. Set --coordinates swapped to exchange "
-            "them, or --coordinates as-named to keep them."
+            "them, or --coordinates as-named to keep them. If they are not degrees, set --crs."
         )

@@ -131,7 +131,7 @@ def test_a_time_of_day_takes_the_nearest_date(run):
 
 def test_times_without_dates_are_one_day_unless_a_column_says_otherwise(run):
     assert departures(run(["8:00", "25:00"])) == [("trips", 480), ("trips", 1500)]
-    rows = ["1;8:00", "2;9:00"]
+    rows = ["Mon;8:00", "Tue;9:00"]
     with pytest.raises(RideMatchError, match="'day' suggests several days"):
         run(rows, "day;start_time")
     assert run(rows, "day;start_time", columns={"date": ""}).rows_kept == 2

@@ -36,7 +36,7 @@ class PlaceFile:
     labels: dict[str, pl.Series]  # every column or property, as text: any may be the id
     points: Floats  # (n, 2) latitude and longitude; inside the shape, or NaN if there is none
     shapes: Any = None  # (n,) Shapely geometries, longitude first
-    axes: Sequence[str] = ("x", "y")  # what the file calls its coordinates
+    axes: Sequence[str] = ("latitude", "longitude")  # what the file calls its coordinates
     notices: list[str] = field(default_factory=list)
 
 
@@ -220,7 +220,7 @@ def _from_table(source: object, options: ImportOptions) -> PlaceFile:
         for at, name in reversed(list(enumerate(table.header)))
         if at not in axes and body.columns[at].dtype != pl.Duration
     }
-    names: Sequence[str] = ("x", "y")
+    names = PlaceFile.axes
     if axes[0] is not None and axes[1] is not None:
         columns = [body.columns[at].alias(table.header[at]) for at in (axes[0], axes[1])]
         points = cell_values.coordinates(columns, options.decimal, projected=bool(options.crs))
