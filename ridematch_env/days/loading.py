@@ -10,6 +10,7 @@ from pathlib import Path
 from ..core import Day, GreatCircleTravel, RideMatchError, Travel, check_count, check_number
 from .day_files import DayReader, Source, Sources, date_in, date_of_day, expand
 from .history import HISTORY_DAYS, History
+from .on_roads import report_far_points
 from .trips.options import ReadOptions
 
 _log = logging.getLogger(__name__)
@@ -53,6 +54,7 @@ def load_days(
         }
         wanted: dict = {name: value for name, value in changes.items() if value is not None}
         loaded.append(dataclasses.replace(day, **wanted) if wanted else day)
+    report_far_points(loaded)
     return loaded
 
 
