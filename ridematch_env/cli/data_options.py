@@ -97,7 +97,7 @@ TRAVEL_OPTIONS = (
         "--max-road-links", default=MAX_LINKS, show_default=True, help="Refuse a larger network."
     ),
 )
-DATA_OPTIONS = (
+_DATA_OPTIONS = (
     click.option(
         "--data",
         cls=_ManyPaths,
@@ -186,6 +186,12 @@ def take_days(
     return [with_coefficients(day, coefficients) for day in days]
 
 
+def add_data_options(function: Callable[..., Any], *more: Decorator) -> Callable[..., Any]:
+    function = with_options(function, *READING_OPTIONS, topic="Reading files")
+    function = with_options(function, *TRAVEL_OPTIONS, topic="Travel")
+    return with_options(function, *more, *_DATA_OPTIONS, topic="Days")
+
+
 def data_options(function: Callable[..., Any]) -> Callable[..., Any]:
     """Add the options to a command, which receives one `days` argument: None without --data."""
 
@@ -196,4 +202,4 @@ def data_options(function: Callable[..., Any]) -> Callable[..., Any]:
         days = take_days(arguments, *take_travel(arguments))
         return function(days=days, **arguments)
 
-    return with_options(with_days, *DATA_OPTIONS, *TRAVEL_OPTIONS, *READING_OPTIONS)
+    return add_data_options(with_days)

@@ -12,17 +12,14 @@ from ..days import GeneratorConfig, RealSuite, SuiteDay, load_suite, with_travel
 from ..days.cities.real_suite import RECIPES, SPLITS
 from ..days.on_roads import report_far_points
 from .data_options import (
-    DATA_OPTIONS,
     FILE_NAMES,
-    READING_OPTIONS,
     TRAVEL_NAMES,
-    TRAVEL_OPTIONS,
+    add_data_options,
     refuse_typed,
     take_days,
     take_travel,
     typed_options,
 )
-from .option_groups import with_options
 
 _SUITE_NAMES = ("suite_files", "split", "no_history")
 
@@ -122,5 +119,4 @@ def day_options(function: Callable[..., Any]) -> Callable[..., Any]:
         chosen = _choose(arguments)
         return function(chosen=chosen, **arguments)
 
-    shared = (*DATA_OPTIONS, *TRAVEL_OPTIONS, *READING_OPTIONS)
-    return with_options(with_choice, *_OPTIONS, *shared)
+    return add_data_options(with_choice, *_OPTIONS)

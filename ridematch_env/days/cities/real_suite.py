@@ -15,8 +15,9 @@ from ...core.cache import Arrays, cached_arrays
 from ...version import __version__
 from .downloads import download, find
 from .melbourne import MELBOURNE
+from .nyc import NYC
 
-RECIPES = {"melbourne": MELBOURNE}
+RECIPES = {"nyc": NYC, "melbourne": MELBOURNE}
 SPLITS = ("training", "validation", "test")
 _log = logging.getLogger(__name__)
 

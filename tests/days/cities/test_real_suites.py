@@ -34,7 +34,10 @@ def digest(days):
 @needs_data
 @pytest.mark.parametrize(
     ("name", "version", "sizes", "digests"),
-    [("melbourne", 1, [1, 1, 1], ["ae5f9eae2e62", "444d24b7bb48", "bb824788e756"])],
+    [
+        ("nyc", 1, [23, 7, 28], ["c3216211545a", "f324c5b6b283", "4a2de0521bb0"]),
+        ("melbourne", 1, [1, 1, 1], ["ae5f9eae2e62", "444d24b7bb48", "bb824788e756"]),
+    ],
 )
 def test_a_change_to_a_suite_needs_a_new_version(name, version, sizes, digests):
     suite = load_suite(name, SHARED)
@@ -133,3 +136,17 @@ def test_given_files_are_found_and_checked_every_time(files):
         load_suite("melbourne", files)
     with pytest.raises(RideMatchError, match="not a folder"):
         load_suite("melbourne", moved)
+
+
+@needs_data
+def test_a_day_in_new_york_has_the_days_before_it_as_history():
+    suite = load_suite("nyc", SHARED)
+    days = [*suite.training, *suite.validation, *suite.test]
+    assert [day.name for day in days] == [
+        str(d) for d in np.arange("2023-01-02", "2023-03", dtype="M8[D]")
+    ]
+    for position, day in enumerate(days):
+        before = [len(past.requests) for past in days[:position]]
+        history = [len(past) for past in day.forecast.days]
+        assert history == [len(days[0].forecast.days[0]), *before][-40:]
+    assert sum(len(day.requests) for day in suite.test) > 0.95 * 64_783  # February's rows
