@@ -10,14 +10,14 @@ from typing import Any
 
 import click
 
-from ..core import Day, Rules
+from ..core import Rules
 from ..evaluation import Settings
 from ..evaluation.comparison import find_policies
 from ..evaluation.playing.schedule import Schedule, list_days, suite_days
 from ..evaluation.statistics.summary import terminal_tables
 from ..evaluation.statistics.tables import printable
 from ..evaluation.store import Store
-from .data_options import data_options
+from .day_choice import ChosenDays, day_options
 from .option_groups import TopicCommand, topic
 from .rule_options import rule_options
 from .running import (
@@ -54,7 +54,7 @@ def _guard_stdout(function: Callable[..., None]) -> Callable[..., None]:
     metavar="NAME",
     multiple=True,
     required=True,
-    help="stat, myo, myo-matching, evp:N, saa:N, cavity, learned, a path to weights, or "
+    help="stat, myo, myo-matching, evp:N, saa:N, cavity, learned, learned:1, a path to weights, or "
     "module:Class. Repeat it to compare.",
 )
 @click.option(
@@ -69,20 +69,19 @@ def _guard_stdout(function: Callable[..., None]) -> Callable[..., None]:
     type=click.IntRange(min=0),
     default=0,
     show_default=True,
-    help="For the suite's days and the policies' own draws.",
+    help="For generated days and the policies' own draws.",
 )
 @topic("Days")
-@click.option("--suite", type=click.Choice(["paper"]), help="The default without --data.")
+@_guard_stdout
+@day_options
 @click.option(
     "--per-class",
     type=click.IntRange(min=1),
     default=10,
     show_default=True,
-    help="Days of each of the suite's 24 classes.",
+    help="Days of each of the paper suite's 24 classes.",
 )
 @class_option
-@_guard_stdout
-@data_options
 @rule_options
 @worker_options
 @topic("Output")
@@ -96,11 +95,10 @@ def _guard_stdout(function: Callable[..., None]) -> Callable[..., None]:
 def command(
     *,
     policies: Sequence[str],
-    suite: str | None,
     per_class: int,
     classes: Sequence[str],
     seed: int,
-    days: Sequence[Day] | None,
+    chosen: ChosenDays,
     rules: Rules,
     replications: int,
     solver: str,
@@ -115,8 +113,9 @@ def command(
 ) -> None:
     """Compare policies on the same days."""
     processes = local_jobs(jobs, cluster, in_process)
-    if days is not None and (given := typed("suite", "per_class", "classes")):
-        raise click.UsageError(f"{given[0]} chooses generated days, so it cannot go with --data.")
+    if chosen.days is not None and (given := typed("per_class", "classes")):
+        other = f"--suite {chosen.suite.name}" if chosen.suite else "--data"
+        raise click.UsageError(f"{given[0]} chooses generated days, so it cannot go with {other}.")
     if regret_curve and store is None:
         raise click.UsageError("--regret-curve is for `ridematch report`, so it needs --store.")
     settings = Settings(rules, seed, solver, time_limit)
@@ -126,8 +125,8 @@ def command(
     unsolved = store is None and {source.entry_point for source in sources} <= _WITHOUT_SOLVER
     if unsolved and (given := typed("solver", "time_limit")):
         raise click.UsageError(f"{given[0]} is for stat, myo, evp and saa; none is given.")
-    chosen = suite_days(per_class, seed, classes) if days is None else days
-    listed = list_days(chosen, for_store=store is not None)
+    days = chosen.days or chosen.generated(suite_days(per_class, seed, classes))
+    listed = list_days(days, for_store=store is not None)
     schedule.add(sources, listed, settings, replications, Store(store) if store else None)
     code = play(schedule, processes, cluster, store)
     release_stdout()

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 
 from ..core import RideMatchError, Rules
+from ..days import RealSuite
 from .playing.schedule import DaysLike, Schedule, list_days
 from .policies import PolicyLike, PolicySource, find_policy
 from .records import Failure, Run, Settings
@@ -34,7 +35,9 @@ def evaluate(
 
     Args:
         policies: Names as on the command line, or classes; or a mapping from labels to those.
-        days: Days, `paper_suite(...)`, or files. By default, the paper suite for `seed`.
+        days: Days, `paper_suite(...)`, files, or `load_suite(...)` for its test days. By default,
+            the paper suite for `seed`.
+        rules: By default the paper's, with a real suite's own period.
         replications: Runs of each policy on each day, each with another seed for the policy.
         time_limit: Seconds for each period's solve.
         store: A folder in which each run is saved at once. Runs found there are not repeated.
@@ -45,7 +48,9 @@ def evaluate(
 
     A policy that raises an error gives a warning and an entry in `Results.failures`.
     """
-    settings = Settings(Rules() if rules is None else rules, seed, solver, time_limit)
+    if rules is None:
+        rules = Rules(days.period_minutes) if isinstance(days, RealSuite) else Rules()
+    settings = Settings(rules, seed, solver, time_limit)
     schedule = Schedule(regret_curve)
     schedule.add(
         find_policies(policies),

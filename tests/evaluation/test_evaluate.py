@@ -158,7 +158,6 @@ def test_the_table_shows_the_means(ridematch, days):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--data days --suite paper", "--suite"),
         ("--data days --per-class 10", "--per-class"),
         ("--data days --class 5g-c25-r5-uniform", "--class"),
         ("--class 9g", "5g-c25-r5-uniform"),
@@ -173,6 +172,11 @@ def test_options_that_clash_are_refused(ridematch, options, message):
     done = ridematch(f"evaluate --policy myo-matching {options}")
     assert done.exit_code == 2
     assert message in done.stderr
+
+
+def test_a_suite_cannot_go_with_files(ridematch):
+    with pytest.raises(RideMatchError, match=r"--suite .* cannot go with --data"):
+        ridematch("evaluate --policy myo-matching --data days --suite paper")
 
 
 def test_a_failure_is_named_and_fails_the_command(ridematch):

@@ -4,12 +4,14 @@ import signal
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from ridematch_env import RideMatchError
 from ridematch_env.evaluation import evaluate, load_results
+from ridematch_env.roads import load_roads
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="The tests send POSIX signals.")
 
@@ -70,7 +72,7 @@ def test_a_stopped_command_keeps_its_runs_and_leaves_no_worker(spawn, days, stop
 
 
 @pytest.mark.slow
-def test_a_cluster_survives_a_killed_worker_and_a_crashed_run(project, spawn, days):
+def test_a_cluster_survives_a_killed_worker_and_a_crashed_run(project, spawn, days, grid):
     distributed = pytest.importorskip("distributed")
     with open("dask.log", "w") as log:
         streams = {"stdout": log, "stderr": log}
@@ -88,6 +90,11 @@ def test_a_cluster_survives_a_killed_worker_and_a_crashed_run(project, spawn, da
         results = evaluate("own:Stuck", days, replications=2, cluster=address)
     assert killed.result() == -signal.SIGKILL
     assert profits(results) == profits(evaluate("own:Dice", days, replications=2))
+
+    on_roads = replace(days[0], travel=load_roads(grid("roads")))
+    here = profits(evaluate("own:Dice", on_roads))
+    assert profits(evaluate("own:Dice", on_roads, cluster=address)) == here
+    assert here != profits(evaluate("own:Dice", days[0]))
 
     os.remove("started.log")
     with pytest.warns(UserWarning, match="2 runs failed"):

@@ -9,7 +9,7 @@ from typing import Any
 
 from ... import days as sources
 from ...core import Day, RideMatchError, check_count
-from ...days import SuiteDay, paper_suite
+from ...days import RealSuite, SuiteDay, paper_suite
 from ..identity import day_id, forecast_id, policy_seed
 from ..policies import PolicySource
 from ..records import Failure, Label, Run, Settings
@@ -20,7 +20,7 @@ from .cluster import DaskWorkers
 from .player import Task
 from .workers import Backend, LocalWorkers, ThisProcess
 
-DaysLike = Day | SuiteDay | str | os.PathLike[str] | Iterable[Any] | None
+DaysLike = Day | SuiteDay | RealSuite | str | os.PathLike[str] | Iterable[Any] | None
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,9 @@ def list_days(days: DaysLike, seed: int = 0, *, for_store: bool = False) -> list
     """Identify the days, and give different days different names."""
     if days is None:
         days = paper_suite(seed=seed)
-    if isinstance(days, Day | SuiteDay):
+    if isinstance(days, RealSuite):
+        days = days.test
+    elif isinstance(days, Day | SuiteDay):
         days = [days]
     elif isinstance(days, str | os.PathLike):
         days = sources.load_days(days)
