@@ -51,14 +51,21 @@ def policy_seed(day_name: str, replication: int, seed: int) -> int:
     return int(digest("policy", day_name, replication, str(seed))[:8], 16)
 
 
+def _requests_id(requests: Requests) -> str:
+    """Stores from 0.1.0 hold these, so what has changed since counts only where it matters."""
+    columns = {field.name: getattr(requests, field.name) for field in dataclasses.fields(requests)}
+    optional = [(name, columns.pop(name, None)) for name in ("cancellation", "risk")]
+    # A file without ids was numbered by row then, and is by release now.
+    rows = np.arange(1, len(requests) + 1)
+    if len(rows) and np.array_equal(requests.ids[requests.release.argsort(kind="stable")], rows):
+        columns["ids"] = rows
+    return digest(*columns.values(), *(item for item in optional if item[1] is not None))
+
+
 def _chunks(value: object) -> Iterator[bytes]:
     if isinstance(value, Requests):
         if value not in _KNOWN:
-            columns = {f.name: getattr(value, f.name) for f in dataclasses.fields(value)}
-            # Optional columns count only where they are given, so stored days keep their ids.
-            optional = [(name, columns.pop(name, None)) for name in ("cancellation", "risk")]
-            given = [(name, column) for name, column in optional if column is not None]
-            _KNOWN[value] = digest(*columns.values(), *given)
+            _KNOWN[value] = _requests_id(value)
         yield _KNOWN[value].encode()
     elif isinstance(value, bytes):
         yield value

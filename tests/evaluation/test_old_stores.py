@@ -9,6 +9,7 @@ import pytest
 from ridematch_env import RideMatchError
 from ridematch_env.days import load_day
 from ridematch_env.evaluation import Settings, evaluate, load_results
+from ridematch_env.evaluation.identity import day_id
 from ridematch_env.evaluation.store import Store
 
 RELEASE = Path(__file__).parents[1] / "compatibility/release-0.1.0"
@@ -55,3 +56,9 @@ def test_runs_of_the_first_weights_make_way_for_the_new_ones(old, label):
     both = load_results("store")
     assert (both.of(label), both.of(f"{label}:1"), both.caveats()) == ([new], [renamed], [])
     assert evaluate({label: "learned"}, day, store="store").runs == (new,)
+
+
+def test_a_file_without_ids_is_the_day_that_it_was(tmp_path):
+    lines = (Path(__file__).parents[1] / "cases/off-grid.csv").read_text().splitlines()
+    (tmp_path / "day.csv").write_text("\n".join(line.partition(",")[2] for line in lines))
+    assert day_id(load_day(tmp_path / "day.csv")) == "0264cd634c641eb3"
