@@ -1,9 +1,13 @@
 """Load a road network, reading and preparing it only the first time."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import fields
 from os import PathLike
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from ..core import RideMatchError, check_count
 from ..core.cache import Arrays, cached_arrays
@@ -60,6 +64,7 @@ def _from_file(path: Path, draft: Draft) -> Network:
     def read() -> Arrays:
         read_file(files, draft)
         network = draft.finish()
-        return {field.name: getattr(network, field.name) for field in fields(network)}
+        return {f.name: np.asarray(getattr(network, f.name)) for f in fields(network)}
 
-    return Network(**cached_arrays(f"roads/network-{key.hexdigest()[:32]}", read))
+    arrays: Mapping[str, Any] = cached_arrays(f"roads/links-{key.hexdigest()[:32]}", read)
+    return Network(**arrays)

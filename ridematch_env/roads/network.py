@@ -35,6 +35,7 @@ class Network:
     head: Ints  # (links,)
     metres: Floats  # (links,)
     seconds: Floats  # (links,)
+    from_osm: bool = False
 
     @cached_property
     def digest(self) -> str:
@@ -59,6 +60,7 @@ class Draft:
     stated_crs: Any = None
     # MATSim and tables are often in metres on a local grid, where small values look like degrees.
     may_be_local: bool = False
+    from_osm: bool = False
     nodes: dict[Hashable, tuple[float, float]] = field(default_factory=dict)  # x and y, by id
     links: list[tuple[Hashable, Hashable, float, float, float]] = field(default_factory=list)
 
@@ -124,7 +126,8 @@ class Draft:
         if assumed and metres.sum() < straight.sum() / 100:
             raise self._unplaced()
         keep = ends[:, 0] != ends[:, 1]
-        return Network(points, ends[keep, 0], ends[keep, 1], metres[keep], seconds[keep])
+        tail, head = ends[keep, 0], ends[keep, 1]
+        return Network(points, tail, head, metres[keep], seconds[keep], self.from_osm)
 
     def _unplaced(self) -> RideMatchError:
         return RideMatchError(

@@ -48,6 +48,11 @@ class Roads:
         return f"{self.path or 'a road network'} ({nodes:,} nodes, {links:,} links)"
 
     @property
+    def credit(self) -> str:
+        """The line that a picture of these roads must carry, if the file shows their source."""
+        return "© OpenStreetMap contributors" if self.network.from_osm else ""
+
+    @property
     def segments(self) -> Floats:
         """(n, 2, 2): the latitude and longitude of both ends of each road, for drawing."""
         ends = np.sort([self.network.tail, self.network.head], axis=0)

@@ -70,6 +70,7 @@ def test_openstreetmap_tags(write, tags, north, south):
         roads = load_roads(write(osm(tags)))
         assert speeds(roads) == (north, south)
         assert roads.network.metres[0] == METRES
+        assert "OpenStreetMap" in load_roads(write(osm(tags))).credit  # from the cache
     else:
         with pytest.raises(RideMatchError, match="no road that a car may take"):
             load_roads(write(osm(tags)))
@@ -130,7 +131,7 @@ def test_matsim_takes_its_crs_from_the_file_or_the_user(write):
     with pytest.raises(RideMatchError, match="'EPSG:1' is no known"):
         load_roads(unstated, "EPSG:1")
     roads = load_roads(unstated, crs=32631)
-    assert speeds(roads) == ([36], [])
+    assert (speeds(roads), roads.credit) == (([36], []), "")
     np.testing.assert_allclose(roads.network.points, [(0, 3), (0.009047, 3)], atol=1e-6)
     stated = write(MATSIM.format(STATED.format("EPSG:32631")))
     assert load_roads(stated) == roads

@@ -74,6 +74,7 @@ def _add_node(draft: Draft, node: Hashable, values: Mapping[str, Any]) -> None:
 def _add_edge(
     draft: Draft, tail: Hashable, head: Hashable, values: Mapping[str, Any], directed: bool
 ) -> None:
+    draft.from_osm |= "osmid" in values
     if is_path(values.get("highway")) or values.get("access") == "private":
         return
     kmh = _number(draft, values, "speed_kph", "speed_kmph")

@@ -42,6 +42,7 @@ _LINK_FIELDS = {
     "class": "highway facilitytype linktypename roadclass",
     "directed": "directed oneway",
     "flag": "dirflag",
+    "osm": "osmid osmwayid",
     "uses": "alloweduses modes",
 }
 _CONFIG_FIELDS = {"length": "longlength", "speed": "speed", "crs": "crs"}
@@ -89,6 +90,7 @@ def read_tables(files: Mapping[str, tuple[Path, bytes]], draft: Draft) -> None:
             draft.add_node(node, x, y)
     links = PlainTable(*files["links"], _LINK_FIELDS)
     links.require(tail="from_node_id", head="to_node_id")
+    draft.from_osm = "osm" in links.columns
     _add_links(links, config, draft)
 
 

@@ -33,4 +33,4 @@ def read_osm(content: bytes, kind: str, draft: Draft) -> None:
         for tail, head in pairwise(nodes):
             if tail in draft.nodes and head in draft.nodes:  # An extract cuts ways at its edge.
                 draft.add_link(tail, head, nan, kmh)
-    draft.given_crs = None  # Always degrees.
+    draft.from_osm, draft.given_crs = True, None  # It is always in degrees.
