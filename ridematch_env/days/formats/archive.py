@@ -3,8 +3,7 @@
 import io
 import json
 import zipfile
-import zlib
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +18,13 @@ from ...core import (
     RideMatchError,
     Travel,
 )
-from ..tables.text_files import check_size
+from ..tables.text_files import byte_limit
+from .arrays import read_arrays
 from .metadata import check_version, describe_travel, restore_travel
 
 FORMAT, VERSION = "ridematch-day", 1
-_FIELDS = [field.name for field in fields(Requests)]
+_BYTES_PER_ALLOWED_ROW = 20  # 1 GB by default
+_FIELDS = [field.name for field in fields(Requests) if field.default is MISSING]
 
 
 def to_archive(day: Day) -> bytes:
@@ -79,29 +80,28 @@ def is_archive(path: Path) -> bool:
     try:
         with zipfile.ZipFile(path) as archive:
             return "header.npy" in archive.namelist()
-    except zipfile.BadZipFile:
+    except (OSError, RuntimeError, ValueError, zipfile.BadZipFile):
         return False
 
 
 def read_archive(path: Path, travel: Travel | None, max_rows: int) -> Day:
+    limit = byte_limit(max_rows, _BYTES_PER_ALLOWED_ROW)
+    arrays = read_arrays(path, limit, advice="Raise --max-rows if you have the memory.")
     try:
-        with zipfile.ZipFile(path) as archive:
-            check_size(str(path), max_rows, size=sum(e.file_size for e in archive.infolist()))
-        with np.load(path, allow_pickle=False) as arrays:
-            header = json.loads(str(arrays["header"])) if "header" in arrays else None
-            check_version(path, header, FORMAT, VERSION)
-            assert header is not None
-            return Day(
-                _requests(arrays, "requests"),
-                _forecast(arrays, header["forecast"]),
-                restore_travel(path, header["travel"]) if travel is None else travel,
-                header["horizon_minutes"],
-                str(header["name"]),
-                dict(header["tags"]),
-            )
+        header = json.loads(str(arrays["header"])) if "header" in arrays else None
+        check_version(path, header, FORMAT, VERSION)
+        assert header is not None
+        return Day(
+            _requests(arrays, "requests"),
+            _forecast(arrays, header["forecast"]),
+            restore_travel(path, header["travel"]) if travel is None else travel,
+            header["horizon_minutes"],
+            str(header["name"]),
+            dict(header["tags"]),
+        )
     except RideMatchError:
         raise
-    except (EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile, zlib.error) as error:
+    except (KeyError, RecursionError, TypeError, ValueError) as error:
         raise RideMatchError(f"{path} is damaged, or is not a saved day ({error}).") from None
 
 

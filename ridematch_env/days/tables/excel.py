@@ -8,18 +8,21 @@ import polars as pl
 
 from ...core import RideMatchError
 from .header_row import Blocks, HeaderScore, Row, find_header, from_rows
+from .stray_cells import without_stray_cells
 from .table import Table, TableOptions
-from .text_files import check_size
+from .text_files import check_size, refusing_damage
+
+_BYTES_PER_ALLOWED_ROW = 30  # 1.5 GB by default, which a full sheet of 30 columns stays within
 
 
 def is_workbook(path: Path, options: TableOptions) -> bool:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            entries = archive.infolist()
-    except zipfile.BadZipFile as error:
-        raise RideMatchError(f"{path} is damaged or cut short ({error}).") from None
-    check_size(str(path), options.max_rows, size=sum(entry.file_size for entry in entries))
-    return any(entry.filename.startswith(("xl/", "content.xml")) for entry in entries)
+    with refusing_damage(path), zipfile.ZipFile(path) as archive:
+        entries = archive.infolist()
+    found = any(entry.filename.startswith(("xl/", "content.xml")) for entry in entries)
+    if found:
+        size = sum(entry.file_size for entry in entries)
+        check_size(str(path), options.max_rows, size=size, per_row=_BYTES_PER_ALLOWED_ROW)
+    return found
 
 
 def from_workbook(path: Path, options: TableOptions, score: HeaderScore) -> Table:
@@ -28,8 +31,9 @@ def from_workbook(path: Path, options: TableOptions, score: HeaderScore) -> Tabl
     def rows_of(sheet: pl.DataFrame) -> Iterator[Row]:
         return enumerate(map(list, sheet.fill_null("").iter_rows()), 1)
 
+    content, strays = without_stray_cells(path, options.max_rows)
     try:
-        book = fastexcel.read_excel(path.read_bytes())
+        book = fastexcel.read_excel(content)
         if options.sheet is not None and options.sheet not in book.sheet_names:
             raise RideMatchError(
                 f"{path} has no sheet {options.sheet!r}; it has {', '.join(book.sheet_names)}."
@@ -53,4 +57,7 @@ def from_workbook(path: Path, options: TableOptions, score: HeaderScore) -> Tabl
     def blocks(_: list[int]) -> Blocks:
         yield rows_of(sheets[best])
 
-    return from_rows(str(path), blocks, found[best], options, "row")
+    table = from_rows(str(path), blocks, found[best], options, "row")
+    if strays:
+        table.notices.append(f"{path}: {strays:,} stray cell(s) far from the table were ignored.")
+    return table

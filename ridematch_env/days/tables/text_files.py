@@ -11,13 +11,22 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
-from zipfile import BadZipFile
 
 from ...core import RideMatchError
 
-BYTES_PER_ROW = 500  # The limit on bytes is this many for each row that is allowed.
+BYTES_PER_ROW = 500
 _MIN_BYTE_LIMIT = 1 << 26
 _BLOCK = 1 << 22
+# A flipped bit in a zip's directory may read as encryption, an unknown method or a wild offset.
+_DAMAGE = (
+    EOFError,
+    OSError,
+    RuntimeError,
+    ValueError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+)
 _MARKS = (  # UTF-32 comes first because its mark begins with UTF-16's.
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -27,9 +36,16 @@ _MARKS = (  # UTF-32 comes first because its mark begins with UTF-16's.
 )
 
 
-def check_size(name: str, max_rows: int, rows: float = 0, size: float = 0) -> None:
+def byte_limit(max_rows: int, per_row: int = BYTES_PER_ROW) -> int:
+    """One option moves every limit. A format that is held in memory whole gets fewer bytes."""
+    return max(max_rows * per_row, _MIN_BYTE_LIMIT)
+
+
+def check_size(
+    name: str, max_rows: int, rows: float = 0, size: float = 0, per_row: int = BYTES_PER_ROW
+) -> None:
     """Raise if the rows, or the bytes once unpacked, pass the limit."""
-    max_bytes = max(max_rows * BYTES_PER_ROW, _MIN_BYTE_LIMIT)
+    max_bytes = byte_limit(max_rows, per_row)
     if rows > max_rows or size > max_bytes:
         raise RideMatchError(
             f"{name} is too large: the limit is {max_rows:,} rows and {max_bytes / 1e9:.3g} GB "
@@ -42,8 +58,9 @@ def refusing_damage(path: Path) -> Iterator[None]:
     """Turn what unpacking a damaged file raises into one clear error."""
     try:
         yield
-    # A flipped bit in a zip's directory reads as encryption, or as an unknown method or version.
-    except (EOFError, OSError, RuntimeError, zlib.error, lzma.LZMAError, BadZipFile) as error:
+    except RideMatchError:
+        raise
+    except _DAMAGE as error:
         raise RideMatchError(f"{path} is damaged or cut short ({error}).") from None
 
 

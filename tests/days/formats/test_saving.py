@@ -1,13 +1,22 @@
 import dataclasses
 import json
 import pickle
+import zipfile
 
 import numpy as np
 import pytest
 
-from ridematch_env import GreatCircleTravel, Instance, RideMatchError
+from ridematch_env import Day, GreatCircleTravel, Instance, RideMatchError
 from ridematch_env.core import HistoryForecast
-from ridematch_env.days import GeneratorConfig, generate_day, import_trips, load_day, save_day
+from ridematch_env.days import (
+    GeneratorConfig,
+    ReadOptions,
+    generate_day,
+    import_trips,
+    load_day,
+    save_day,
+)
+from ridematch_env.days.formats.request_csv import to_csv
 
 
 @pytest.fixture
@@ -89,3 +98,39 @@ def test_a_custom_travel_model_must_be_given_again(day, tmp_path):
     with pytest.raises(RideMatchError, match=r"Roads.*--travel"):
         load_day(tmp_path / "day.npz")
     assert type(load_day(tmp_path / "day.npz", travel=Roads()).travel) is Roads
+
+
+def test_an_archive_that_claims_or_holds_too_much_is_refused_unread(tmp_path):
+    def archive(shape, data):
+        with zipfile.ZipFile(
+            tmp_path / "a.npz", "w", zipfile.ZIP_DEFLATED, compresslevel=1
+        ) as file, file.open("header.npy", "w") as member:
+            header = {"descr": "<f8", "fortran_order": False, "shape": shape}
+            np.lib.format.write_array_header_1_0(member, header)
+            member.write(data)
+        return tmp_path / "a.npz"
+
+    with pytest.raises(RideMatchError, match=r"damaged.*claims the shape"):
+        load_day(archive((10**12,), bytes(8)))
+    with pytest.raises(RideMatchError, match=r"unpacks to 80 MB.*--max-rows"):
+        load_day(archive((10**7,), bytes(8 * 10**7)), reading=ReadOptions(max_rows=1000))
+
+
+@pytest.mark.parametrize("name", ["day.npz", "day.csv.zip"])
+def test_any_damaged_byte_gives_a_clear_error_or_the_same_day(day, tmp_path, name):
+    day, path = Day(day.requests[:3]), tmp_path / name
+    if name == "day.npz":
+        save_day(day, path)
+    else:
+        with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+            archive.writestr("day.csv", to_csv(day.requests))
+    whole, refused = path.read_bytes(), 0
+    for at in [*range(60), *range(len(whole) - 90, len(whole))]:
+        path.write_bytes(whole[:at] + bytes([whole[at] ^ 0x61]) + whole[at + 1 :])
+        try:
+            loaded = load_day(path)
+        except RideMatchError:
+            refused += 1
+        else:
+            np.testing.assert_array_equal(loaded.requests.origin, day.requests.origin)
+    assert refused > 30

@@ -234,3 +234,17 @@ def test_sources_that_are_no_frames(trips):
         import_trips(frame.rename(columns={"distance": "pickup_lat"}))
     with pytest.raises(RideMatchError, match="Give a path or"):
         import_trips(7)
+
+
+@pytest.mark.parametrize("cells", [["XFD1048576"], ["XFD2", "A1048576"]])
+def test_stray_cells_far_from_the_table_are_ignored(trips, write, tmp_path, assert_same, cells):
+    book = openpyxl.Workbook()
+    for line in trips:
+        book.active.append(line.split(","))
+    for cell in cells:
+        book.active[cell] = "x"
+    book.save(tmp_path / "trips.xlsx")
+    result = import_trips(tmp_path / "trips.xlsx")
+    assert_same(result.days[0].requests, import_trips(write(trips)).days[0].requests)
+    assert (result.rows_read, result.rows_kept) == (36, 36)
+    assert f"{len(cells)} stray cell" in result.notices[0]

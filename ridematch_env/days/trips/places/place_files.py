@@ -16,7 +16,7 @@ import polars as pl
 from ....core import Floats, RideMatchError
 from ...tables.any_format import open_table
 from ...tables.table import Table
-from ...tables.text_files import open_bytes, refusing_damage
+from ...tables.text_files import byte_limit, open_bytes, refusing_damage
 from .. import cell_values
 from ..column_words import meanings, names_an_axis, squash
 from ..named_columns import listing, position_of
@@ -24,7 +24,6 @@ from ..options import ImportOptions
 from ..projection import CRS_ADVICE, geo_library, to_degrees
 
 _BYTES_PER_ALLOWED_ROW = 5  # 250 MB by default: shapes take ten times their size in memory.
-_MIN_BYTE_LIMIT = 1 << 26
 _Members = dict[str, Callable[[], bytes]]  # the files of a folder or a zip, by lower-case name
 
 
@@ -46,7 +45,7 @@ def read_place_file(options: ImportOptions) -> PlaceFile:
     path = Path(options.places).expanduser()
     if not (path.is_file() or path.is_dir()):
         raise RideMatchError(f"{path} does not exist; check the path given as --places.")
-    limit = max(options.max_rows * _BYTES_PER_ALLOWED_ROW, _MIN_BYTE_LIMIT)
+    limit = byte_limit(options.max_rows, _BYTES_PER_ALLOWED_ROW)
 
     def check(size: int) -> None:
         if size > limit:
