@@ -2,18 +2,21 @@
 
 import dataclasses
 import datetime
+import logging
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
-from ..core import Day, GreatCircleTravel, RideMatchError, Travel
+from ..core import Day, GreatCircleTravel, Requests, RideMatchError, Travel
+from .forks import fork_safe
 from .formats.archive import is_archive, read_archive
 from .formats.manifest import Entries, read_manifest
 from .formats.metadata import restore_travel
 from .trips.options import ReadOptions
 
+_log = logging.getLogger(__name__)
 Source = str | PathLike[str] | Day
 Sources = Source | Iterable[Source]
 _SUFFIX = re.compile(r"\.((csv|tsv)(\.(gz|bz2|xz|zip))?|parquet|xlsx|npz)$", re.IGNORECASE)
@@ -35,6 +38,12 @@ def date_in(text: str) -> datetime.date | None:
 
 def date_of_day(day: Day) -> datetime.date | None:
     return date_in(str(day.tags.get("date", "")))
+
+
+def dated_by_name(day: Day, name: str) -> Day:
+    if "date" in day.tags or (date := date_in(name)) is None:
+        return day
+    return dataclasses.replace(day, tags={**day.tags, "date": date.isoformat()})
 
 
 def natural_order(path: Path) -> list[str]:
@@ -74,6 +83,15 @@ def expand(sources: Sources, argument: str) -> Iterator[Path | Day]:
         yield from sorted(files, key=natural_order)
 
 
+@fork_safe
+def _read_tables(
+    paths: list[Path], options: ReadOptions
+) -> list[tuple[Requests, datetime.date | None, list[str]]]:
+    from .trips.finished_day import read_requests  # Loads Polars.
+
+    return [read_requests(path, options) for path in paths]
+
+
 class DayReader:
     """Reads files with one set of options. The same file gives the same Day object."""
 
@@ -82,26 +100,29 @@ class DayReader:
         self._days: dict[Path, Day] = {}
         self._manifests: dict[Path, Entries] = {}
 
-    def read(self, path: Path, travel: Travel | None) -> Day:
+    def read(self, paths: Sequence[Path], travel: Travel | None) -> list[Day]:
         """`travel` stands in for the stored model the first time that a file is read."""
-        key = path.resolve()
-        if key not in self._days:
-            if path.is_file() and is_archive(path):
-                day = read_archive(path, travel, self._options.max_rows)
+        new = {key: path for path in paths if (key := path.resolve()) not in self._days}
+        tables = [path for path in new.values() if not (path.is_file() and is_archive(path))]
+        # All in one call, because after a fork each call starts a process.
+        read = dict(zip(tables, _read_tables(tables, self._options), strict=True)) if tables else {}
+        for key, path in new.items():
+            if path in read:
+                requests, date, notices = read.pop(path)
+                for notice in notices:
+                    _log.warning(notice)
+                day = self._with_manifest(path, requests, date, travel)
             else:
-                day = self._read_table(path, travel)
-            if "date" not in day.tags and (date := date_in(path.name)):
-                day = dataclasses.replace(day, tags={**day.tags, "date": date.isoformat()})
-            self._days[key] = day
-        return self._days[key]
+                day = read_archive(path, travel, self._options.max_rows)
+            self._days[key] = dated_by_name(day, path.name)
+        return [self._days[path.resolve()] for path in paths]
 
-    def _read_table(self, path: Path, travel: Travel | None) -> Day:
-        from .trips.finished_day import read_requests  # Loads Polars.
-
+    def _with_manifest(
+        self, path: Path, requests: Requests, date: datetime.date | None, travel: Travel | None
+    ) -> Day:
         if path.parent not in self._manifests:
             self._manifests[path.parent] = read_manifest(path.parent)
         entry = self._manifests[path.parent].get(path.name, {})
-        requests, date = read_requests(path, self._options)
         if travel is None:
             travel = restore_travel(path, entry["travel"]) if entry else GreatCircleTravel()
         tags = ({"date": date.isoformat()} if date else {}) | entry.get("tags", {})

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
 
-from ..core import Day, RideMatchError
-from .day_files import date_in, expand, stem
+from ..core import RideMatchError
+from .day_files import dated_by_name, expand, stem
+from .forks import fork_safe, refuse_if_forked
 from .formats.saving import save_folder
 from .trips.import_result import ImportResult
 from .trips.options import ImportOptions
@@ -31,13 +32,18 @@ def import_trips(
     if not isinstance(out, str | PathLike | None) or out == "":
         raise RideMatchError(f"out must name a folder, not {out!r}.")
     sources = _named_sources(source)
+    inputs = [given for _, given in sources] + [options.places]
+    if any(type(given).__module__.startswith("polars") for given in inputs):
+        refuse_if_forked("a Polars frame")
     result = _make_days(sources, options)
-    result = dataclasses.replace(result, days=[_dated_by_name(day) for day in result.days])
+    # The copy that a fresh process returns would not be the caller's own travel model.
+    travel = options.travel or result.travel
+    days = [dataclasses.replace(dated_by_name(day, day.name), travel=travel) for day in result.days]
+    result = dataclasses.replace(result, days=days, travel=travel)
     if out is None:
         return result
 
     folder = Path(out).expanduser()
-    inputs = [given for _, given in sources] + [options.places]
     paths = [Path(given).expanduser() for given in inputs if isinstance(given, str | Path)]
     for target in (folder / f"{day.name}.csv" for day in result.days):
         if target.exists() and any(map(target.samefile, paths)):
@@ -67,13 +73,8 @@ def _named_sources(source: object) -> list[tuple[str, object]]:
     return list(found.values())
 
 
+@fork_safe
 def _make_days(sources: list[tuple[str, object]], options: ImportOptions) -> ImportResult:
     from .trips.pipeline import make_days  # Loads Polars, which `import ridematch_env` must not.
 
     return make_days(sources, options)
-
-
-def _dated_by_name(day: Day) -> Day:
-    if "date" in day.tags or (date := date_in(day.name)) is None:
-        return day
-    return dataclasses.replace(day, tags={**day.tags, "date": date.isoformat()})

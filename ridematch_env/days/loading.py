@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..core import Day, GreatCircleTravel, RideMatchError, Travel, check_count, check_number
 from .day_files import DayReader, Source, Sources, date_in, date_of_day, expand
-from .history import HISTORY_DAYS, History
+from .history import HISTORY_DAYS, History, without_itself
 from .on_roads import report_far_points
 from .trips.options import ReadOptions
 
@@ -28,8 +28,9 @@ def load_days(
     """The days in `data`: a file, a folder, a Day or a list of those. Their names are distinct.
 
     With `history`, each day's forecast is the latest `history_days` days of it that come before
-    that day. A day with none before it is left out, with a logged warning. `travel` and
-    `horizon_minutes` replace what the files say.
+    that day. A day with none before it is left out, and so is a past day that holds a large part
+    of the day's own trips, each with a logged warning. `travel` and `horizon_minutes` replace
+    what the files say.
     """
     check_count("history_days", history_days, 1)
     if reading is not None and not isinstance(reading, ReadOptions):
@@ -42,6 +43,8 @@ def load_days(
     past = [] if history is None else _read(history, "history", reader, GreatCircleTravel())
     if past:
         days = _with_history(days, History(past, history_days))
+    else:
+        days = [without_itself(day) for day in days]
 
     seen: Counter[str] = Counter()
     loaded = []
@@ -83,10 +86,9 @@ def load_day(
 
 def _read(sources: Sources, argument: str, reader: DayReader, travel: Travel | None) -> list[Day]:
     """A file that is named twice counts once."""
-    days = (
-        reader.read(source, travel) if isinstance(source, Path) else source
-        for source in expand(sources, argument)
-    )
+    found = list(expand(sources, argument))
+    read = iter(reader.read([source for source in found if isinstance(source, Path)], travel))
+    days = [next(read) if isinstance(source, Path) else source for source in found]
     return list({id(day): day for day in days}.values())
 
 

@@ -13,7 +13,8 @@ POOL = generate_day().requests
 
 def day_of(size, date=None):
     """Days are told apart by their number of requests."""
-    return Day(POOL[:size], name=date or f"day{size}", tags={"date": date} if date else {})
+    requests = POOL[np.random.default_rng(size).permutation(len(POOL))[:size]]
+    return Day(requests, name=date or f"day{size}", tags={"date": date} if date else {})
 
 
 def past(day):

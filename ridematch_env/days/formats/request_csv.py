@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...core import Requests
+from ..forks import fork_safe
 
 if TYPE_CHECKING:
     import polars as pl
@@ -31,6 +32,7 @@ def unescape(ids: pl.Series) -> pl.Series:
     return ids.str.replace(f"^'({_FORMULA})", "$1")
 
 
+@fork_safe
 def to_csv(requests: Requests) -> bytes:
     """UTF-8, with as many digits as it takes to read back the very same numbers."""
     import polars as pl

@@ -1,5 +1,6 @@
 """Cut the good rows into days, and make up the fields that they lack."""
 
+import zlib
 from collections.abc import Iterator
 
 import numpy as np
@@ -56,6 +57,8 @@ def build_days(
         tags = {"date": label.date.isoformat()} if label.date else {}
         if options.sample < 1:
             rank = _rng(trips, day, _SAMPLE, options).permutation(len(rows))
+            if not label.date:  # Without a date, nothing else tells two small samples of one day.
+                tags["sample_of"] = f"{zlib.crc32(np.sort(trips.departure[rows]).tobytes()):08x}"
             left_out[rows] = rank >= max(1, round(options.sample * len(rows)))
         requests = _requests(trips, day, rows[~left_out[rows]], trip_minutes, options)
         yield Day(requests, travel=travel, name=label.name, tags=tags)

@@ -1,7 +1,6 @@
 """Read one finished day: the project's own CSV or the Melbourne format, in any kind of table."""
 
 import datetime
-import logging
 import shlex
 from pathlib import Path
 
@@ -14,11 +13,12 @@ from .reader import Records, number_by_release, open_trips, read_ids, read_recor
 
 _NEEDED = ("role", "release", "earliest_departure", "latest_arrival")
 _LONGEST_DATED_DAY_MINUTES = 48 * 60
-_log = logging.getLogger(__name__)
 
 
-def read_requests(path: Path, options: ReadOptions) -> tuple[Requests, datetime.date | None]:
-    """The requests, and their date if the times carry one. Any bad row is an error."""
+def read_requests(
+    path: Path, options: ReadOptions
+) -> tuple[Requests, datetime.date | None, list[str]]:
+    """The requests, their date if the times carry one, and notices. Any bad row is an error."""
     to_import = f"ridematch import {shlex.quote(str(path))} --out days"
     table, layout = open_trips(path, options)
     if missing := [field for field in _NEEDED if field not in layout.positions]:
@@ -35,8 +35,6 @@ def read_requests(path: Path, options: ReadOptions) -> tuple[Requests, datetime.
         date = date_of(records.timeline.day[keep][0])
         if minutes["earliest_departure"][keep].max() > _LONGEST_DATED_DAY_MINUTES:
             raise RideMatchError(f"{path} covers several days. To split it, run: {to_import}")
-    for notice in table.notices:
-        _log.warning(notice)
     numbers = number_by_release(minutes["release"][keep])
     requests = Requests(
         numbers if ids is None else np.array(ids.filter(keep).to_list(), str),
@@ -45,7 +43,7 @@ def read_requests(path: Path, options: ReadOptions) -> tuple[Requests, datetime.
         records.ends.destination[keep],
         *(minutes[field][keep] for field in _NEEDED[1:]),
     )
-    return requests, date
+    return requests, date, table.notices
 
 
 def _refuse_faults(records: Records, to_import: str) -> None:
