@@ -77,6 +77,7 @@ class SimulatedEnv(gymnasium.Env[ObsType, Any], ABC):
         info: dict[str, Any] = {"profit": simulator.profit, "period_profit": reward, **dropped}
         if simulator.done:
             info.update(vars(simulator.outcome()))
+            info.pop("dissolved", None)
         if self.render_mode == "human":
             self.render()
         return self._observe(simulator.view), reward, simulator.done, False, info

@@ -165,6 +165,7 @@ class ZoneEnv(ParallelEnv):
         shared = {"profit": simulator.profit, "period_profit": team}
         if simulator.done:
             shared.update(vars(simulator.outcome()))
+            shared.pop("dissolved", None)
             self.agents = []
         infos = {
             agent: {
