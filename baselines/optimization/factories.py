@@ -11,6 +11,7 @@ from .static import Static
 from .stochastic import Stochastic, Strategy
 
 MAX_SCENARIOS = 10_000
+_SHARED = ("plain", "resample", "ignore-cancellations")
 
 
 def stat(options: PolicyOptions) -> Clairvoyant:
@@ -33,12 +34,12 @@ def myo_matching(options: PolicyOptions) -> Policy:
 
 def evp(options: PolicyOptions) -> Policy:
     """`evp:N`: plan against the mean of N scenarios."""
-    return _stochastic("evp", options, ["plain", "resample", "no-future-unmatch", "shifted"])
+    return _stochastic("evp", options, [*_SHARED, "no-future-unmatch", "shifted"])
 
 
 def saa(options: PolicyOptions) -> Policy:
     """`saa:N`: plan against each of N scenarios."""
-    return _stochastic("saa", options, ["plain", "resample"])
+    return _stochastic("saa", options, _SHARED)
 
 
 def _stochastic(name: str, options: PolicyOptions, allowed: Sequence[str]) -> Policy:
@@ -58,6 +59,7 @@ def _stochastic(name: str, options: PolicyOptions, allowed: Sequence[str]) -> Po
         future_unmatch="no-future-unmatch" not in given,
         # EVP's pairs grow with the square of the distinct days, so there the user must ask.
         shifted=name == "saa" or "shifted" in given,
+        cancellations="ignore-cancellations" not in given,
     )
     return Stochastic(strategy, _solver(options), options.seed)
 

@@ -13,13 +13,14 @@ def solve_plain(problem: TwoStage, solver: Solver, gap: float, deadline: float) 
 
     z says which open pairs are active after this period. In each future, y unmatches them in the
     next period, and x matches a pair as early as it can. Both may be fractions: EVP asks for
-    that, and in SAA they come out whole.
+    that, and in SAA they come out whole. A pair that is cancelled there frees its ends.
     """
     from mip import BINARY, xsum
 
     ends = list(zip(problem.driver.tolist(), problem.rider.tolist(), strict=True))
     with solver.model(gap) as model:
-        z = [model.add_var(var_type=BINARY, obj=PER_KM * worth) for worth in problem.worth.tolist()]
+        worth = PER_KM * (problem.worth - problem.loss)
+        z = [model.add_var(var_type=BINARY, obj=value) for value in worth.tolist()]
         now = defaultdict(list)
         for pair, (driver, rider) in enumerate(ends):
             now[driver].append(z[pair])
@@ -29,18 +30,21 @@ def solve_plain(problem: TwoStage, solver: Solver, gap: float, deadline: float) 
         for terms in now.values():
             model.add_constr(xsum(terms) <= 1)  # (14)
 
-        for future in problem.futures:
+        for future, survival in zip(problem.futures, problem.survival.T, strict=True):
             scale = PER_KM * future.probability
-            later = defaultdict(list, {node: list(terms) for node, terms in now.items()})
-            for pair in np.flatnonzero(problem.revocable).tolist():
-                y = model.add_var(obj=-scale * problem.next_cost[pair])
+            later = defaultdict(list)
+            for pair in np.flatnonzero(survival).tolist():
+                for node in ends[pair]:
+                    later[node].append(z[pair])
+            for pair in np.flatnonzero(problem.revocable & (survival > 0)).tolist():
+                y = model.add_var(obj=-scale * survival[pair] * problem.next_cost[pair])
                 model.add_constr(y <= z[pair])  # (22)
                 for node in ends[pair]:
                     later[node].append(-y)
             for driver, rider, profit in zip(
                 problem.driver.tolist() + future.driver.tolist(),
                 problem.rider.tolist() + future.rider.tolist(),
-                problem.next_profit.tolist() + future.profit.tolist(),
+                (survival * problem.next_profit).tolist() + future.profit.tolist(),
                 strict=True,
             ):
                 if profit > 0:

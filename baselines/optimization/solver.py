@@ -12,9 +12,12 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 from ridematch_env.core import RideMatchError, check_number
+
+from .interrupts import run_interruptibly
 
 if TYPE_CHECKING:
     import mip
@@ -24,7 +27,7 @@ PER_KM = 1e4
 
 _REMEDIES = {
     "cbc": "Reinstall it with `pip install --force-reinstall mip cbcbox`",
-    "highs": "Install it with `pip install 'highspy<1.16'`",
+    "highs": "Install it with `pip install 'highspy<1.16'`, and on Windows highsbox too",
     "gurobi": "Install Gurobi and its licence",
 }
 # The redirection of the output is process-wide, and CBC is not safe in several threads.
@@ -92,8 +95,9 @@ def optimize(model: mip.Model, deadline: float) -> tuple[bool, bool]:
     seconds = deadline - time.monotonic()
     if seconds <= 0:
         return False, True
+    solve = partial(model.optimize, max_seconds=seconds)
     with _silence():
-        status = model.optimize(max_seconds=seconds)
+        status = run_interruptibly(solve) if model.solver_name == "CBC" else solve()
     if status == Status.OPTIMAL:
         return True, False
     if seconds == math.inf:

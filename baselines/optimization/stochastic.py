@@ -4,14 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ridematch_env.core import Decision, HistoryForecast, View
+from ridematch_env.core import DayWatch, Decision, HistoryForecast, View
 
 from .plain import solve_plain
+from .sample import Sample
 from .solver import Solver
 from .tuned.finishing import best_at_hand, keep_ties
 from .tuned.network import Valuation
 from .tuned.solve import solve_tuned
-from .two_stage import Sample, TwoStage
+from .two_stage import TwoStage
 
 # Not one of the first words of a generated day's seed, so the draws are independent of the day's.
 _SCENARIO_STREAM = 0x5CE7A210
@@ -29,14 +30,16 @@ class Strategy:
     resample: bool = False
     future_unmatch: bool = True
     shifted: bool = True  # whether a short history's days are used again at other times
+    cancellations: bool = True  # whether scenarios draw them
 
 
 class Stochastic:
-    """Plays one day. It may be shown only some of the periods, in order."""
+    """It may be shown only some of a day's periods, in order, and starts afresh with another."""
 
     def __init__(self, strategy: Strategy, solver: Solver, seed: int) -> None:
         self._strategy, self._solver, self._seed = strategy, solver, seed
         self._sample: Sample | None = None
+        self._watch = DayWatch()
         self.objective = 0.0  # of the last decision: (26) or (28)
 
     def decide(self, view: View) -> Decision:
@@ -55,12 +58,15 @@ class Stochastic:
 
     def _problem(self, view: View) -> TwoStage:
         strategy = self._strategy
-        if self._sample is None or strategy.resample:
+        if self._watch.is_new(view) or self._sample is None or strategy.resample:
             forecast = view.require_forecast(f"{strategy.name}:{strategy.scenarios}")
             if isinstance(forecast, HistoryForecast) and not strategy.shifted:
                 forecast = replace(forecast, shift_minutes=0)
             draw = view.period if strategy.resample else 0
             rng = np.random.default_rng([_SCENARIO_STREAM, draw, self._seed])
             scenarios = forecast.scenarios(strategy.scenarios, rng)
-            self._sample = Sample(scenarios, view, averaged=strategy.name == "evp")
+            averaged = strategy.name == "evp"
+            self._sample = Sample(
+                scenarios, view, averaged, rng if strategy.cancellations else None
+            )
         return TwoStage.of(view, self._sample.futures(view), strategy.future_unmatch)

@@ -1,6 +1,12 @@
 """The data of one period's two-stage problem, (13) to (25), without the time index.
 
 SAA has one future for each scenario. EVP has one in all, in which a request is there in part.
+
+A pair that a cancellation breaks in a future is worth nothing there, active or not, and leaves both
+ends free. In EVP's future that happens in part, which scales the pair's p and c. A future knows all
+its cancellations at once, but waiting a period reveals only that period's. So an active pair pays
+its c, net of its worth, only with the probability of breaking by then. Charging it in every future
+that breaks it would make waiting look safe, and do worse than ignoring cancellations.
 """
 
 from dataclasses import dataclass
@@ -8,16 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch_env.core import (
-    Bools,
-    Floats,
-    Ints,
-    Outlook,
-    Requests,
-    Scenarios,
-    View,
-    myopic_weights,
-)
+from ridematch_env.core import Bools, Floats, Ints, View, myopic_weights
 
 
 class Future(NamedTuple):
@@ -28,7 +25,8 @@ class Future(NamedTuple):
     units: Ints  # (nodes,) q, in units
     driver: Ints  # (pairs,) the nodes of the pairs that open in a later period
     rider: Ints  # (pairs,)
-    profit: Floats  # (pairs,) p in that period
+    profit: Floats  # (pairs,) p in that period, times the share of the future in which it holds
+    survival: Floats | None = None  # (open pairs,) that share, if anyone may cancel
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,27 +43,45 @@ class TwoStage:
     next_cost: Floats  # (open pairs,) c in the next period
     next_profit: Floats  # (open pairs,) p in the next period, or 0 if it is closed by then
     futures: list[Future]
+    survival: Floats  # (open pairs, futures) 1 if nobody cancels
+    loss: Floats  # (open pairs,) what cancellations take from `worth`
 
     @staticmethod
     def of(view: View, futures: list[Future], future_unmatch: bool = True) -> "TwoStage":
         pairs, rules = view.pairs, view.rules
         stays_open = pairs.last_period > view.period
+        worth, next_cost = myopic_weights(view), rules.cost(pairs.savings_km, pairs.delay + 1)
+        survival, loss = np.ones((len(pairs), len(futures))), np.zeros(len(pairs))
+        if futures[0].survival is not None:
+            survival = np.array([future.survival for future in futures]).T
+            broken = (1 - survival) @ [future.probability for future in futures]
+            loss = broken * worth + _hazard(view) * stays_open * (next_cost - worth)
         return TwoStage(
             requests=len(view.requests),
             driver=pairs.driver.copy(),
             rider=pairs.rider.copy(),
             active=pairs.active.copy(),
-            worth=myopic_weights(view),
+            worth=worth,
             required=pairs.active & (not rules.unmatch),
             revocable=stays_open & (rules.unmatch and future_unmatch),
-            next_cost=rules.cost(pairs.savings_km, pairs.delay + 1),
+            next_cost=next_cost,
             next_profit=np.maximum(rules.profit(pairs.savings_km, pairs.delay + 1), 0) * stays_open,
             futures=futures,
+            survival=survival,
+            loss=loss,
         )
 
     def objective(self, value: float) -> float:
         """The paper's f, in which keeping a pair earns nothing, from a `Solved.value`."""
         return float(value - self.worth[self.active].sum())
+
+
+def _hazard(view: View) -> Floats:
+    """The probability that an end of each open pair cancels by the next period."""
+    requests, pairs = view.requests, view.pairs
+    now, then = (requests.survival(view.minute + m) for m in (0, view.rules.period_minutes))
+    stays = np.divide(then, now, out=np.ones(len(now)), where=now > 0)
+    return 1 - stays[pairs.driver] * stays[pairs.rider]
 
 
 class Solved(NamedTuple):
@@ -74,41 +90,3 @@ class Solved(NamedTuple):
     chosen: Bools  # (open pairs,) z after this period
     value: float  # the sum of their worth, and the expected second stage
     timed_out: bool = False
-
-
-class Sample:
-    """Scenarios that follow the day, with the facts in place of what was to be released by now.
-
-    With `averaged` they make one future, their mean. Otherwise each distinct scenario makes its
-    own, so that no pair is ever sought between two days of a history.
-    """
-
-    def __init__(self, scenarios: Scenarios, view: View, averaged: bool) -> None:
-        pool, present = scenarios
-        present = np.asarray(present, np.bool_)
-        self._parts: list[tuple[float, int, Ints, Outlook]] = []
-        if averaged:
-            units = present.sum(axis=0)
-            common = int(np.gcd.reduce(units, initial=len(present)))
-            self._add(1.0, len(present) // common, units // common, pool, view)
-        else:
-            copies: dict[bytes, list[Bools]] = {}
-            for row in present:
-                copies.setdefault(row.tobytes(), []).append(row)
-            for rows in copies.values():
-                self._add(len(rows) / len(present), 1, rows[0].astype(np.int64), pool, view)
-
-    def _add(self, probability: float, whole: int, units: Ints, pool: Requests, view: View) -> None:
-        self._parts.append((probability, whole, units[units > 0], Outlook(pool[units > 0], view)))
-
-    def futures(self, view: View) -> list[Future]:
-        """The second stages as of `view`."""
-        count, futures = len(view.requests), []
-        for probability, whole, units, outlook in self._parts:
-            pairs = outlook.advance(view)
-            node = np.arange(count, count + outlook.nodes)
-            node[outlook.size + view.requests.key] = np.arange(count)
-            units = np.concatenate([np.full(count, whole), units])
-            ends = node[pairs.driver], node[pairs.rider]
-            futures.append(Future(probability, whole, units, *ends, pairs.profit))
-        return futures

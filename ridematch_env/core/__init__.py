@@ -22,25 +22,28 @@ from .errors import (
 from .factory import Clairvoyant, PolicyFactory, PolicyOptions
 from .files import write_atomically
 from .forecast import Forecast, HistoryForecast, IndependentForecast, Scenarios
-from .hindsight import Hindsight
+from .hindsight import Hindsight, Plan
 from .instance import Instance, PairArrays, gap_percent
+from .limits import Limit
 from .lookahead import FEATURE_LIMIT, FEATURES, FuturePairs, LookAhead, Outlook
 from .matching import max_weight_matching
 from .pairs import Pairs
 from .requests import Requests
 from .rules import Rules, match_profit, unmatch_cost
 from .simulator import Move, Outcome, Simulator, play
-from .timetable import Timetable
+from .timetable import NEVER, Timetable
 from .travel import GreatCircleTravel, Travel, great_circle_km
-from .view import Decision, OpenPairs, OpenRequests, Policy, View, ViewArrays
+from .view import DayWatch, Decision, OpenPairs, OpenRequests, Policy, View, ViewArrays
 
 __all__ = [
     "FEATURES",
     "FEATURE_LIMIT",
     "KEEP_BONUS_KM",
+    "NEVER",
     "Bools",
     "Clairvoyant",
     "Day",
+    "DayWatch",
     "Decision",
     "Floats",
     "Floats32",
@@ -53,6 +56,7 @@ __all__ = [
     "InfeasibleDecisionError",
     "Instance",
     "Ints",
+    "Limit",
     "LookAhead",
     "MissingForecastError",
     "Move",
@@ -62,6 +66,7 @@ __all__ = [
     "Outlook",
     "PairArrays",
     "Pairs",
+    "Plan",
     "Policy",
     "PolicyFactory",
     "PolicyOptions",

@@ -1,11 +1,14 @@
 """Array types, and the decorator that compiles a hot loop."""
 
+import contextlib
+import os
 from collections import namedtuple
 from collections.abc import Callable, Collection
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -16,12 +19,24 @@ Bools = NDArray[np.bool_]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
+class _OptionalCache(FunctionCache):
+    """Numba's cache, except that a full disk costs only the next start's time."""
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except OSError:
+            # The index is written first, and could now point to the code of an older source.
+            with contextlib.suppress(OSError):
+                os.unlink(self._cache_file._index_path)
+
+
 def kernel(function: _Function) -> _Function:
     """Compile `function` with Numba on first use, and cache the result on disk if possible."""
-    try:
-        return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
-    except RuntimeError:  # Neither the package folder nor the user's cache is writable.
-        return cast(_Function, numba.njit(error_model="numpy")(function))
+    compiled = numba.njit(error_model="numpy")(function)
+    with contextlib.suppress(RuntimeError):  # No folder for the cache is writable.
+        compiled._cache = _OptionalCache(function)
+    return cast(_Function, compiled)
 
 
 def positions(names: Collection[str]) -> Any:

@@ -1,19 +1,19 @@
 """Ways to turn a policy's wishes into a feasible match and unmatch set."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .arrays import Bools, Floats, Ints, kernel
-from .errors import InfeasibleDecisionError
+from .errors import InfeasibleDecisionError, RideMatchError
 from .matching import max_weight_matching
-from .view import Decision, View, ViewArrays
+from .view import Decision, View, ViewArrays, checked_positions
 
 # Added to the weight of an active pair, so that a tie between keeping and replacing keeps it.
 KEEP_BONUS_KM = 1e-7
 
-_SETS, _SEQUENCES = (set, frozenset), (tuple, list)
+_SEQUENCES = (tuple, list)
 
 
 def myopic_weights(view: View) -> Floats:
@@ -24,7 +24,7 @@ def myopic_weights(view: View) -> Floats:
 
 def best_decision(view: View, weight: Floats) -> Decision:
     """Make the maximum-weight matching active. With unmatching forbidden, active pairs stay."""
-    pairs = view.pairs
+    pairs, weight = view.pairs, _for_each_pair(view, "weight", weight)
     if not view.rules.unmatch:
         taken = view.requests.matched
         weight = np.where(taken[pairs.driver] | taken[pairs.rider], 0.0, weight)
@@ -34,7 +34,18 @@ def best_decision(view: View, weight: Floats) -> Decision:
 
 def gated_decision(view: View, allowed: Bools) -> Decision:
     """The myopic decision among the active pairs and the `allowed` ones."""
-    return best_decision(view, myopic_weights(view) * (allowed | view.pairs.active))
+    gate = np.logical_or(_for_each_pair(view, "allowed", allowed), view.pairs.active)
+    return best_decision(view, myopic_weights(view) * gate)
+
+
+def _for_each_pair(view: View, name: str, given: ArrayLike) -> NDArray[Any]:
+    array, shape = np.asarray(given), view.pairs.key.shape
+    if array.shape not in (shape, ()) or array.dtype.kind not in "biuf":
+        raise RideMatchError(
+            f"{name} must have one number for each of the {shape[0]} open pairs, not the shape "
+            f"{array.shape} and the type {array.dtype}."
+        )
+    return array
 
 
 class Repaired(NamedTuple):
@@ -51,6 +62,7 @@ def repair_toggles(view: View, toggled: Ints) -> Repaired:
     Unmatches come first. Matches follow from the highest profit down, the lower position first
     in a tie, and one whose driver or rider is taken by then is dropped.
     """
+    toggled = checked_positions("toggled", toggled, len(view.pairs))
     match, unmatch, conflicts, forbidden = _repair(view.arrays, toggled)
     return Repaired(Decision(match, unmatch), conflicts, forbidden)
 
@@ -85,21 +97,5 @@ def as_positions(view: View, decision: object) -> tuple[Ints, Ints]:
             f"A decision is Decision(match, unmatch) or a tuple of the two, not {decision!r}."
         )
     count = len(view.pairs)
-    return _positions("match", decision[0], count), _positions("unmatch", decision[1], count)
-
-
-def _positions(name: str, given: ArrayLike, count: int) -> Ints:
-    array = np.asarray(list(given) if isinstance(given, _SETS) else given)
-    if array.size == 0:
-        return np.zeros(0, np.int64)
-    if array.ndim == 1 and array.dtype.kind in "iu":
-        positions = array.astype(np.int64)
-        positions.sort()
-        if positions.item(0) >= 0 and positions.item(-1) < count:
-            return positions
-    elif array.dtype == np.bool_ and array.shape == (count,):
-        return array.nonzero()[0]
-    raise InfeasibleDecisionError(
-        f"{name} must hold positions among the {count} open pairs, or be a boolean mask of that "
-        f"length, not {np.array2string(array, threshold=8)}."
-    )
+    match = checked_positions("match", decision[0], count)
+    return match, checked_positions("unmatch", decision[1], count)

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from .arrays import Bools, Floats, Ints, freeze
 from .errors import RideMatchError, check_count, check_number
+from .limits import SCENARIO_DRAWS
 from .requests import TIMES, Requests
 
 
@@ -43,19 +45,27 @@ class IndependentForecast:
             raise RideMatchError("probability must hold one number from 0 to 1 for each request.")
         freeze(probability)
         object.__setattr__(self, "probability", probability)
+        if self.requests.cancellation is not None:  # They could only be today's.
+            object.__setattr__(self, "requests", self.requests.cancelling(None, self.requests.risk))
 
     def possible(self) -> tuple[Requests, Floats]:
         return self.requests, self.probability
 
     def scenarios(self, count: int, rng: np.random.Generator) -> Scenarios:
         check_count("The number of scenarios", count, 1)
-        present = rng.random((count, len(self.requests))) < self.probability
+        size = len(self.requests)
+        _check_draws(count, size)
+        present = np.array([rng.random(size) < self.probability for _ in range(count)])
         used = np.flatnonzero(present.any(axis=0))
         return Scenarios(self.requests[used], present[:, used])
 
 
 # How far each further use of a past day moves it, as a share of `shift_minutes`.
 _SHIFTS = (0.0, -0.5, 0.5, -1.0, 1.0, -0.25, 0.25, -0.75, 0.75)
+# Past requests are alike, for their risk, if they have one role and about as much notice.
+_NOTICE_MINUTES = (0.0, 15.0, 60.0, 240.0)
+_KINDS = 2 * (len(_NOTICE_MINUTES) + 1)
+_PRIOR_REQUESTS = 20  # A rare kind leans on the mean of all, as if it had so many more requests.
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +98,23 @@ class HistoryForecast:
         check_count("The number of scenarios", count, 1)
         return self._in_turn(rng.permutation(len(self.days)), count)
 
+    def risk_of(self, requests: Requests) -> Floats | None:
+        """The share of like requests that cancelled before departing; None if no day says."""
+        return None if self._risks is None else self._risks[_kind(requests)]
+
+    @cached_property
+    def _risks(self) -> Floats | None:
+        seen, cancelled = np.zeros(_KINDS), np.zeros(_KINDS)
+        for day in self.days:
+            if day.cancellation is not None:
+                kind, early = _kind(day), day.cancellation <= day.earliest_departure
+                seen += np.bincount(kind, minlength=_KINDS)
+                cancelled += np.bincount(kind[early], minlength=_KINDS)
+        if not seen.any():
+            return None
+        mean = cancelled.sum() / seen.sum()
+        return (cancelled + _PRIOR_REQUESTS * mean) / (seen + _PRIOR_REQUESTS)
+
     def _in_turn(self, order: Ints, count: int) -> Scenarios:
         """`count` days in the given order, starting over with the next shift when they run out."""
         rounds, positions = np.divmod(np.arange(count), len(order))
@@ -96,6 +123,7 @@ class HistoryForecast:
             for turn, position in zip(rounds, positions, strict=True)
         ]
         distinct = sorted(set(drawn))
+        _check_draws(count, sum(len(self.days[index]) for index, _ in distinct))
         parts = [_moved(self.days[index], minutes) for index, minutes in distinct]
         source = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
         chosen = np.array([distinct.index(draw) for draw in drawn])
@@ -103,4 +131,15 @@ class HistoryForecast:
 
 
 def _moved(day: Requests, minutes: float) -> Requests:
-    return replace(day, **{name: getattr(day, name) + minutes for name in TIMES})
+    times = TIMES if day.cancellation is None else (*TIMES, "cancellation")
+    return replace(day, **{name: getattr(day, name) + minutes for name in times})
+
+
+def _kind(requests: Requests) -> Ints:
+    notice = requests.earliest_departure - requests.release
+    return 2 * np.searchsorted(_NOTICE_MINUTES, notice) + requests.is_driver
+
+
+def _check_draws(count: int, requests: int) -> None:
+    what = f"{count:,} scenarios of {requests:,} possible requests make {{}} draws"
+    SCENARIO_DRAWS.check(count * requests, what, "Use fewer scenarios")

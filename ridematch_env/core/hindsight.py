@@ -1,5 +1,7 @@
 """The best profit still within reach of someone who knows the rest of the day."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .arrays import Floats, Ints, kernel
@@ -7,14 +9,25 @@ from .instance import PairArrays
 from .matching import Graph, Solution, build_graph, empty_solution, repair
 from .rules import match_profit, unmatch_cost
 from .simulator import Simulator
+from .timetable import NEVER
+from .view import Decision
+
+
+class Plan(NamedTuple):
+    """One best way to play the rest of the day."""
+
+    decision: Decision  # its move now
+    pair: Ints  # (requests,) each request's final pair, or -1
+    gain: Floats  # (requests,) H, split among the riders
 
 
 class Hindsight:
     """H(state), for rewards and reports. It knows the future, so keep it away from policies.
 
     H is one matching over the pairs still possible. An active pair weighs its cost now, and any
-    other its profit in its next open period. Only the open pairs change weight between periods,
-    so the matching is repaired, not solved anew.
+    other its profit in its next open period. One that a cancellation will break weighs
+    nothing. Only the open pairs change weight between periods, so the matching is repaired,
+    not solved anew.
 
     `reward + H(next state) − H(state)` is the step's regret: never positive, and summing to
     minus the day's regret.
@@ -40,33 +53,72 @@ class Hindsight:
             self._period = period
         return self._value
 
+    def plan(self) -> Plan:
+        """The matching behind `value()`."""
+        self.value()
+        view, shown = self.simulator.view, self.simulator.view.pairs
+        pairs, pair = self.simulator.instance.arrays, self._solution.mate.copy()
+        final, gain = np.unique(pair[pair >= 0]), np.zeros(len(pair))
+        gain[pairs.rider[final]] = self._weight[final]
+        for active in shown.key[shown.active].tolist():
+            gain[pairs.rider[active]] -= way_out(pairs, active, view.period)[1]
+        wanted = pair[view.requests.key[shown.rider]] == shown.key
+        if not view.rules.unmatch:
+            taken = view.requests.matched[shown.driver] | view.requests.matched[shown.rider]
+            wanted = shown.active | (wanted & ~taken)
+        return Plan(Decision.reaching(view, wanted), pair, gain)
+
+
+@kernel
+def way_out(pairs: PairArrays, pair: int, period: int) -> tuple[int, float]:
+    """From when, at `period` or later, an active pair's ends can be free, and at what cost.
+
+    That is by an unmatch, or where those are forbidden by a cancellation. Otherwise it is NEVER.
+    """
+    start = period if pairs.unmatch else pairs.cancel_period[pair]
+    if start > pairs.last_period[pair]:
+        return NEVER, 0.0
+    delay = start - pairs.mean_release[pair]
+    return start, unmatch_cost(pairs.savings_km[pair], delay, pairs.cost_growth)
+
+
+@kernel
+def worth(pairs: PairArrays, pair: int, start: int, active: bool) -> float:
+    """A pair's weight in H, if both of its ends can be free from the period `start`."""
+    savings = pairs.savings_km[pair]
+    delay = max(start, pairs.first_period[pair]) - pairs.mean_release[pair]
+    possible = (start <= pairs.last_period[pair]) & (pairs.cancel_period[pair] == NEVER)
+    cost = unmatch_cost(savings, delay, pairs.cost_growth)
+    return possible * (cost if active else match_profit(savings, delay, pairs.profit_decay))
+
 
 @kernel
 def _update(
     graph: Graph, solution: Solution, weight: Floats, pairs: PairArrays, booking: Ints, period: int
 ) -> float:
-    driver, rider, savings, first, last, mean_release, profit_decay, cost_growth, unmatch = pairs
-    changed = np.zeros(len(booking), np.bool_)
-    cost_of_active, locked_before = 0.0, period if unmatch else np.inf
+    driver, rider, last = pairs.driver, pairs.rider, pairs.last_period
+    free_from, changed = np.empty(len(booking), np.int64), np.zeros(len(booking), np.bool_)
+    total = 0.0
+    for request in range(len(booking)):
+        pair, free_from[request] = booking[request], period
+        if pair >= 0 and last[pair] < period:
+            free_from[request] = NEVER
+        elif pair >= 0:
+            free_from[request], cost = way_out(pairs, pair, period)
+            total -= cost / 2
     for pair in range(len(weight)):
-        if weight[pair] == 0 and last[pair] < period:
-            continue
-        a, b = booking[driver[pair]], booking[rider[pair]]
-        held = (a >= 0 and last[a] < locked_before) or (b >= 0 and last[b] < locked_before)
-        if held or last[pair] < period:
+        start = max(free_from[driver[pair]], free_from[rider[pair]])
+        if start > last[pair]:
             new = 0.0
-        elif a == pair:
-            new = unmatch_cost(savings[pair], period - mean_release[pair], cost_growth)
-            cost_of_active += new
+        elif pairs.first_period[pair] > period and start == period:
+            continue  # It has weighed its first profit all along.
         else:
-            delay = max(period, first[pair]) - mean_release[pair]
-            new = match_profit(savings[pair], delay, profit_decay)
+            new = worth(pairs, pair, start, booking[rider[pair]] == pair)
         if new != weight[pair]:
             weight[pair] = new
             changed[rider[pair]] = True
     repair(graph, weight, solution, changed.nonzero()[0])
-    total = 0.0
     for edge in solution.mate:
         if edge >= 0:
             total += weight[edge] / 2
-    return total - cost_of_active
+    return total

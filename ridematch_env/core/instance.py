@@ -8,12 +8,14 @@ import numpy as np
 from .arrays import Floats, Ints
 from .day import Day
 from .errors import RideMatchError
+from .forecast import HistoryForecast
+from .limits import DAY_MINUTES, PERIODS
 from .matching import max_weight_matching
-from .pairs import find_pairs
+from .pairs import Pairs, find_pairs
 from .rules import Rules
-from .timetable import FIRST, LAST, count_periods, schedule
+from .timetable import FIRST, LAST, NEVER, count_periods, first_decision, schedule
 
-MAX_PERIODS = 200_000
+MAX_PERIODS = PERIODS.default
 
 
 class PairArrays(NamedTuple):
@@ -28,13 +30,16 @@ class PairArrays(NamedTuple):
     profit_decay: float
     cost_growth: float
     unmatch: bool
+    cancel_period: Ints  # in which an end cancels while the pair is open, or NEVER
 
 
 class Instance:
     """Everything about a day that does not depend on the decisions. It never changes.
 
     `requests` and `pairs` are in order of release, and a position in either is the `key` that a
-    view shows. A key therefore tells nothing about what comes later.
+    view shows. A key therefore tells nothing about what comes later. A request that cancels before
+    it is seen is left out, and so is a pair with an end that cancels before it opens. Nothing else
+    in the two depends on cancellations, which are in `cancel_period` and `arrays`.
     """
 
     def __init__(self, day: Day, rules: Rules | None = None) -> None:
@@ -43,35 +48,54 @@ class Instance:
         self.day = day
         self.rules = rules = rules or Rules()
         period_minutes = rules.period_minutes
-        # Only a horizon that was set is public: the other kind depends on the last request.
-        self.announced_periods = (
-            None
-            if day.horizon_minutes is None
-            else count_periods(day.horizon_minutes, period_minutes)
+        trips, end = day.requests, day.horizon_minutes
+        if end is None:
+            end = float(max(trips.release.max(initial=0), trips.earliest_departure.max(initial=0)))
+        periods = count_periods(end, period_minutes)
+        DAY_MINUTES.check(
+            end,
+            f"{day.name} would last {{}} minutes",
+            "Correct or remove its latest requests, set a shorter horizon_minutes",
         )
-        requests = schedule(day.requests, period_minutes, day.travel, self.announced_periods)
+        # Only a horizon that was set is public: the other kind depends on the last request.
+        self.announced_periods = None if day.horizon_minutes is None else periods
+        if trips.risk is None and isinstance(day.forecast, HistoryForecast):
+            trips = trips.cancelling(trips.cancellation, day.forecast.risk_of(trips))
+        requests = schedule(trips, period_minutes, day.travel, self.announced_periods)
         first, last = requests.table[:, FIRST], requests.table[:, LAST]
         self.periods = self.announced_periods or int(last.max(initial=0)) + 1
-        if self.periods > MAX_PERIODS:
-            raise RideMatchError(
-                f"{day.name} would last {self.periods:,} periods; the limit is {MAX_PERIODS:,}. "
-                "Times must be minutes from the start of the day. If they are, raise "
-                "period_minutes or set horizon_minutes."
-            )
         order = np.argsort(first, kind="stable")
-        self.requests = requests[order[first[order] < self.periods]]
+        order = order[first[order] < self.periods]
+        self.requests = requests[order]
         self.pairs = find_pairs(self.requests, day.travel)
+        #: The period in which each request's cancellation takes effect, or NEVER.
+        self.cancel_period = np.full(len(order), NEVER)
+        broken = np.full(len(self.pairs), NEVER)
+        if trips.cancellation is not None:
+            broken = self._cancel(first_decision(trips.cancellation[order], period_minutes))
         rates = rules.profit_decay, rules.cost_growth, rules.unmatch
-        self.arrays = PairArrays._make((*vars(self.pairs).values(), *rates))
+        self.arrays = PairArrays._make((*vars(self.pairs).values(), *rates, broken))
+
+    def _cancel(self, period: Floats) -> Ints:
+        """Drop what is never seen, and return `PairArrays.cancel_period` for the pairs left."""
+        _ = self.peak_open  # It sizes observations, so it must not depend on who cancels.
+        pairs, seen = self.pairs, period > self.requests.first_period
+        broken = np.minimum(period[pairs.driver], period[pairs.rider]).astype(np.int64)
+        opens, key = broken > pairs.first_period, seen.cumsum() - 1
+        driver, rider, *rest = (array[opens] for array in vars(pairs).values())
+        self.requests, self.pairs = self.requests[seen], Pairs(key[driver], key[rider], *rest)
+        self.cancel_period = period[seen].astype(np.int64)
+        return np.where(broken <= pairs.last_period, broken, NEVER)[opens]
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Instance":
         return self  # Branches of a search share it, which makes a copy of the state cheap.
 
     @cached_property
     def first_profit(self) -> Floats:
-        """What each pair earns in its first open period, which is the most it ever does."""
-        pairs = self.pairs
-        return self.rules.profit(pairs.savings_km, pairs.first_period - pairs.mean_release)
+        """The most that each pair can earn: p of its first period, or 0 if an end will cancel."""
+        pairs = self.arrays
+        profit = self.rules.profit(pairs.savings_km, pairs.first_period - pairs.mean_release)
+        return np.where(pairs.cancel_period == NEVER, profit, 0.0)
 
     @cached_property
     def oracle_pairs(self) -> Ints:
@@ -85,7 +109,7 @@ class Instance:
 
     @cached_property
     def peak_open(self) -> tuple[int, int]:
-        """The most requests, and the most pairs, that any policy can have open at once."""
+        """The most requests, and the most pairs, that can be open at once if nobody cancels."""
         peaks = []
         for items in (self.requests, self.pairs):
             change = np.bincount(items.first_period, minlength=self.periods + 1)

@@ -16,6 +16,8 @@ from .errors import RideMatchError
 
 __all__ = ["Graph", "Solution", "build_graph", "empty_solution", "max_weight_matching", "repair"]
 
+_SPARE_NODES = 1_000_000  # Nodes whose numbers are sparser than this are numbered anew.
+
 
 class Graph(NamedTuple):
     """Adjacency lists over one numbering of both sides' nodes."""
@@ -49,17 +51,21 @@ def max_weight_matching(left: ArrayLike, right: ArrayLike, weight: ArrayLike) ->
     if left.ndim != 1 or not left.shape == right.shape == weight.shape:
         raise RideMatchError("left, right and weight must be flat arrays of the same length.")
     chosen, valid = _solve(left, right, weight)
-    if not valid:
+    if valid:
+        return chosen
+    if min(left.min(), right.min()) < 0 or not (weight < np.inf).all():
         raise RideMatchError("Number the nodes from 0, and give no NaN or +inf weight.")
-    return chosen
+    left, right = (np.unique(side, return_inverse=True)[1] for side in (left, right))
+    return _solve(left, right, weight)[0]
 
 
 @kernel
 def _solve(left: Ints, right: Ints, weight: Floats) -> tuple[Ints, bool]:
     useful = np.empty(len(weight), np.int64)
     count = lefts = rights = 0
+    most = len(weight) + _SPARE_NODES
     for edge in range(len(weight)):
-        if left[edge] < 0 or right[edge] < 0 or not weight[edge] < np.inf:
+        if not (0 <= left[edge] < most and 0 <= right[edge] < most and weight[edge] < np.inf):
             return useful[:0], False
         if weight[edge] > 0:
             useful[count] = edge
@@ -89,8 +95,13 @@ def _solve(left: Ints, right: Ints, weight: Floats) -> tuple[Ints, bool]:
 @kernel
 def build_graph(one: Ints, other: Ints, nodes: int, both_sides: bool) -> Graph:
     """List the edges at their `one` end, and at the `other` too if `both_sides`."""
-    start = np.zeros(nodes + 1, np.int64)
+    if len(one) != len(other) or not 0 <= nodes < 2**40:
+        raise RideMatchError("A graph needs two ends for each edge, and a count of its nodes.")
+    start, is_other = np.zeros(nodes + 1, np.int64), np.zeros(nodes, np.bool_)
     for edge in range(len(one)):
+        if not (0 <= one[edge] < nodes and 0 <= other[edge] < nodes):
+            raise RideMatchError("The ends of each edge must be from 0 to nodes - 1.")
+        is_other[other[edge]] = True
         start[one[edge] + 1] += 1
         if both_sides:
             start[other[edge] + 1] += 1
@@ -100,6 +111,8 @@ def build_graph(one: Ints, other: Ints, nodes: int, both_sides: bool) -> Graph:
     neighbour, edges = np.empty(start[nodes], np.int64), np.empty(start[nodes], np.int64)
     for edge in range(len(one)):
         a, b = one[edge], other[edge]
+        if is_other[a]:
+            raise RideMatchError("A node is on both sides; give each side its own numbers.")
         neighbour[cursor[a]], edges[cursor[a]] = b, edge
         cursor[a] += 1
         if both_sides:
@@ -130,6 +143,14 @@ def repair(graph: Graph, weight: Floats, solution: Solution, changed: Ints) -> N
     both sides. A weight of zero removes an edge.
     """
     mate, price = solution.mate, solution.price
+    if len(mate) != len(graph.start) - 1 or len(graph.edge) != 2 * len(weight):
+        raise RideMatchError("repair needs a graph of both sides, its weights and its solution.")
+    for node in changed:
+        if not 0 <= node < len(mate) or mate[node] >= len(weight):
+            raise RideMatchError("changed must hold nodes of the solution's own graph.")
+        for entry in range(graph.start[node], graph.start[node + 1]):
+            if not weight[graph.edge[entry]] < np.inf:
+                raise RideMatchError("Give no NaN or +inf weight.")
     freed = np.empty(len(changed), np.int64)
     count = 0
     for node in changed:

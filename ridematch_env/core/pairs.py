@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Floats, Ints, kernel
+from .limits import PAIRS
 from .timetable import (
     ARRIVAL,
     DEPARTURE,
@@ -32,6 +33,7 @@ from .travel import EARTH_RADIUS_KM, GreatCircleTravel, Travel, measure
 # Rounding must not decide a trip that arrives exactly on time, or one that saves exactly nothing.
 _ROUNDING = 1e-9
 _LEGS_PER_CALL = 200_000
+_SAMPLED_OVERLAPS = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,16 +92,53 @@ def find_pairs(requests: Timetable, travel: Travel) -> Pairs:
 def sweep(drivers: Side, riders: Side, travel: Travel) -> tuple[Ints, Ints, Floats]:
     """The driver's label, the rider's label and the savings of each compatible pair."""
     ranges = _overlaps(drivers.table, riders.table)
+    most = PAIRS.value
+    if len(drivers.table) * len(riders.table) > most:
+        overlaps = int(_sizes(ranges).sum())
+        if overlaps > most and (step := overlaps // _SAMPLED_OVERLAPS) > 4:
+            sample = np.zeros_like(ranges)
+            sample[::step] = ranges[::step]
+            estimate = step * len(_compatible(drivers.table, riders.table, sample, travel)[0])
+            if estimate > 1.25 * most:  # Closer cases wait for the true count.
+                check_pairs(estimate, "about {}")
+    driver, rider, savings = _compatible(drivers.table, riders.table, ranges, travel)
+    if len(driver) > most:
+        check_pairs(len(driver))
+    return drivers.label.take(driver), riders.label.take(rider), savings
+
+
+def check_pairs(count: int, shown: str = "{}") -> None:
+    """Raise if a day, or all that a policy foresees of it, has too many pairs to hold."""
+    PAIRS.check(
+        count,
+        f"The day or its forecast has {shown} compatible pairs",
+        "Pairs grow with the square of the requests: keep a share of them (ridematch import "
+        "--sample), use fewer scenarios",
+    )
+
+
+def _compatible(
+    drivers: Floats, riders: Floats, ranges: Ints, travel: Travel
+) -> tuple[Ints, Ints, Floats]:
     if type(travel) is GreatCircleTravel:  # A subclass may override legs.
         line = float(travel.intercept_km), travel.detour * EARTH_RADIUS_KM, 60.0 / travel.speed_kmh
-        driver, rider, savings = _check_great_circle(drivers.table, riders.table, ranges, line)
+        return _check_great_circle(drivers, riders, ranges, line)
+    batches: Iterator[tuple[Ints, Ints]]
+    if bound := getattr(travel, "lower_bound", None):
+        intercept_km, detour, minutes_per_km = map(float, bound)
+        line = intercept_km, detour * EARTH_RADIUS_KM, minutes_per_km
+        i, j, _ = _check_great_circle(drivers, riders, ranges, line)
+        cuts = range(_LEGS_PER_CALL, len(i), _LEGS_PER_CALL)
+        batches = zip(np.split(i, cuts), np.split(j, cuts), strict=True)
     else:
-        found = [
-            _check_any_travel(drivers.table, riders.table, *candidates, travel)
-            for candidates in _batches(ranges, len(drivers.table))
-        ]
-        driver, rider, savings = (np.concatenate(part) for part in zip(*found, strict=True))
-    return drivers.label.take(driver), riders.label.take(rider), savings
+        batches = _batches(ranges, len(drivers))
+    found = [_check_any_travel(drivers, riders, *candidates, travel) for candidates in batches]
+    driver, rider, savings = map(np.concatenate, zip(*found, strict=True))
+    return driver, rider, savings
+
+
+def _sizes(ranges: Ints) -> Ints:
+    return np.maximum(ranges[:, 1] - ranges[:, 0], 0)
 
 
 @kernel
@@ -196,7 +235,7 @@ def _collect_near(
 
 def _batches(ranges: Ints, driver_count: int) -> Iterator[tuple[Ints, Ints]]:
     """The ranges as driver and rider positions, in at least one batch of bounded size."""
-    sizes = np.maximum(ranges[:, 1] - ranges[:, 0], 0)
+    sizes = _sizes(ranges)
     ends = np.cumsum(sizes)
     total = int(sizes.sum())
     for start in range(0, max(total, 1), _LEGS_PER_CALL):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
@@ -13,6 +14,7 @@ from .arrays import Bools, Floats, freeze
 from .errors import RideMatchError
 
 TIMES = ("release", "earliest_departure", "latest_arrival")
+_WHEN_ABSENT = {"cancellation": np.inf, "risk": 0.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,8 @@ class Requests:
     release: Floats  # (n,) r in the paper
     earliest_departure: Floats  # (n,) a
     latest_arrival: Floats  # (n,) b
+    cancellation: Floats | None = None  # (n,) the minute, or infinity for never. No policy sees it
+    risk: Floats | None = None  # (n,) the probability of cancelling, which policies may know
 
     def __post_init__(self) -> None:
         count = np.size(self.ids)
@@ -41,6 +45,22 @@ class Requests:
         for name in TIMES:
             minutes = self._store(name, np.float64, (count,))
             self._require(np.isfinite(minutes), name, "a finite number of minutes")
+        self._check_cancellations()
+
+    def _check_cancellations(self) -> None:
+        if self.cancellation is not None:
+            minutes = self._store("cancellation", np.float64, (len(self),))
+            self._require(minutes > -np.inf, "cancellation", "a minute, or infinity for never")
+        if self.risk is not None:
+            risk = self._store("risk", np.float64, (len(self),))
+            self._require((risk >= 0) & (risk <= 1), "risk", "a probability from 0 to 1")
+
+    def cancelling(self, cancellation: Floats | None, risk: Floats | None) -> Requests:
+        """The same trips, sharing their arrays, with other cancellation times and risks."""
+        changed = copy.copy(self)
+        vars(changed).update(cancellation=cancellation, risk=risk)
+        changed._check_cancellations()
+        return changed
 
     def _store(self, name: str, dtype: Any, shape: tuple[int, ...]) -> NDArray[Any]:
         try:
@@ -72,7 +92,8 @@ class Requests:
         rows = np.arange(len(self))[rows]
         if np.ndim(rows) != 1:
             raise TypeError("Select requests with a slice, a mask or an array of positions.")
-        selected = {name: array.take(rows, axis=0) for name, array in vars(self).items()}
+        given = ((name, array) for name, array in vars(self).items() if array is not None)
+        selected = {name: array.take(rows, axis=0) for name, array in given}
         freeze(*selected.values())
         subset = object.__new__(Requests)  # Part of what was checked needs no check.
         vars(subset).update(selected)
@@ -81,6 +102,14 @@ class Requests:
     @staticmethod
     def concatenate(parts: Sequence[Requests]) -> Requests:
         """All the parts, in order."""
-        return Requests(
-            *(np.concatenate([getattr(p, field.name) for p in parts]) for field in fields(Requests))
-        )
+        joined = {}
+        for name in (field.name for field in fields(Requests)):
+            arrays = [getattr(part, name) for part in parts]
+            if any(array is not None for array in arrays):
+                joined[name] = np.concatenate(
+                    [
+                        np.full(len(part), _WHEN_ABSENT[name]) if array is None else array
+                        for part, array in zip(parts, arrays, strict=True)
+                    ]
+                )
+        return Requests(**joined)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -31,17 +32,26 @@ class _Roster(NamedTuple):
 
     released: Ints  # (periods + 2,) the first request of each period
     opened: Ints  # (periods + 2,) the first pair
-    last_period: Ints  # (requests,)
+    last_period: Ints  # (requests,) before it departs or cancels
     position: Ints  # (requests,) in the view, or -1 once the request has left
 
 
-class Move(NamedTuple):
-    """What one period's decision did."""
-
+class _Move(NamedTuple):
     view: View  # before the decision
     match: Ints  # positions in `view.pairs`
     unmatch: Ints
     reward: float
+
+
+class Move(_Move):
+    """What one period's decision did. It unpacks as `view, match, unmatch, reward`.
+
+    `dissolved` has the positions of the pairs that cancellations broke as the next period began.
+    Their costs, `dissolved_cost`, are part of the reward.
+    """
+
+    dissolved: Ints = np.zeros(0, np.int64)
+    dissolved_cost: Floats = np.zeros(0)
 
 
 @dataclass(frozen=True)
@@ -55,20 +65,26 @@ class Outcome:
     matches: int
     unmatches: int
     match_delay: float  # periods: the mean of Δ over all matches, 0 without any
+    dissolved: int = 0  # active pairs that a cancellation broke; they are not among the unmatches
 
 
 class Simulator:
     """Holds the realised day and the active pairs, and shows one period at a time as `view`.
 
     A period applies its unmatches, then its matches. An active pair whose last period has passed
-    is locked: both of its requests are gone for good.
+    is locked: both of its requests are gone for good. Cancellations take effect before their
+    period is shown, so the step that leads to it pays for the pairs that they dissolve.
+
+    Set `decisions` to an empty list to have each step's match and unmatch added to it.
     """
 
     def __init__(self, instance: Instance) -> None:
         self.instance = instance
         self.period = 0
         self.profit = 0.0
-        self.matches = self.unmatches = 0
+        self.matches = self.unmatches = self.dissolved = 0
+        self.decisions: list[tuple[Ints, Ints]] | None = None
+        self._play_id = int.from_bytes(os.urandom(8))
         self.last_move: Move | None = None
         self.booking = np.full(len(instance.requests), -1)  # each request's active pair, or -1
         self._total_delay = 0.0
@@ -76,7 +92,7 @@ class Simulator:
         self._roster = _Roster(
             np.searchsorted(instance.requests.first_period, boundaries),
             np.searchsorted(instance.pairs.first_period, boundaries),
-            instance.requests.last_period,
+            np.minimum(instance.requests.last_period, instance.cancel_period - 1),
             np.zeros(len(instance.requests), np.int64),
         )
         nothing = np.zeros(0, np.int64)
@@ -108,14 +124,33 @@ class Simulator:
                 f"{ids[pairs.driver[position]]}, rider {ids[pairs.rider[position]]}): "
                 f"{_FAULTS[fault]}."
             )
-        self.profit += reward
         self.matches += len(match)
         self.unmatches += len(unmatch)
         self._total_delay += delay
-        self.last_move = Move(view, match, unmatch, reward)
         self.period += 1
+        move = Move(view, match, unmatch, reward)
+        if self.instance.day.requests.cancellation is not None:
+            move = self._dissolve(move)
+        if self.decisions is not None:
+            self.decisions.append((match, unmatch))
+        self.profit += move.reward
+        self.last_move = move
         self.view = self._next_view(view.requests.key, pairs.key)
-        return reward
+        return move.reward
+
+    def _dissolve(self, move: Move) -> Move:
+        """Break the active pairs with an end that cancels now, and charge them to `move`."""
+        everyone, pairs = self.instance.arrays, move.view.pairs
+        broken = (everyone.cancel_period[pairs.key] == self.period).nonzero()[0]
+        broken = broken[self.booking[everyone.rider[pairs.key[broken]]] == pairs.key[broken]]
+        if len(broken):
+            keys = pairs.key[broken]
+            self.booking[everyone.driver[keys]] = self.booking[everyone.rider[keys]] = -1
+            cost = move.view.rules.cost(pairs.savings_km[broken], pairs.delay[broken] + 1)
+            move = move._replace(reward=move.reward - float(cost.sum()))
+            move.dissolved, move.dissolved_cost = broken, cost
+            self.dissolved += len(broken)
+        return move
 
     def outcome(self) -> Outcome:
         """The day's totals beside STAT's. They reveal the future, so the day must be over."""
@@ -130,6 +165,7 @@ class Simulator:
             matches=self.matches,
             unmatches=self.unmatches,
             match_delay=self._total_delay / self.matches if self.matches else 0.0,
+            dissolved=self.dissolved,
         )
 
     def _next_view(self, requests_before: Ints, pairs_before: Ints) -> View:
@@ -143,7 +179,7 @@ class Simulator:
         pairs = OpenPairs(*places, real[_SAVINGS], real[_DELAY], real[_PROFIT], real[_COST], active)
         requests, day = OpenRequests(ids, table, keys, matched), instance.day
         known = instance.rules, day.travel, day.forecast, instance.announced_periods
-        return View(period, requests, pairs, *known)
+        return View(period, requests, pairs, *known, self._play_id).trusted()
 
 
 def play(instance: Instance, policy: Policy) -> Outcome:
@@ -159,7 +195,7 @@ def _apply(
     pairs: PairArrays, booking: Ints, period: int, key: Ints, match: Ints, unmatch: Ints
 ) -> tuple[int, int, float, float]:
     """Returns the fault, the position at fault, the reward and the summed delay."""
-    driver, rider, savings, _, _, release, decay, growth, _ = pairs
+    driver, rider, savings, _, _, release, decay, growth, _, _ = pairs
     fault = position = unmatched = matched = 0
     reward = total_delay = 0.0
     for position in unmatch:

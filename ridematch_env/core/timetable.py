@@ -10,12 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Bools, Floats, Ints
+from .limits import PERIODS
 from .requests import Requests
 from .travel import Travel, measure
 
 # The fields share one table so that selecting rows is one copy, which each step does.
 DEPARTURE, ARRIVAL, TRIP_KM, TRIP_MINUTES, FIRST, LAST = range(6)
 ORIGIN_XYZ, DESTINATION_XYZ, ORIGIN, DESTINATION, IS_DRIVER, WIDTH = 6, 9, 12, 14, 16, 17
+RISK, RELEASE = WIDTH, WIDTH + 1  # Only requests that have risks get these two columns.
+
+NEVER = 2**40  # a period after every horizon
 
 # A time within this many periods of a decision is on it: 0.3 / 0.1 is not 3 in floating point.
 _ON_GRID = 1e-9
@@ -26,7 +30,7 @@ class Timetable:
     """Requests with the periods in which they are open. Periods count from 0."""
 
     ids: NDArray[Any]  # (n,)
-    table: Floats  # (n, WIDTH)
+    table: Floats  # (n, WIDTH), or two columns more
 
     def __len__(self) -> int:
         return len(self.table)
@@ -73,9 +77,47 @@ class Timetable:
         """The last decision at or before the departure, within the horizon."""
         return self.table[:, LAST].astype(np.int64)
 
+    @property
+    def has_risk(self) -> bool:
+        return self.table.shape[1] > WIDTH
+
+    @property
+    def risk(self) -> Floats:
+        """The probability, as of its release, that a request cancels; 0 where none is known."""
+        return self.table[:, RISK] if self.has_risk else np.zeros(len(self))
+
+    def survival(self, minute: float | Floats) -> Floats:
+        """The probability of not having cancelled by `minute`, going by the risk.
+
+        A cancellation is taken to fall at a uniform time between the release and the departure.
+        """
+        release, notice = self._notice()
+        return 1 - self.risk * np.clip((minute - release) / notice, 0, 1)
+
+    def cancellation_at(self, survival: Floats) -> Floats:
+        """The inverse of `survival`: the minute, or infinity if it never falls that low."""
+        release, notice = self._notice()
+        never, fall, risk = np.full(np.shape(survival), np.inf), 1 - survival, self.risk
+        return release + notice * np.divide(fall, risk, out=never, where=fall < risk)
+
+    def _notice(self) -> tuple[Floats, Floats]:
+        release = self.table[:, RELEASE if self.has_risk else DEPARTURE]
+        return release, np.maximum(self.earliest_departure - release, 1e-12)
+
+
+def first_decision(minutes: Floats, period_minutes: float) -> Floats:
+    """The first period at or after each time, as a float."""
+    return np.minimum(np.maximum(np.ceil(minutes / period_minutes - _ON_GRID), 0), NEVER)
+
 
 def count_periods(horizon_minutes: float, period_minutes: float) -> int:
     """The number of decisions that fall before the end of a horizon."""
+    PERIODS.check(
+        horizon_minutes / period_minutes,
+        "The day would last {} periods",
+        "Times must be minutes from the start of the day. If they are, raise period_minutes, "
+        "set a shorter horizon_minutes",
+    )
     return max(1, math.ceil(horizon_minutes / period_minutes - _ON_GRID))
 
 
@@ -86,8 +128,10 @@ def schedule(
 
     One that is released after the horizon of `periods` has its last period before its first.
     """
-    table = np.empty((len(requests), WIDTH))
-    first = np.maximum(np.ceil(requests.release / period_minutes - _ON_GRID), 0)
+    table = np.empty((len(requests), WIDTH if requests.risk is None else RELEASE + 1))
+    if requests.risk is not None:
+        table[:, RISK], table[:, RELEASE] = requests.risk, requests.release
+    first = first_decision(requests.release, period_minutes)
     departure = np.maximum(requests.earliest_departure, first * period_minutes)
     last = np.floor(departure / period_minutes + _ON_GRID)
     table[:, FIRST] = first

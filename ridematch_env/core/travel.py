@@ -13,7 +13,12 @@ EARTH_RADIUS_KM = 6371.0
 
 @runtime_checkable
 class Travel(Protocol):
-    """A travel model. Implement this one method to plug in road distances."""
+    """A travel model. Implement this one method to plug in road distances.
+
+    A slow model may also have `lower_bound = (intercept_km, detour, minutes_per_km)`: no leg is
+    shorter than that line over the great circle, or quicker than that pace on the line. It is then
+    asked only about the pairs that the bound allows.
+    """
 
     def legs(self, start: Floats, end: Floats) -> tuple[Floats, Floats]:
         """The kilometres and the minutes from each `start` to its `end`.

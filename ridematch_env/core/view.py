@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Bools, Floats, Ints, freeze
-from .errors import MissingForecastError
+from .errors import InfeasibleDecisionError, MissingForecastError, RideMatchError
 from .forecast import Forecast
 from .rules import Rules
-from .timetable import Timetable
+from .timetable import RELEASE, WIDTH, Timetable
 from .travel import Travel
+
+_SETS = (set, frozenset)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,7 @@ class View:
     travel: Travel
     forecast: Forecast | None
     periods: int | None  # the length of the horizon, where one was set
+    play_id: int = 0  # random, and the same in all the views of one simulator
 
     def __deepcopy__(self, memo: dict[int, object]) -> View:
         return self
@@ -87,6 +90,28 @@ class View:
 
     @cached_property
     def arrays(self) -> ViewArrays:
+        """Kernels trust their positions, so a view that no simulator made is checked first."""
+        requests, pairs = self.requests, self.pairs
+        ends = np.concatenate([pairs.driver, pairs.rider])
+        if not (
+            all(array.shape == pairs.key.shape for array in vars(pairs).values())
+            and requests.table.shape[1:] in ((WIDTH,), (RELEASE + 1,))
+            and requests.key.shape == requests.matched.shape == (len(requests),)
+            and (np.diff(requests.key, prepend=-1) > 0).all()
+            and ((ends >= 0) & (ends < len(requests))).all()
+        ):
+            raise RideMatchError(
+                "This view's arrays do not fit together. Give each field one entry for each "
+                "request or pair, ascending keys, and drivers and riders that are positions."
+            )
+        return self._gather()
+
+    def trusted(self) -> View:
+        """This view, for a maker who knows that its arrays fit, with `arrays` left unchecked."""
+        self.__dict__["arrays"] = self._gather()
+        return self
+
+    def _gather(self) -> ViewArrays:
         requests, pairs, rules = self.requests, self.pairs, self.rules
         places = requests.table, requests.matched, pairs.driver, pairs.rider, pairs.last_period
         values = pairs.savings_km, pairs.profit, pairs.cost, pairs.active
@@ -103,6 +128,20 @@ class View:
         return self.forecast
 
 
+class DayWatch:
+    """Tells anything that keeps state from period to period when to start afresh."""
+
+    def __init__(self) -> None:
+        self._play_id: int | None = None
+        self._period = 0
+
+    def is_new(self, view: View) -> bool:
+        """True for the first view, for one of another simulator, and for an earlier period."""
+        new = view.play_id != self._play_id or view.period < self._period
+        self._play_id, self._period = view.play_id, view.period
+        return new
+
+
 class Decision(NamedTuple):
     """Pairs to match and to unmatch, as positions in `view.pairs` or as boolean masks."""
 
@@ -114,15 +153,32 @@ class Decision(NamedTuple):
     def reaching(view: View, target: ArrayLike, timed_out: bool = False) -> Decision:
         """The decision after which exactly the `target` pairs (positions or a mask) are active."""
         wanted = np.zeros(len(view.pairs), dtype=np.bool_)
-        if np.size(target):
-            wanted[np.asarray(target)] = True
+        wanted[checked_positions("target", target, len(wanted))] = True
         active = view.pairs.active
         return Decision((wanted > active).nonzero()[0], (active > wanted).nonzero()[0], timed_out)
 
 
 @runtime_checkable
 class Policy(Protocol):
-    """One instance plays one day, so it may keep state from period to period."""
+    """It may keep state from period to period. `DayWatch` tells it when another day begins."""
 
     def decide(self, view: View) -> Decision | tuple[ArrayLike, ArrayLike]:
         """The match set and the unmatch set for this period."""
+
+
+def checked_positions(name: str, given: ArrayLike, count: int) -> Ints:
+    """Positions among `count` pairs, or a mask of them, as a new ascending array."""
+    array = np.asarray(list(given) if isinstance(given, _SETS) else given)
+    if array.size == 0:
+        return np.zeros(0, np.int64)
+    if array.ndim == 1 and array.dtype.kind in "iu":
+        positions = array.astype(np.int64)
+        positions.sort()
+        if positions.item(0) >= 0 and positions.item(-1) < count:
+            return positions
+    elif array.dtype == np.bool_ and array.shape == (count,):
+        return array.nonzero()[0]
+    raise InfeasibleDecisionError(
+        f"{name} must hold positions among the {count} open pairs, or be a boolean mask of that "
+        f"length, not {np.array2string(array, threshold=8)}."
+    )

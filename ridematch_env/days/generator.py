@@ -17,7 +17,9 @@ from ..core import (
     check_count,
     check_number,
 )
+from ..core.limits import POTENTIAL_REQUESTS
 from ..core.travel import check_travel
+from .cancellations import draw_cancellations
 
 # Latitude and longitude, in the order of section 5.1.1.
 MONTREAL_CENTRES = (
@@ -59,16 +61,19 @@ class GeneratorConfig:
     centre_spread_degrees: float = 0.01  # standard deviation
     region: tuple[tuple[float, float], ...] = MONTREAL_REGION  # south-west, north-east
     travel: Travel = field(default_factory=GreatCircleTravel)
+    cancel_rate: float = 0.0  # the mean risk of cancelling. The requests are the same at any rate
 
     def __post_init__(self) -> None:
-        for name in ("centrality", "recurrence", "driver_share"):
+        for name in ("centrality", "recurrence", "driver_share", "cancel_rate"):
             check_number(name, getattr(self, name), high=1)
         for name in ("slack_minutes", "centre_spread_degrees"):
             check_number(name, getattr(self, name))
         check_number("slot_minutes", self.slot_minutes, above=True)
         check_count("potential_requests", self.potential_requests)
-        check_count("periods", self.periods, 1)
-        check_count("max_lead_periods", self.max_lead_periods)
+        POTENTIAL_REQUESTS.check(self.potential_requests, "potential_requests is {}", "Lower it")
+        for name, low in (("periods", 1), ("max_lead_periods", 0)):
+            check_count(name, getattr(self, name), low)
+            check_number(name, getattr(self, name), high=1e12)
         self._check_places()
         if self.release not in ("uniform", "clustered"):
             raise RideMatchError(f"release must be 'uniform' or 'clustered', not {self.release!r}.")
@@ -79,6 +84,11 @@ class GeneratorConfig:
             for period in getattr(self, name):
                 check_count(name, period)
         check_travel(self.travel)
+
+    def __repr__(self) -> str:
+        """It leaves out a `cancel_rate` of 0, so that a class reads as it always has."""
+        shown = [name for name in vars(self) if name != "cancel_rate" or self.cancel_rate]
+        return f"GeneratorConfig({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
     def _check_places(self) -> None:
         for name, sizes in (("centres", range(2, 1000)), ("region", range(2, 3))):
@@ -162,6 +172,8 @@ def generate_day(
     potential = Requests(
         np.arange(count), is_driver, origin, destination, release, departure, arrival.round(6)
     )
+    if config.cancel_rate:
+        potential = draw_cancellations(potential, config.cancel_rate, parts)
     return Day(
         requests=potential[np.flatnonzero(rng.random_sample(count) < probability)],
         forecast=IndependentForecast(potential, probability),
@@ -174,5 +186,6 @@ def generate_day(
             "centrality": config.centrality,
             "recurrence": config.recurrence,
             "release": config.release,
+            **({"cancel_rate": config.cancel_rate} if config.cancel_rate else {}),
         },
     )

@@ -1,11 +1,15 @@
 """The paper's 24 classes, and the streams of seeds that keep test days apart from training."""
 
+import warnings
+import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
-from enum import IntEnum
+from dataclasses import dataclass, replace
+from enum import IntEnum, unique
 from itertools import product
+from typing import TypeVar
 
-from ..core import Day, check_count
+from ..core import Day, check_count, check_number
+from .cancellations import add_cancellations
 from .generator import GeneratorConfig, generate_day
 
 PAPER_CLASSES = tuple(
@@ -16,6 +20,7 @@ PAPER_CLASSES = tuple(
 )
 
 
+@unique
 class Stream(IntEnum):
     """The first word of a day's seed. Days from different streams never coincide."""
 
@@ -35,6 +40,26 @@ class SuiteDay:
 
     def generate(self) -> Day:
         return generate_day(self.config, self.seed, self.name)
+
+
+_AnyDay = TypeVar("_AnyDay", Day, SuiteDay)
+
+
+def with_cancellations(day: _AnyDay, rate: float) -> _AnyDay:
+    """The day that `cancel_rate` makes of a day or a recipe, the same wherever it is asked for.
+
+    A recorded day's draws follow its name. One that has cancellations already keeps them.
+    """
+    check_number("cancel_rate", rate, high=1)
+    if rate == 0:
+        return day
+    if isinstance(day, SuiteDay):
+        return SuiteDay(replace(day.config, cancel_rate=rate), day.seed, day.name)
+    if day.requests.cancellation is None:
+        return add_cancellations(day, rate, zlib.crc32(day.name.encode(errors="replace")))
+    if day.tags.get("cancel_rate") != rate:
+        warnings.warn("A day keeps its own cancellations at any cancel_rate.", stacklevel=1)
+    return day
 
 
 def paper_suite(

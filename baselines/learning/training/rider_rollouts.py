@@ -136,7 +136,7 @@ def driver_charges(instance: Instance) -> Floats:
 @kernel
 def _best_prospects(pairs: PairArrays, booking: Ints, period: int, charge: Floats) -> Floats:
     """The most that each rider can still gain, net of the charge for its final driver."""
-    _, rider, savings, first, last, mean_release, profit_decay, cost_growth, unmatch = pairs
+    _, rider, savings, first, last, mean_release, profit_decay, cost_growth, unmatch, _ = pairs
     best = np.zeros(len(booking))
     for pair in range(len(rider)):
         if last[pair] >= period:

@@ -2,7 +2,8 @@
 
 Each future is a separate part of the graph, with its weights scaled by its probability. Having a
 pair active after this period earns its `gain` over waiting, and then each unit that a future does
-not send over the pair's edge pays the pair's `penalty`: that unit was unmatched.
+not send over the pair's edge pays the pair's `penalty`: that unit was unmatched. Where a
+cancellation breaks the pair, its edge has neither profit nor penalty, and the gain bears the cost.
 """
 
 from typing import NamedTuple
@@ -53,7 +54,8 @@ class Valuation:
             reweigh(self.flow, np.arange(len(raised)), weight)
         chosen = problem.required.copy()
         chosen[self.pairs] = matched
-        value = total(network, self.flow.sent, matched) + problem.worth[problem.required].sum()
+        value = total(network, self.flow.sent, matched)
+        value += (problem.worth - problem.loss)[problem.required].sum()
         return Solved(chosen, float(value))
 
 
@@ -80,19 +82,25 @@ def _build(problem: TwoStage) -> tuple[Network, Ints]:
     units = np.concatenate([future.units for future in futures])
     taken = np.zeros(problem.requests, np.bool_)
     taken[problem.driver[problem.required]] = taken[problem.rider[problem.required]] = True
-    units[np.flatnonzero(taken)[:, None] + offset] = 0
+    survival, probability = problem.survival, share * whole
+    drivers, riders = problem.driver[:, None] + offset, problem.rider[:, None] + offset
+    held = problem.required[:, None] & (survival > 0)
+    units[drivers[held]] = units[riders[held]] = 0
 
     free = ~(taken[problem.driver] | taken[problem.rider])
-    gain = problem.worth - problem.next_profit
-    pairs = np.flatnonzero(free & (gain > 0))
-    edges = np.concatenate([pairs, np.flatnonzero(free & (gain <= 0) & (problem.next_profit > 0))])
+    gain = problem.worth - problem.loss - problem.next_profit * (1 - (1 - survival) @ probability)
+    decided = free & (gain > 0)
+    later = (problem.next_profit > 0) & (units[drivers] * units[riders]).any(axis=1)
+    pairs = np.flatnonzero(decided)
+    edges = np.concatenate([pairs, np.flatnonzero(later & ~decided)])
     # No future leaves a pair at this price: making room for it displaces only two other edges.
     ruinous = 3 * max(
         problem.next_cost.max(initial=0), *(future.profit.max(initial=0) for future in futures)
     )
     penalty = np.where(problem.revocable, problem.next_cost - problem.next_profit, ruinous)[pairs]
-    driver, rider = [problem.driver[edges, None] + offset], [problem.rider[edges, None] + offset]
-    profit = [problem.next_profit[edges, None] * share]
+    binding = np.where(problem.revocable[:, None], survival, survival > 0)[pairs]
+    driver, rider = [drivers[edges]], [riders[edges]]
+    profit = [problem.next_profit[edges, None] * share * survival[edges]]
     for future, first, scale in zip(futures, offset, share, strict=True):
         driver.append(future.driver + first)
         rider.append(future.rider + first)
@@ -105,7 +113,8 @@ def _build(problem: TwoStage) -> tuple[Network, Ints]:
         whole,
         problem.driver[pairs],
         problem.rider[pairs],
-        np.minimum(gain[pairs], penalty),  # Only the bonus for ties can put it above.
-        penalty[:, None] * share,
+        # Only the bonus for ties can put the gain above the expected penalty.
+        np.minimum(gain[pairs], penalty * (1 - (1 - binding) @ probability)),
+        penalty[:, None] * share * binding,
     )
     return network, pairs

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Floats32, Ints, freeze, kernel, positions
 from ..decisions import myopic_weights
+from ..errors import RideMatchError
 from ..matching import max_weight_matching
 from ..timetable import FIRST, IS_DRIVER, LAST
-from ..view import View, ViewArrays
+from ..view import DayWatch, View, ViewArrays
 from .forecast_pairs import FuturePairs, Outlook
 from .messages import Beliefs, Network, empty_beliefs, pass_messages
 
@@ -60,14 +61,25 @@ class _Carried(NamedTuple):
 class LookAhead:
     """Passes cavity messages through one day, using only the views and their forecast.
 
-    Messages carry over from period to period, so use one instance for each day and show it
-    every period. `user` names the caller in the error for a day without a forecast.
+    Messages carry over from period to period, so show it every period. It starts afresh with
+    another day. `user` names the caller in the error for a day without a forecast.
+
+    As of the latest features, `future` has the pairs to come, and `network` those and then the
+    open ones. Nodes below `pool_size` are forecast requests.
     """
 
     def __init__(self, view: View, user: str = "Looking ahead") -> None:
-        pool, probability = view.require_forecast(user).possible()
+        self._user, self._watch = user, DayWatch()
+        self._watch.is_new(view)
+        self._start(view)
+
+    def _start(self, view: View) -> None:
+        pool, probability = view.require_forecast(self._user).possible()
+        self.pool_size = len(pool)
         self._outlook = Outlook(pool, view)
         self._probability = np.array(probability, dtype=np.float64)
+        if self._probability.shape != (len(pool),):
+            raise RideMatchError("A forecast's possible() must give one probability a request.")
         self._mean_probability = self._probability.sum() / max(len(pool), 1)
         self._is_driver = pool.is_driver.copy()
         self._beliefs = empty_beliefs(len(pool))
@@ -77,6 +89,8 @@ class LookAhead:
 
     def features(self, view: View) -> Floats32:
         """A read-only array of shape (open pairs, len(FEATURES))."""
+        if self._watch.is_new(view):
+            self._start(view)
         if view.period != self._period:
             self._features = self._compute(view)
             self._period = view.period
@@ -104,6 +118,7 @@ class LookAhead:
         open_weight = network.weight[len(future.driver) :]
         features[max_weight_matching(pairs.driver, pairs.rider, open_weight), _AT.in_myopic] = 1
         features[max_weight_matching(pairs.driver, pairs.rider, net_weight), _AT.in_plan] = 1
+        self.future, self.network = future, network
         return features
 
     def _grow(self, nodes: int) -> None:

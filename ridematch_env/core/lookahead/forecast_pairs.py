@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, kernel
+from ..errors import RideMatchError
 from ..pairs import Side, sweep
 from ..requests import Requests
 from ..rules import match_profit
@@ -39,6 +40,7 @@ class Outlook:
     """
 
     def __init__(self, pool: Requests, view: View) -> None:
+        self._play_id, self._period = view.play_id, view.period
         self.size = len(pool)
         self.pool = schedule(pool, view.rules.period_minutes, view.travel, view.periods)
         # By node, with room to spare for the requests to come.
@@ -51,10 +53,13 @@ class Outlook:
         nothing = np.zeros(0, np.int64)
         self._pairs = FuturePairs(nothing, nothing, nothing, np.zeros(0), nothing)
         self._unseen = [sweep(self._drivers, self._riders, view.travel)]
+        self.pairs_found = len(self._unseen[0][0])  # among the forecast requests
 
     def advance(self, view: View) -> FuturePairs:
         """The future pairs as of `view`. Periods may be skipped, but never go back."""
-        requests, travel = view.requests, view.travel
+        if view.play_id != self._play_id or view.period < self._period:
+            raise RideMatchError("An Outlook follows one day forwards; make a new one for each.")
+        requests, travel, self._period = view.requests, view.travel, view.period
         if len(requests):
             self.nodes = max(self.nodes, self.size + int(requests.key[-1]) + 1)
         if self.nodes > len(self._alive):
@@ -64,7 +69,7 @@ class Outlook:
             self._drivers = self._drivers.released_after(view.period)
             self._riders = self._riders.released_after(view.period)
         nodes, table, drivers = _admit(
-            requests.key, requests.table, view.period, self.size, self._alive, self._release
+            requests.key, view.arrays.table, view.period, self.size, self._alive, self._release
         )
         found, self._unseen = self._unseen, []
         found.append(sweep(Side(nodes[:drivers], table[:drivers]), self._riders, travel))

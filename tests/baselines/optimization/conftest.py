@@ -9,7 +9,7 @@ from ridematch_env.days import GeneratorConfig, generate_day
 def crowded_day():
     """Days on one corridor, so that even a few requests compete for each other."""
 
-    def make(seed, requests=40, periods=6):
+    def make(seed, requests=40, periods=6, cancel_rate=0):
         config = GeneratorConfig(
             pattern="2g",
             centrality=1.0,
@@ -18,6 +18,7 @@ def crowded_day():
             periods=periods,
             max_lead_periods=4,
             occasional_probability=(0.3, 0.8),
+            cancel_rate=cancel_rate,
         )
         return generate_day(config, seed)
 

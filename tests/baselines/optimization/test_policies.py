@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from ridematch_baselines.optimization import factories
+from ridematch_baselines.optimization.sample import Sample
 from ridematch_baselines.optimization.tuned import solve
-from ridematch_baselines.optimization.two_stage import Sample
 from ridematch_env.core import (
     Day,
     Decision,
@@ -227,7 +227,11 @@ def test_the_kernel_policies_do_not_load_python_mip():
         (factories.saa, PolicyOptions("-3"), "not '-3'"),
         (factories.evp, PolicyOptions("2.5"), "not '2.5'"),
         (factories.evp, PolicyOptions("plain"), "number of scenarios"),
-        (factories.evp, PolicyOptions("5,fast"), "plain, resample, no-future-unmatch"),
+        (
+            factories.evp,
+            PolicyOptions("5,fast"),
+            "plain, resample, ignore-cancellations, no-future-unmatch",
+        ),
         (factories.saa, PolicyOptions("5,no-future-unmatch"), "no option 'no-future-unmatch'"),
         (factories.saa, PolicyOptions("5", seed=-1), "seed"),
         (factories.myo, PolicyOptions("5"), "takes none"),

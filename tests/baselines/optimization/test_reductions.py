@@ -8,6 +8,7 @@ import pytest
 
 from ridematch_env.core import (
     Day,
+    Hindsight,
     HistoryForecast,
     Instance,
     Requests,
@@ -34,16 +35,22 @@ class Known:
         return self.drawn
 
 
-def one_period(model, instance, period, z, q, kind, unmatch):
+def one_period(model, instance, period, z, q, kind, unmatch, cancels=None):
     """(2) to (4) for a period. Returns its net profit and the next z.
 
     The sum of z runs over all pairs and not only the open ones, which locks a departed pair.
+    `cancels` has the minute at which each request does so.
     """
     pairs, rules = instance.pairs, instance.rules
     profit, after = mip.LinExpr(), list(z)
     for e in np.flatnonzero((pairs.first_period <= period) & (period <= pairs.last_period)):
         x, y = model.add_var(var_type=kind, ub=1), model.add_var(var_type=kind, ub=1)
-        model.add_constr(y <= (z[e] if unmatch else 0))
+        ends = [pairs.driver[e], pairs.rider[e]]
+        if cancels is not None and cancels[ends].min() <= period * rules.period_minutes:
+            model.add_constr(y == z[e])
+            model.add_constr(x == 0)
+        else:
+            model.add_constr(y <= (z[e] if unmatch else 0))
         after[e] = z[e] + x - y
         hours = (period - pairs.mean_release[e]) * rules.period_minutes / 60
         savings = float(pairs.savings_km[e])
@@ -76,10 +83,15 @@ def full_two_stage(simulator, name, drawn, decision):
     seen = real.day.requests[real.day.requests.release <= minute]
     later = drawn.requests.release > minute
     both = Requests.concatenate([seen, drawn.requests[later]])
-    both = replace(both, ids=np.arange(len(both)))
+    both = replace(both, ids=np.arange(len(both)), cancellation=None)
     instance = Instance(Day(both, horizon_minutes=real.day.horizon_minutes), real.rules)
     q = np.hstack([np.ones((len(drawn.present), len(seen))), drawn.present[:, later]])
     q = q[:, instance.requests.ids]
+
+    cancels = None
+    if drawn.requests.cancellation is not None:  # In these scenarios only the later requests do.
+        cancels = np.append(np.full(len(seen), np.inf), drawn.requests.cancellation[later])
+        cancels = cancels[instance.requests.ids]
 
     def as_mask(keys):
         ids, row = real.requests.ids, {name: row for row, name in enumerate(seen.ids)}
@@ -96,7 +108,7 @@ def full_two_stage(simulator, name, drawn, decision):
         for period in range(now + 1, instance.periods):
             kind = "C" if name.startswith("evp") else "B"
             allowed = unmatch and "no-future-unmatch" not in name
-            profit, z = one_period(model, instance, period, z, present, kind, allowed)
+            profit, z = one_period(model, instance, period, z, present, kind, allowed, cancels)
             objective += profit / len(futures)
     best = optimum(model, objective)
 
@@ -151,3 +163,45 @@ def test_stat_equals_the_full_model(seed, crowded_day):
     assert best > 0
     for name in ("stat", "stat:plain"):
         assert play(instance, make_policy(name, instance)).profit == pytest.approx(best)
+
+
+@pytest.mark.parametrize("seed", range(len(RULES)))
+def test_saa_with_cancellations_to_come_equals_the_full_model(seed, crowded_day, wander):
+    past = HistoryForecast([crowded_day(seed + lag, 50, 5, 0.5).requests for lag in (10, 20)])
+    drawn = past.scenarios(3, np.random.default_rng(seed))
+    instance = Instance(replace(crowded_day(seed, 56, 5), forecast=Known(drawn)), RULES[seed])
+    policy = make_policy("saa:3", instance)
+    for simulator in wander(instance, seed):
+        best, reached = full_two_stage(simulator, "saa", drawn, policy.decide(simulator.view))
+        assert (policy.objective, reached) == pytest.approx((best, best), abs=1e-5)
+
+
+@pytest.mark.parametrize("rules", [*RULES[:3], Rules(10, 60, 25, unmatch=False)])
+@pytest.mark.parametrize("seed", range(2))
+def test_stat_and_hindsight_with_cancellations_equal_the_full_model(
+    seed, rules, crowded_day, wander
+):
+    day = crowded_day(seed, 60, cancel_rate=0.4)
+    instance = Instance(day, rules)
+    # The model gets every request, and must find out by itself what the cancellations rule out.
+    whole = Instance(replace(day, requests=replace(day.requests, cancellation=None)), rules)
+    cancels = day.requests.cancellation[np.searchsorted(day.requests.ids, whole.requests.ids)]
+
+    def names(of):
+        ids = of.requests.ids
+        return list(zip(ids[of.pairs.driver], ids[of.pairs.rider], strict=True))
+
+    hindsight, values = None, []
+    for simulator in wander(instance, seed):
+        hindsight = hindsight or Hindsight(simulator)
+        booked = {names(instance)[key] for key in simulator.booking if key >= 0}
+        model, objective, q = new_model(), mip.LinExpr(), np.ones(len(cancels))
+        z = [int(name in booked) for name in names(whole)]
+        for period in range(simulator.period, whole.periods):
+            profit, z = one_period(model, whole, period, z, q, "B", rules.unmatch, cancels)
+            objective += profit
+        values.append(optimum(model, objective) if objective.expr else 0)
+        assert hindsight.value() == pytest.approx(values[-1], abs=1e-6)
+    assert 0 < values[0] < whole.oracle
+    for name in ("stat", "stat:plain"):
+        assert play(instance, make_policy(name, instance)).profit == pytest.approx(values[0])

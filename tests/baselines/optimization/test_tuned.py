@@ -27,8 +27,9 @@ def compare(name, instance, states, solver="cbc"):
     [Rules(), Rules(unmatch=False), Rules(lambda_p=0, lambda_c=0), Rules(10, 150, 40)],
     ids=["paper", "forbidden", "free", "steep"],
 )
-def test_tuned_equals_plain_in_random_states(name, rules, crowded_day, wander):
-    instance = Instance(crowded_day(1, requests=110, periods=7), rules)
+@pytest.mark.parametrize("cancel_rate", [0, 0.35])
+def test_tuned_equals_plain_in_random_states(name, rules, cancel_rate, crowded_day, wander):
+    instance = Instance(crowded_day(1, requests=110, periods=7, cancel_rate=cancel_rate), rules)
     compare(name, instance, wander(instance, 1))
 
 

@@ -1,0 +1,148 @@
+"""Scenarios that follow a day: who is still to come in each, and who will cancel when."""
+
+import numpy as np
+
+from ridematch_env.core import (
+    Bools,
+    Floats,
+    Ints,
+    Outlook,
+    Requests,
+    RideMatchError,
+    Scenarios,
+    View,
+)
+from ridematch_env.core.limits import SCENARIO_REQUESTS
+from ridematch_env.core.pairs import check_pairs
+from ridematch_env.core.timetable import first_decision
+
+from .two_stage import Future
+
+# EVP only takes a mean over its draws of cancellations, and more would hardly move it.
+_MOST_AVERAGED = 64
+_KEYS_PER_DRAW = 1024
+
+
+class Sample:
+    """Scenarios that follow the day, with the facts in place of what was to be released by now.
+
+    With `averaged` they make one future, their mean. Otherwise each distinct scenario makes its
+    own, so that no pair is ever sought between two days of a history. With an `rng`, and requests
+    that may cancel, each scenario also draws cancellations.
+    """
+
+    def __init__(
+        self,
+        scenarios: Scenarios,
+        view: View,
+        averaged: bool,
+        rng: np.random.Generator | None = None,
+    ) -> None:
+        pool, present = scenarios.requests, np.asarray(scenarios.present, np.bool_)
+        if present.ndim != 2 or present.shape[1] != len(pool) or len(present) == 0:
+            raise RideMatchError("Scenarios.present must have the shape (scenarios, requests).")
+        at_risk = view.requests.has_risk or pool.risk is not None or pool.cancellation is not None
+        self._rng = rng if at_risk else None
+        self._averaged, self._count = averaged, len(present)
+        self._levels = np.zeros((min(self._count, _MOST_AVERAGED) if averaged else self._count, 0))
+
+        groups: list[tuple[Ints, Ints | Bools]]  # the scenarios of each, and its units
+        if averaged:
+            units = present.sum(axis=0)
+            common = int(np.gcd.reduce(units, initial=self._count))
+            self._whole = self._count // common
+            groups = [(np.arange(len(self._levels)), units // common)]
+        else:
+            copies: dict[bytes, list[int]] = {}
+            for index, row in enumerate(present):
+                copies.setdefault(np.packbits(row).tobytes(), []).append(index)
+            self._whole = 1
+            groups = [(np.array(rows), present[rows[0]]) for rows in copies.values()]
+        apart = self._rng is not None and not averaged
+        SCENARIO_REQUESTS.check(
+            int(present.sum()) if apart else sum(int((units > 0).sum()) for _, units in groups),
+            f"{self._count:,} scenarios hold {{}} requests",
+            "Use fewer scenarios",
+        )
+        self._parts: list[_Part] = []
+        pairs = 0
+        for rows, units in groups:
+            self._parts.append(_Part(rows, units, pool, view, self._rng))
+            pairs += self._parts[-1].outlook.pairs_found * (len(rows) if apart else 1)
+            check_pairs(pairs, "at least {}")
+
+    def futures(self, view: View) -> list[Future]:
+        """The second stages as of `view`."""
+        count, futures = len(view.requests), []
+        cancels = None if self._rng is None else self._open_cancellations(view, self._rng)
+        for part in self._parts:
+            outlook = part.outlook
+            pairs = outlook.advance(view)
+            node = np.arange(count, count + outlook.nodes)
+            node[outlook.size + view.requests.key] = np.arange(count)
+            units = np.concatenate([np.full(count, self._whole), part.units])
+            probability = 1.0 if self._averaged else len(part.rows) / self._count
+            ends = node[pairs.driver], node[pairs.rider]
+            future = Future(probability, self._whole, units, *ends, pairs.profit)
+            if cancels is None:
+                futures.append(future)
+                continue
+            last = np.concatenate([view.requests.last_period, outlook.pool.last_period])
+            periods = np.hstack([cancels[part.rows], part.cancels])
+            if self._averaged:
+                futures.append(_cancelled(future, view, last, periods))
+            else:
+                future = future._replace(probability=1 / self._count)
+                futures += [_cancelled(future, view, last, row[None]) for row in periods]
+        return futures
+
+    def _open_cancellations(self, view: View, rng: np.random.Generator) -> Floats:
+        """(scenarios, open requests) periods, given that nobody in the view has cancelled yet.
+
+        A request keeps its draw all day, as the scenarios keep theirs. The draws are stratified,
+        so that a request cancels in about as many scenarios as its risk says.
+        """
+        requests, count = view.requests, len(self._levels)
+        while self._levels.shape[1] <= requests.key.max(initial=-1):
+            strata = rng.permuted(np.tile(np.arange(count)[:, None], _KEYS_PER_DRAW), axis=0)
+            self._levels = np.hstack([self._levels, (strata + rng.random(strata.shape)) / count])
+        survival = self._levels[:, requests.key] * requests.survival(view.minute)
+        periods = first_decision(requests.cancellation_at(survival), view.rules.period_minutes)
+        return np.maximum(periods, view.period + 1)
+
+
+class _Part:
+    """The scenarios that have the same requests to come, and the periods in which those cancel."""
+
+    def __init__(
+        self,
+        rows: Ints,
+        units: Ints | Bools,
+        pool: Requests,
+        view: View,
+        rng: np.random.Generator | None,
+    ) -> None:
+        self.rows, self.units, pool = rows, units[units > 0].astype(np.int64), pool[units > 0]
+        self.outlook = Outlook(pool, view)
+        if rng is not None:
+            shape = len(rows), len(pool)
+            if pool.cancellation is None:
+                minutes = self.outlook.pool.cancellation_at(rng.random(shape))
+            else:  # A past day says how it went.
+                minutes = np.broadcast_to(pool.cancellation, shape)
+            self.cancels = first_decision(minutes, view.rules.period_minutes)
+
+
+def _cancelled(future: Future, view: View, last: Ints, draws: Floats) -> Future:
+    """`future` under the mean of some draws, each of which has a period for every node."""
+    pairs = view.pairs
+    closes = np.minimum(last[future.driver], last[future.rider])
+    holds = sum(np.minimum(row[future.driver], row[future.rider]) > closes for row in draws)
+    kept = np.flatnonzero(holds)
+    survives = np.minimum(draws[:, pairs.driver], draws[:, pairs.rider]) > pairs.last_period
+    return future._replace(
+        driver=future.driver[kept],
+        rider=future.rider[kept],
+        profit=(future.profit * holds / len(draws))[kept],
+        survival=survives.mean(axis=0),
+    )
