@@ -26,7 +26,7 @@ def first_views(mode, **more):
 if __name__ == "__main__":
     polars.read_csv("c.csv").write_parquet("c.parquet")
     expected = first_views("sync")
-    assert sum(expected) > 0
+    assert any(expected)
     for method in sys.argv[1:]:
         assert first_views("async", vector_kwargs={"context": method}) == expected
     print("done")
