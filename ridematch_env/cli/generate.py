@@ -8,6 +8,7 @@ import click
 from ..core import RideMatchError, check_count
 from ..days import GeneratorConfig, generate_day, paper_suite
 from ..days.formats.saving import save_folder
+from ..days.suite import with_cancellations
 
 _CLASS_OPTIONS = {
     "pattern": "The demand centres, 2g to 7g.",
@@ -17,6 +18,7 @@ _CLASS_OPTIONS = {
     "potential_requests": "The requests that may be released.",
     "driver_share": "The share of them that are drivers.",
     "slack_minutes": "Added to the travel time.",
+    "cancel_rate": "The share of requests that cancel; also for --suite.",
 }
 
 
@@ -57,10 +59,11 @@ def command(
             generate_day(config, (0, seed, index), f"{config.name}-seed{seed}-day{index}")
             for index in range(days)
         )
-    elif given:
-        flag = next(iter(given)).replace("_", "-")
+    elif fixed := [name for name in given if name != "cancel_rate"]:
+        flag = fixed[0].replace("_", "-")
         raise RideMatchError(f"--suite fixes the classes; leave out --{flag}, or --suite.")
     else:
-        made = (recipe.generate() for recipe in paper_suite(days, seed))
+        rate = given.get("cancel_rate", 0)
+        made = (with_cancellations(recipe, rate).generate() for recipe in paper_suite(days, seed))
     for path in save_folder(made, Path(out).expanduser(), f".{suffix}", overwrite=overwrite):
         click.echo(path)

@@ -9,8 +9,9 @@ import click
 
 from ..core import GreatCircleTravel
 from ..days import ImportOptions, ImportResult, import_trips
+from ..roads import Roads
 from .data_options import READING_OPTIONS, TRAVEL_OPTIONS, choice, take_travel
-from .option_groups import with_options
+from .option_groups import TopicCommand, topic, with_options
 
 
 def _lead_range(_: click.Context, __: click.Parameter, text: str) -> tuple[float, float]:
@@ -29,19 +30,22 @@ def _setting(name: str, text: str) -> Callable[..., Any]:
 
 
 def _shared_options(function: Callable[..., Any]) -> Callable[..., Any]:
-    return with_options(function, *TRAVEL_OPTIONS, *READING_OPTIONS)
+    function = with_options(function, *READING_OPTIONS, topic="Reading files")
+    return with_options(function, *TRAVEL_OPTIONS, topic="Travel")
 
 
-@click.command("import")
+@click.command("import", cls=TopicCommand)
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@topic("Output")
 @click.option("--out", required=True, metavar="DIR", help="The folder for the days.")
 @click.option("--overwrite", is_flag=True, help="Replace days of the same name in that folder.")
 @click.option("--json", "as_json", is_flag=True, help="Print the report as one JSON object.")
+@topic("Places")
 @click.option(
     "--places",
     metavar="FILE",
     help="For trips that name zones, stations or nodes: a table of ids and coordinates, GeoJSON, "
-    "or a shapefile (its .shp, folder or zip).",
+    "or a shapefile (its .shp, folder or zip). --column place_id=HEADER names its ids.",
 )
 @click.option(
     "--crs",
@@ -50,7 +54,15 @@ def _shared_options(function: Callable[..., Any]) -> Callable[..., Any]:
     "or a plain grid's unit (km, metres, miles, feet).",
 )
 @_setting("jitter_km", "Move each end that is a point to a random one within this radius.")
+@topic("Days")
 @_setting("start_hour", "The hour at which a day begins.")
+@_setting("sample", "The share of each day's trips to keep.")
+@click.option(
+    "--max-radius-km",
+    type=float,
+    help="Drop trips further than this from the centre.  [default: 100, more for a wide region]",
+)
+@topic("Made-up fields")
 @_setting("driver_share", "The share of trips made drivers, if the file has no roles.")
 @click.option(
     "--lead-minutes",
@@ -61,18 +73,15 @@ def _shared_options(function: Callable[..., Any]) -> Callable[..., Any]:
     help="From release to departure, if the file has no release times.",
 )
 @_setting("slack_minutes", "Added to the travel time, if the file has no latest arrivals.")
-@_setting("seed", "For the made-up fields and the sample.")
-@_setting("sample", "The share of each day's trips to keep.")
-@click.option(
-    "--max-radius-km",
-    type=float,
-    help="Drop trips further than this from the centre.  [default: 100, more for a wide region]",
-)
+@_setting("cancel_rate", "The share of requests that cancel, if the file has no cancellations.")
+@_setting("seed", "For the made-up fields, the random points and the sample.")
+@topic("Travel")
 @click.option("--fit-travel", is_flag=True, help="Fit the travel model to the file's own trips.")
-@choice("times", "Accept times that the durations contradict, or that seem to lack AM/PM.")
+@_shared_options
+@topic("Reading files")
 @choice("distance_unit", "The unit of the distance column.")
 @choice("duration_unit", "The unit of the duration column.")
-@_shared_options
+@choice("times", "Accept times that the durations contradict, or that seem to lack AM/PM.")
 def command(files: list[str], out: str, overwrite: bool, as_json: bool, **settings: Any) -> None:
     """Turn trip records (CSV, Parquet or Excel) into a folder of days.
 
@@ -138,7 +147,7 @@ def _report(result: ImportResult, out: str, several: bool) -> Iterator[str]:
 def _travel(result: ImportResult) -> Iterator[str]:
     travel, fit = result.travel, result.fit
     if type(travel) is not GreatCircleTravel:
-        yield f"Travel: {type(travel).__name__}"
+        yield f"Travel: {travel if isinstance(travel, Roads) else type(travel).__name__}"
         return
     yield (
         f"Travel: {travel.intercept_km:g} km + {travel.detour:g} x the straight line, "

@@ -3,7 +3,7 @@
 import io
 import json
 import zipfile
-from dataclasses import MISSING, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -22,16 +22,17 @@ from ..tables.text_files import byte_limit
 from .arrays import read_arrays
 from .metadata import check_version, describe_travel, restore_travel
 
-FORMAT, VERSION = "ridematch-day", 1
+FORMAT, VERSION = "ridematch-day", 2
 _BYTES_PER_ALLOWED_ROW = 20  # 1 GB by default
-_FIELDS = [field.name for field in fields(Requests) if field.default is MISSING]
+_FIELDS = [field.name for field in fields(Requests)]
+_OPTIONAL = ("cancellation", "risk")
 
 
 def to_archive(day: Day) -> bytes:
     """The same day always gives the same bytes."""
     header: dict[str, Any] = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 1,
         "name": day.name,
         "tags": dict(day.tags),
         "horizon_minutes": day.horizon_minutes,
@@ -57,7 +58,10 @@ def to_archive(day: Day) -> bytes:
             "IndependentForecast, a HistoryForecast or none."
         )
     for group, requests in groups.items():
-        arrays |= {f"{group}.{name}": getattr(requests, name) for name in _FIELDS}
+        given = [name for name in _FIELDS if getattr(requests, name) is not None]
+        arrays |= {f"{group}.{name}": getattr(requests, name) for name in given}
+        if set(given) & set(_OPTIONAL):  # A reader of version 1 would play on without them.
+            header["version"] = 2
     arrays["header"] = np.array(json.dumps(header, default=_plain_value))
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
@@ -106,7 +110,8 @@ def read_archive(path: Path, travel: Travel | None, max_rows: int) -> Day:
 
 
 def _requests(arrays: Any, group: str) -> Requests:
-    return Requests(*(arrays[f"{group}.{name}"] for name in _FIELDS))
+    given = [name for name in _FIELDS if name not in _OPTIONAL or f"{group}.{name}" in arrays]
+    return Requests(**{name: arrays[f"{group}.{name}"] for name in given})
 
 
 def _forecast(arrays: Any, described: dict[str, Any] | None) -> Forecast | None:

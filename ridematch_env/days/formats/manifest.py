@@ -7,7 +7,7 @@ from typing import Any
 from ...core import Day, RideMatchError
 from .metadata import check_version, describe_travel
 
-NAME, FORMAT, VERSION = "ridematch.json", "ridematch-days", 1
+NAME, FORMAT, VERSION = "ridematch.json", "ridematch-days", 2
 Entries = dict[str, dict[str, Any]]  # by file name
 
 
@@ -16,11 +16,13 @@ def entry_for(day: Day) -> dict[str, Any]:
         "travel": describe_travel(day.travel),
         "horizon_minutes": day.horizon_minutes,
         "tags": dict(day.tags),
-    }
+    } | ({} if day.requests.cancellation is None else {"cancellations": True})
 
 
 def to_manifest(entries: Entries) -> bytes:
-    content = {"format": FORMAT, "version": VERSION, "days": dict(sorted(entries.items()))}
+    # A reader of version 1 would ignore the column, and play the days without it.
+    version = 2 if any(entry.get("cancellations") for entry in entries.values()) else 1
+    content = {"format": FORMAT, "version": version, "days": dict(sorted(entries.items()))}
     return (json.dumps(content, indent=1) + "\n").encode()
 
 
@@ -32,7 +34,7 @@ def read_manifest(folder: Path) -> Entries:
     damaged = f"{path} is damaged. Write the folder again, or delete this file."
     try:
         content = json.loads(path.read_bytes())
-    except ValueError:
+    except (RecursionError, ValueError):
         raise RideMatchError(damaged) from None
     check_version(path, content, FORMAT, VERSION)
     entries = content.get("days")

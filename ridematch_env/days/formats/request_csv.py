@@ -23,6 +23,7 @@ COLUMNS = (
     "earliest_departure",
     "latest_arrival",
 )
+RISK = "cancellation_risk"  # This and "cancellation" follow, if the requests have them.
 # A spreadsheet runs a cell that starts like this as a formula, unless an apostrophe comes first.
 _FORMULA = r"'*[-=+@\t\r]"
 
@@ -47,4 +48,9 @@ def to_csv(requests: Requests) -> bytes:
         requests.earliest_departure,
         requests.latest_arrival,
     )
-    return pl.DataFrame(dict(zip(COLUMNS, data, strict=True))).write_csv().encode()
+    columns = dict(zip(COLUMNS, data, strict=True))
+    if requests.risk is not None:
+        columns[RISK] = requests.risk
+    if requests.cancellation is not None:
+        columns["cancellation"] = pl.Series(requests.cancellation).replace(np.inf, None)
+    return pl.DataFrame(columns).write_csv().encode()

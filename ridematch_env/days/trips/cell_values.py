@@ -28,6 +28,17 @@ def blanks(column: pl.Series) -> Bools:
     return (column.fill_nan(None) if column.dtype.is_float() else column).is_null().to_numpy()
 
 
+def without_nevers(times: pl.Series) -> pl.Series:
+    """With a blank where a time that need not come is infinite, or 0 among Unix times."""
+    if times.dtype.is_temporal():
+        return times
+    text = times.cast(pl.String).str.to_lowercase()
+    never = text.is_in(["inf", "+inf", "infinity", "never"])
+    if text.str.contains(r"^\d{10}").any():
+        never |= text.is_in(["0", "0.0"])
+    return times.set(never.fill_null(False), None)
+
+
 def _floats(column: pl.Series) -> Floats:
     values = column.cast(pl.Float64, strict=False).to_numpy()
     return np.where(np.isfinite(values), values, np.nan)

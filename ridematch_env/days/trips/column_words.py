@@ -18,6 +18,7 @@ _WORDS = {
     "calendar": "day month year weekday week",
     "release": "release released request requested announce announced announcement booking booked "
     "created order ordered call posted rq",
+    "cancel": "cancel cancelled canceled cancellation cancelation",
     "earliest": "earliest",
     "latest": "latest deadline",
     "duration": "duration elapsed",

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...core import RideMatchError
-from ..formats.request_csv import COLUMNS
+from ..formats.request_csv import COLUMNS, RISK
 from ..tables.table import Table
 from .cell_values import LIKE_A_POINT, ROLE_WORDS
 from .column_words import UNKNOWN, meanings, squash
 from .date_parts import PARTS, add_parts
+from .day_clock import TIME_FIELDS
 from .header_names import bare_names, merged_coordinates
 from .named_columns import listing, position_of
 from .options import ReadOptions
@@ -26,7 +27,7 @@ FIELDS: tuple[str, ...] = (
     "duration",
     "distance",
 )
-FIELDS += PARTS
+FIELDS += ("cancellation", RISK, *PARTS)
 COORDINATES = ("origin_lat", "origin_lon", "destination_lat", "destination_lon")
 PLACE_FIELDS = ("place_id", "place_lat", "place_lon")  # columns of the file of places
 MELBOURNE_FIRST_RIDER = 100_000
@@ -38,7 +39,7 @@ _MELBOURNE = {
     "latest_arrival": "latesttime",
 }
 _MELBOURNE_EXTRAS = {"distance": "distancecarpeak", "duration": "timecarpeak"}
-_TIMES = ("release", "earliest_departure", "latest_arrival", "end_time", "date", "end_date")
+_TIMES = (*TIME_FIELDS, "date", "end_date")
 _TIME_UNITS = {"milliseconds", "seconds", "minutes", "hours"}
 _LENGTH_UNITS = {"km", "miles", "metres", "feet"}
 _LIKE_A_TIME = re.compile(r"\d:\d\d|\d[-/. ]\w+[-/., ]+\d\d|^\d{8}T|^1\d{9}(\d{3})?$")
@@ -105,6 +106,9 @@ def _time_reading(words: set[str], doubt: int) -> tuple[str, int] | None:
     if subject - {"start"} == {"calendar"} and "time" not in clock:
         return "date", 9
     doubt += not clock
+    if "cancel" in subject:
+        ours = subject <= {"cancel", "release"} and doubt < 10
+        return ("cancellation", doubt + 2 * (clock == {"date"})) if ours else None
     if "latest" in subject:
         return ("latest_arrival", doubt) if subject <= {"latest", "end"} else None
     if "earliest" in subject:
@@ -135,6 +139,8 @@ def _fits(field: str, name: str, values: list[str], rank: int) -> bool:
         return any(map(LIKE_A_POINT.search, values))
     if field == "date" and rank == 9:
         return any(map(_LIKE_A_DATE.search, values))
+    if field == "cancellation" and not values:  # Few cancel, and perhaps none of the first.
+        return True
     if field in _TIMES and rank > 0:
         # Under a name such as "Origin" or "Booking", a number is a zone or a code.
         timed = _NAMES_A_TIME.search(squash(name)) or _TIME_UNITS & set(meanings(name))
@@ -238,12 +244,18 @@ def _candidates(
 ) -> dict[str, list[tuple[int, int]]]:
     """For each field, the rank and position of the columns that might hold it. Dates come last."""
     candidates: dict[str, list[tuple[int, int]]] = {}
+    # In another's file, a column called "cancellation" may well say yes or no.
+    finished = "latest_arrival" in map(str.casefold, names)
+    own = (*COLUMNS, "cancellation", RISK) if finished else COLUMNS
     for position, name in enumerate(names):
-        reading = (name.casefold(), -9) if name.casefold() in COLUMNS else _reading(name)
+        reading = (name.casefold(), -9) if name.casefold() in own else _reading(name)
         if reading is None or position in taken:
             continue
         (field, rank), values = reading, table.sample(position)
-        if field == "release" and "date" in meanings(name) and not any(":" in v for v in values):
+        only_dates = "date" in meanings(name) and not any(":" in value for value in values)
+        if field == "cancellation" and only_dates:
+            continue
+        if field == "release" and only_dates:
             field, rank = "date", 9  # An "order date" without a time of day.
         if meanings(name) in (("start",), ("end",)) and any(map(LIKE_A_POINT.search, values)):
             field = "origin" if meanings(name) == ("start",) else "destination"

@@ -14,7 +14,7 @@ from .column_words import meanings
 from .options import ReadOptions
 from .time_formats import DAY, Stamps, epoch_seconds, read_stamps
 
-TIME_FIELDS = ("release", "earliest_departure", "latest_arrival", "end_time")
+TIME_FIELDS = ("release", "earliest_departure", "latest_arrival", "end_time", "cancellation")
 _DATE_FIELDS = ("date", "end_date")
 MINUTES_PER = {"milliseconds": 1 / 60_000, "seconds": 1 / 60, "minutes": 1.0, "hours": 60.0}
 _EXCEL_DAYS_TO_1970 = 25_569
@@ -298,7 +298,7 @@ def _in_zone(
                 f"{repeated:,} of the trips start in the hour that the clock repeats; they were "
                 "placed in its first pass."
             )
-        if name not in (lead, "release"):
+        if name not in (lead, "release", "cancellation"):
             early = np.where(early < instants[lead], late, early)
         early = np.where(np.isnan(early) & np.isfinite(wall), np.inf, early)
         instants[name] = np.where(naive, early, wall - offsets[name])

@@ -7,13 +7,14 @@ import numpy as np
 import polars as pl
 
 from ...core import Day, Floats, Ints, Requests, Travel
+from ..cancellations import draw_cancellations
 from .joining import Trips
 from .options import ImportOptions
 from .places.locating import Places, jitter
 from .reader import number_by_release
 
 # A stream each, so that changing one rule leaves the others.
-_SAMPLE, _ROLE, _LEAD, _POINTS = range(4)
+_SAMPLE, _ROLE, _LEAD, _POINTS, _CANCEL = range(5)
 _FINISHED = {"role", "release", "earliest_departure", "latest_arrival"}
 
 
@@ -54,13 +55,19 @@ def build_days(
     left_out = np.zeros(len(trips.day), bool)
     for day, rows in _rows_by_day(trips, in_file_order=set(trips.columns) >= _FINISHED).items():
         label = trips.labels[day]
-        tags = {"date": label.date.isoformat()} if label.date else {}
+        tags: dict[str, str | float] = {"date": label.date.isoformat()} if label.date else {}
         if options.sample < 1:
             rank = _rng(trips, day, _SAMPLE, options).permutation(len(rows))
             if not label.date:  # Without a date, nothing else tells two small samples of one day.
                 tags["sample_of"] = f"{zlib.crc32(np.sort(trips.departure[rows]).tobytes()):08x}"
             left_out[rows] = rank >= max(1, round(options.sample * len(rows)))
         requests = _requests(trips, day, rows[~left_out[rows]], trip_minutes, options)
+        if options.cancel_rate:
+            seed = [options.seed, label.number, _CANCEL]
+            drawn = draw_cancellations(requests, options.cancel_rate, seed)
+            # As on any recorded day, policies learn the risk from the history.
+            requests = requests.cancelling(drawn.cancellation, None)
+            tags["cancel_rate"] = options.cancel_rate
         yield Day(requests, travel=travel, name=label.name, tags=tags)
     trips.ledger.flag(left_out, "not in the sample")
 
@@ -88,7 +95,10 @@ def _requests(
         ids = trips.ids.gather(rows).to_list()
     arrival = given_or("latest_arrival", departure + trip_minutes[rows] + options.slack_minutes)
     ends = trips.origin[rows], trips.destination[rows]
-    return Requests(np.array(ids, str), is_driver, *ends, release, departure, arrival)
+    cancellation = None
+    if "cancellation" in trips.minutes:
+        cancellation = given_or("cancellation", np.full(count, np.inf))
+    return Requests(np.array(ids, str), is_driver, *ends, release, departure, arrival, cancellation)
 
 
 def describe_rules(trips: Trips, places: Places | None, options: ImportOptions) -> dict[str, str]:
@@ -111,6 +121,8 @@ def describe_rules(trips: Trips, places: Places | None, options: ImportOptions) 
             blank = int(np.isnan(trips.minutes[field][trips.ledger.good]).sum())
             if blank:
                 made_up[field] = f"{rule} (only where blank: {blank:,} of the rows)"
+    if options.cancel_rate:
+        made_up["cancellation"] = f"{100 * options.cancel_rate:g}% of the requests, {seeded}"
     if places is not None and places.has_zones:
         made_up["coordinates"] = f"a random point in each end's zone, {seeded}"
     elif options.jitter_km:

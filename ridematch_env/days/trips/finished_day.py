@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ...core import Requests, RideMatchError
+from ..formats.request_csv import RISK
+from .cell_values import numbers
 from .day_clock import date_of
 from .options import ReadOptions
 from .reader import Records, number_by_release, open_trips, read_ids, read_records
@@ -28,6 +30,11 @@ def read_requests(
         )
     records = read_records(table, layout, options, as_day=True)
     ids = read_ids(records, options)
+    risk = None
+    if RISK in records.columns:
+        risk = numbers(records.columns[RISK], records.decimal, certain=True)
+        valid = (risk >= 0) & (risk <= 1)
+        records.ledger.flag(~valid, "risk is not from 0 to 1", records.columns[RISK])
     _refuse_faults(records, to_import)
     keep, minutes = records.ledger.good, records.timeline.minutes
     date = None
@@ -35,13 +42,16 @@ def read_requests(
         date = date_of(records.timeline.day[keep][0])
         if minutes["earliest_departure"][keep].max() > _LONGEST_DATED_DAY_MINUTES:
             raise RideMatchError(f"{path} covers several days. To split it, run: {to_import}")
-    numbers = number_by_release(minutes["release"][keep])
+    serial = number_by_release(minutes["release"][keep])
+    cancellation = minutes.get("cancellation")
     requests = Requests(
-        numbers if ids is None else np.array(ids.filter(keep).to_list(), str),
+        serial if ids is None else np.array(ids.filter(keep).to_list(), str),
         records.is_driver[keep] == 1,
         records.ends.origin[keep],
         records.ends.destination[keep],
         *(minutes[field][keep] for field in _NEEDED[1:]),
+        cancellation=None if cancellation is None else np.nan_to_num(cancellation[keep], nan=np.inf),
+        risk=None if risk is None else risk[keep],
     )
     return requests, date, table.notices
 

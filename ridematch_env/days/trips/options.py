@@ -76,6 +76,7 @@ class ImportOptions(ReadOptions):
     driver_share: float = 0.5
     lead_minutes: tuple[float, float] = (15.0, 60.0)  # from release to departure, uniform
     slack_minutes: float = 20.0  # latest arrival = departure + travel time + slack
+    cancel_rate: float = 0.0  # the share of the requests that cancel, if the file does not say
     sample: float = 1.0  # the share of the good rows to keep
     max_radius_km: float | None = None
     travel: Travel | None = None
@@ -92,6 +93,7 @@ class ImportOptions(ReadOptions):
         check_number("start_hour", self.start_hour, high=23.99)
         check_count("seed", self.seed)
         check_number("driver_share", self.driver_share, high=1)
+        check_number("cancel_rate", self.cancel_rate, high=1)
         check_number("slack_minutes", self.slack_minutes)
         check_number("sample", self.sample, high=1, above=True)
         check_switch("fit_travel", self.fit_travel)

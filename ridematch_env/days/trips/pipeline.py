@@ -17,7 +17,7 @@ from .places.locating import Places
 from .reader import open_trips, read_ids, read_records
 from .recorded_lengths import Measure, read_distances, read_durations
 from .row_faults import Ledger
-from .screening import drop_impossible_times, drop_outliers, note_clock_change
+from .screening import drop_impossible_times, drop_outliers, note_clock_change, note_lost_cancellations
 from .travel_fit import fit_travel
 
 _CROWDED_DAY = 50_000
@@ -80,6 +80,11 @@ def _read_file(
     records = read_records(
         table, layout, options, as_day=False, start_hour=options.start_hour, places=places
     )
+    if options.cancel_rate and "cancellation" in records.columns:
+        raise RideMatchError(
+            f"{table.name} has its own cancellations, in {records.columns['cancellation'].name!r}. "
+            "Leave out --cancel-rate, or ignore them with --column cancellation=."
+        )
     _require_rows(records.ledger)
     straight_km = great_circle_km(records.ends.origin, records.ends.destination)
     check_coordinates(records, straight_km, options)
@@ -88,6 +93,7 @@ def _read_file(
     check_times(records, durations, options)
     drop_impossible_times(records, durations.values if durations else None)
     note_clock_change(records, options)
+    note_lost_cancellations(records)
     ids = read_ids(records, options)
     _require_rows(records.ledger)
     distances = read_distances(records, straight_km, options) if options.fit_travel else None

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from ...core import Floats, Ints, RideMatchError
-from ..formats.request_csv import COLUMNS, unescape
+from ..formats.request_csv import COLUMNS, RISK, unescape
 from ..tables.any_format import open_table
 from ..tables.table import Table
 from . import cell_values
@@ -54,11 +54,13 @@ def read_records(
     places: Places | None = None,
 ) -> Records:
     """With `as_day`, the table is one finished day, in which nothing may be left blank."""
-    positions = {f: at for f, at in layout.positions.items() if not as_day or f not in _EXTRAS}
+    positions = {f: at for f, at in layout.positions.items() if f not in (_EXTRAS if as_day else [RISK])}
     body = table.read(sorted(set(positions.values())))
     columns = {field: body.columns[at].alias(table.header[at]) for field, at in positions.items()}
     ledger = Ledger(table.name, table.unit, body.lines)
     ledger.flag(body.malformed, "wrong number of cells")
+    if "cancellation" in columns:
+        columns["cancellation"] = cell_values.without_nevers(columns["cancellation"])
     decimal = options.decimal or cell_values.decimal_mark(columns.get("origin_lat", pl.Series()))
     try:
         if places is not None and layout.names_places:
@@ -132,7 +134,10 @@ def _check_times(
         blank = cell_values.blanks(column)
         if field == "end_time" and timeline.unset_end is not None:
             blank = blank | timeline.unset_end
-        if field == lead or as_day:
+        if field == "cancellation" and not as_day:  # Databases write never as 1970, or as 9999.
+            blank = blank | np.isinf(minutes[field])
+            minutes[field] = np.where(blank, np.nan, minutes[field])
+        if field == lead or (as_day and field != "cancellation"):
             ledger.flag(blank, "blank time", column)
         evidence = [column, columns["date"]] if "date" in columns else [column]
         ledger.flag(np.isnan(minutes[field]) & ~blank, "unreadable time", *evidence)

@@ -42,6 +42,17 @@ def drop_impossible_times(records: Records, durations: Floats | None) -> None:
         ledger.flag(stray, "stray date", start)
 
 
+def note_lost_cancellations(records: Records) -> None:
+    minutes = records.timeline.minutes
+    if "cancellation" not in minutes:
+        return
+    if lost := int((np.isfinite(minutes["cancellation"]) & np.isnan(records.timeline.departure)).sum()):
+        records.table.notices.append(
+            f"{lost:,} cancelled trips have no time of departure and were dropped, so the days have "
+            "too few cancellations. Name the planned one with --column earliest_departure=HEADER."
+        )
+
+
 def note_clock_change(records: Records, options: ImportOptions) -> None:
     timeline = records.timeline
     if not timeline.dated or options.timezone is not None or "end_time" not in timeline.minutes:
