@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...core import Requests
-from ..forks import fork_safe
+from ...core.forks import fork_safe
 
 if TYPE_CHECKING:
     import polars as pl

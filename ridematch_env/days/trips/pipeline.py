@@ -17,7 +17,12 @@ from .places.locating import Places
 from .reader import open_trips, read_ids, read_records
 from .recorded_lengths import Measure, read_distances, read_durations
 from .row_faults import Ledger
-from .screening import drop_impossible_times, drop_outliers, note_clock_change, note_lost_cancellations
+from .screening import (
+    drop_impossible_times,
+    drop_outliers,
+    note_clock_change,
+    note_lost_cancellations,
+)
 from .travel_fit import fit_travel
 
 _CROWDED_DAY = 50_000

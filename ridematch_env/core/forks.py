@@ -13,7 +13,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import ParamSpec, TypeVar
 
-from ..core import RideMatchError
+from .errors import RideMatchError
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
