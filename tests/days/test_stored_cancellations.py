@@ -76,13 +76,17 @@ def test_import_reads_a_cancellation_time(write, header, cells, expected):
 
 
 def test_made_up_cancellations_get_their_risk_from_the_history_alone(write, tmp_path):
-    rows = [f"2024-03-{14 + n % 2} 9:{n % 60:02},{41.8 + n / 1e4},-87.6,41.9,-87.7" for n in range(800)]
+    rows = [
+        f"2024-03-{14 + n % 2} 9:{n % 60:02},{41.8 + n / 1e4},-87.6,41.9,-87.7" for n in range(800)
+    ]
     path = write([f"start_time,{PLACES}", *rows])
     plain = import_trips(path).days[1].requests
 
     def today(rate):
         import_trips(path, tmp_path / str(rate), ImportOptions(cancel_rate=rate))
-        return load_day(tmp_path / f"{rate}/2024-03-15.csv", history=tmp_path / "0.2/2024-03-14.csv")
+        return load_day(
+            tmp_path / f"{rate}/2024-03-15.csv", history=tmp_path / "0.2/2024-03-14.csv"
+        )
 
     calm, stormy = today(0.2), today(0.6)
     assert np.isfinite(stormy.requests.cancellation).mean() == pytest.approx(0.6, abs=0.08)

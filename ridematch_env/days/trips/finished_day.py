@@ -49,8 +49,12 @@ def read_requests(
         records.is_driver[keep] == 1,
         records.ends.origin[keep],
         records.ends.destination[keep],
-        *(minutes[field][keep] for field in _NEEDED[1:]),
-        cancellation=None if cancellation is None else np.nan_to_num(cancellation[keep], nan=np.inf),
+        minutes["release"][keep],
+        minutes["earliest_departure"][keep],
+        minutes["latest_arrival"][keep],
+        cancellation=None
+        if cancellation is None
+        else np.nan_to_num(cancellation[keep], nan=np.inf),
         risk=None if risk is None else risk[keep],
     )
     return requests, date, table.notices

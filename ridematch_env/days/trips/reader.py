@@ -54,7 +54,9 @@ def read_records(
     places: Places | None = None,
 ) -> Records:
     """With `as_day`, the table is one finished day, in which nothing may be left blank."""
-    positions = {f: at for f, at in layout.positions.items() if f not in (_EXTRAS if as_day else [RISK])}
+    positions = {
+        f: at for f, at in layout.positions.items() if f not in (_EXTRAS if as_day else [RISK])
+    }
     body = table.read(sorted(set(positions.values())))
     columns = {field: body.columns[at].alias(table.header[at]) for field, at in positions.items()}
     ledger = Ledger(table.name, table.unit, body.lines)
@@ -134,8 +136,8 @@ def _check_times(
         blank = cell_values.blanks(column)
         if field == "end_time" and timeline.unset_end is not None:
             blank = blank | timeline.unset_end
-        if field == "cancellation" and not as_day:  # Databases write never as 1970, or as 9999.
-            blank = blank | np.isinf(minutes[field])
+        if field == "cancellation" and not as_day:  # Databases write never as a far year.
+            blank = blank | (np.abs(minutes[field] - np.nan_to_num(minutes[lead])) > 365 * 1440)
             minutes[field] = np.where(blank, np.nan, minutes[field])
         if field == lead or (as_day and field != "cancellation"):
             ledger.flag(blank, "blank time", column)

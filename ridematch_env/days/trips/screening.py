@@ -46,10 +46,12 @@ def note_lost_cancellations(records: Records) -> None:
     minutes = records.timeline.minutes
     if "cancellation" not in minutes:
         return
-    if lost := int((np.isfinite(minutes["cancellation"]) & np.isnan(records.timeline.departure)).sum()):
+    if lost := int(
+        (np.isfinite(minutes["cancellation"]) & np.isnan(records.timeline.departure)).sum()
+    ):
         records.table.notices.append(
-            f"{lost:,} cancelled trips have no time of departure and were dropped, so the days have "
-            "too few cancellations. Name the planned one with --column earliest_departure=HEADER."
+            f"{lost:,} cancelled trips have no time of departure and were dropped, so the days "
+            "have too few cancellations. Name a planned time: --column earliest_departure=HEADER."
         )
 
 

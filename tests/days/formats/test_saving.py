@@ -102,9 +102,10 @@ def test_a_custom_travel_model_must_be_given_again(day, tmp_path):
 
 def test_an_archive_that_claims_or_holds_too_much_is_refused_unread(tmp_path):
     def archive(shape, data):
-        with zipfile.ZipFile(
-            tmp_path / "a.npz", "w", zipfile.ZIP_DEFLATED, compresslevel=1
-        ) as file, file.open("header.npy", "w") as member:
+        with (
+            zipfile.ZipFile(tmp_path / "a.npz", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as file,
+            file.open("header.npy", "w") as member,
+        ):
             header = {"descr": "<f8", "fortran_order": False, "shape": shape}
             np.lib.format.write_array_header_1_0(member, header)
             member.write(data)
