@@ -16,12 +16,11 @@ from ..days import ReadOptions, load_days
 from ..days.history import HISTORY_DAYS
 from ..days.trips.options import CHOICES
 from ..roads import load_roads
-from ..roads.network import MAX_LINKS
 from .option_groups import Decorator, with_options
 
 _COEFFICIENTS = [field.name for field in dataclasses.fields(GreatCircleTravel)]
 _READING = [field.name for field in dataclasses.fields(ReadOptions)]
-TRAVEL_NAMES = ("travel", "roads", "roads_crs", "max_road_links", *_COEFFICIENTS)
+TRAVEL_NAMES = ("travel", "roads", "roads_crs", *_COEFFICIENTS)
 FILE_NAMES = ("data", "history", "history_days", "horizon_minutes", *_READING)
 _NEEDS_DATA = "applies to days from files; add --data."
 
@@ -93,9 +92,6 @@ TRAVEL_OPTIONS = (
         "folder of node and link tables.",
     ),
     click.option("--roads-crs", metavar="CRS", help="Its coordinate system, such as EPSG:28355."),
-    click.option(
-        "--max-road-links", default=MAX_LINKS, show_default=True, help="Refuse a larger network."
-    ),
 )
 _DATA_OPTIONS = (
     click.option(
@@ -129,11 +125,11 @@ _DATA_OPTIONS = (
 def take_travel(arguments: dict[str, Any]) -> tuple[Travel | None, dict[str, float]]:
     """Remove the travel options. Return the roads or own model, and the coefficients given."""
     given = {name: value for name in _COEFFICIENTS if (value := arguments.pop(name)) is not None}
-    name, roads, crs, max_links = (arguments.pop(option) for option in TRAVEL_NAMES[:4])
+    name, roads, crs = (arguments.pop(option) for option in ("travel", "roads", "roads_crs"))
     if roads is not None:
         refuse_typed(["travel", *_COEFFICIENTS], "cannot go with --roads, which replaces it.")
-        return load_roads(roads, crs, max_links=max_links), given
-    refuse_typed(["roads_crs", "max_road_links"], "describes a road network; add --roads.")
+        return load_roads(roads, crs), given
+    refuse_typed(["roads_crs"], "describes a road network; add --roads.")
     if name is None:
         GreatCircleTravel(**given)  # Checks them before any file is read.
         return None, given

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from ..core import Day, GreatCircleTravel, Travel
-from ..days import GeneratorConfig, RealSuite, SuiteDay, load_suite, with_travel
+from ..days import GeneratorConfig, RealSuite, SuiteDay, load_suite, with_cancellations, with_travel
 from ..days.cities.real_suite import RECIPES, SPLITS
 from ..days.on_roads import report_far_points
 from .data_options import (
@@ -38,7 +38,7 @@ class ChosenDays:
         """A class of generated days, with the travel model and the rate that were given."""
         if self.travel is not None:
             config = with_travel(config, self.travel)
-        return config
+        return replace(config, cancel_rate=self.cancel_rate) if self.cancel_rate else config
 
     def generated(self, days: Iterable[SuiteDay]) -> list[SuiteDay]:
         """The same for the recipes of generated days."""
@@ -70,6 +70,12 @@ _OPTIONS = (
         help="Which of the city's days to play.",
     ),
     click.option("--no-history", is_flag=True, help="Play the city's days with no forecast."),
+    click.option(
+        "--cancel-rate",
+        type=click.FloatRange(0, 1),
+        metavar="SHARE",
+        help="The share of requests that cancel, on days with no cancellations of their own.",
+    ),
 )
 
 
@@ -95,6 +101,8 @@ def _choose(arguments: dict[str, Any]) -> ChosenDays:
         refuse_typed(["suite"], "chooses its own days, so it cannot go with --data.")
     if name not in RECIPES:
         refuse_typed(_SUITE_NAMES, f"needs --suite {' or '.join(RECIPES)}.")
+    rate = arguments.pop("cancel_rate")
+    cancelling = functools.partial(with_cancellations, rate=rate or 0.0)
     travel, coefficients = take_travel(arguments)
     days, suite = take_days(arguments, travel, coefficients), None
     if coefficients:
@@ -102,13 +110,13 @@ def _choose(arguments: dict[str, Any]) -> ChosenDays:
     if name in RECIPES:
         suite = load_suite(name, folder)
         click.echo(f"Suite {name}, version {suite.version}. Data: {suite.credit}.", err=True)
-        if no_history:
-            suite = suite.without_history()
-        if travel is not None:
-            suite = suite.map(lambda day: replace(day, travel=travel))
+        suite = suite.without_history() if no_history else suite
+        suite = suite.map(lambda day: cancelling(replace(day, travel=travel or day.travel)))
         days = suite.days(split)
         report_far_points(days)
-    return ChosenDays(days, suite, travel, None, words)
+    elif days is not None:
+        days = list(map(cancelling, days))
+    return ChosenDays(days, suite, travel, rate, words)
 
 
 def day_options(function: Callable[..., Any]) -> Callable[..., Any]:

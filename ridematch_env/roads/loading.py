@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core import RideMatchError, check_count
+from ..core import RideMatchError
 from ..core.cache import Arrays, cached_arrays
 from ..version import __version__
 from .formats.any_format import read_file, source_files
 from .formats.graphs import read_graph
-from .network import MAX_LINKS, Draft, Network
+from .network import Draft, Network
 from .road_travel import Roads
 from .router import router_for
 
@@ -25,7 +25,6 @@ def load_roads(
     *,
     access_kmh: float = 25.0,
     far_km: float = 1.0,
-    max_links: int = MAX_LINKS,
 ) -> Roads:
     """A road network as a travel model. Its preparation is cached by content.
 
@@ -35,16 +34,14 @@ def load_roads(
         crs: The coordinate system, such as "EPSG:28355", if the file does not state it.
         access_kmh: The speed on the straight way between a point and its nearest node.
         far_km: Points further than this from the network are counted and reported.
-        max_links: A larger network is refused.
     """
-    check_count("max_links", max_links, 1)
     crs = None if crs is None else f"EPSG:{crs}" if str(crs).isdigit() else str(crs)
     if isinstance(source, str | PathLike) and source != "":
         path = Path(source).expanduser()
-        network = _from_file(path, Draft(str(path), max_links, crs))
+        network = _from_file(path, Draft(str(path), crs))
         roads = Roads(network, access_kmh, far_km, str(path.absolute()), crs)
     elif hasattr(source, "is_directed"):
-        draft = Draft("the graph", max_links, crs)
+        draft = Draft("the graph", crs)
         read_graph(source, draft)
         roads = Roads(draft.finish(), access_kmh, far_km)
     else:

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core import Floats, Ints, RideMatchError, great_circle_km
+from ..core import Floats, Ints, Limit, RideMatchError, great_circle_km
 
-MAX_LINKS = 5_000_000
+ROAD_LINKS = Limit("ROAD_LINKS", 5_000_000)
 _BYTES_PER_LINK = 500
 # The usual names of plain longitude and latitude, which then need no pyproj.
 _DEGREES = re.compile(r"(\+init=)?(epsg:)?4326|wgs ?84|\+proj=longlat .*datum=wgs84.*", re.I)
@@ -55,8 +55,8 @@ class Draft:
     """What a reader has found so far. `finish` checks it and makes the network."""
 
     name: str
-    max_links: int
     given_crs: str | None  # It overrules the file's own.
+    max_links: int = field(default_factory=lambda: ROAD_LINKS.value)
     stated_crs: Any = None
     # MATSim and tables are often in metres on a local grid, where small values look like degrees.
     may_be_local: bool = False
@@ -85,8 +85,8 @@ class Draft:
     def _too_large(self) -> RideMatchError:
         return RideMatchError(
             f"{self.name} is too large: the limit is {self.max_links:,} links, and "
-            f"{_BYTES_PER_LINK} bytes for each. Cut it to your city, or raise --max-road-links "
-            "(max_links= in Python) if you have the memory."
+            f"{_BYTES_PER_LINK} bytes for each. Cut it to your city, or raise the limit with the "
+            f"environment variable {ROAD_LINKS.variable}."
         )
 
     def geometry(self) -> tuple[Floats, Ints, Floats]:

@@ -206,19 +206,21 @@ def test_bad_tables(tables, cache, nodes, links, message):
         ('{"nodes": [1, 2], "links": []}', "damaged"),
         ('{"type": "FeatureCollection"}', "not a graph"),
         ("<graphml></graphml>", "no road"),
-        (gzip.compress(b" " * 20_000_000), "too large.*--max-road-links"),
+        (gzip.compress(b" " * 20_000_000), "too large.*RIDEMATCH_MAX_ROAD_LINKS"),
     ],
     ids=range(9),
 )
-def test_bad_files(write, cache, content, message):
+def test_bad_files(write, cache, content, message, monkeypatch):
+    monkeypatch.setenv("RIDEMATCH_MAX_ROAD_LINKS", "1000")
     with pytest.raises(RideMatchError, match=message):
-        load_roads(write(content), max_links=1000)
+        load_roads(write(content))
     assert not list(cache.glob("roads/*.*[pz]"))
 
 
 def test_what_is_missing_is_named(tables, write, tmp_path, monkeypatch):
+    monkeypatch.setenv("RIDEMATCH_MAX_ROAD_LINKS", "4")
     with pytest.raises(RideMatchError, match="the limit is 4 links"):
-        load_roads(tables(), max_links=4)
+        load_roads(tables())
     with pytest.raises(RideMatchError, match="does not exist"):
         load_roads(tmp_path / "nowhere")
     with pytest.raises(RideMatchError, match="no pairs of node and link tables"):

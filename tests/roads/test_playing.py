@@ -119,7 +119,6 @@ def test_the_commands_take_roads(town, ridematch, caplog):
     for options, message in (
         ("--roads net --detour 1.3", "--detour cannot go with --roads"),
         ("--roads-crs 4326", "add --roads"),
-        ("--roads net --max-road-links 5", "too large"),
     ):
         with pytest.raises(RideMatchError, match=message):
             oracle(options)

@@ -5,14 +5,15 @@ import hashlib
 import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from ridematch_env.core import RideMatchError
-from ridematch_env.days import load_suite, save_day
+from ridematch_env.core import GreatCircleTravel, Instance, RideMatchError, Rules
+from ridematch_env.days import load_suite, save_day, with_cancellations
 from ridematch_env.days.cities.downloads import SourceFile
 from ridematch_env.days.cities.real_suite import RECIPES, SPLITS
 
@@ -150,3 +151,31 @@ def test_a_day_in_new_york_has_the_days_before_it_as_history():
         history = [len(past) for past in day.forecast.days]
         assert history == [len(days[0].forecast.days[0]), *before][-40:]
     assert sum(len(day.requests) for day in suite.test) > 0.95 * 64_783  # February's rows
+
+
+def test_the_options_choose_the_split_the_period_and_the_changes(files, ridematch):
+    def played(options, policy="stat"):
+        line = f"evaluate --suite melbourne --suite-files {files} --policy {policy} {options}"
+        result = ridematch(f"{line} --in-process --json")
+        assert "Najmi" in result.stderr
+        [run] = json.loads(result.stdout)["runs"]
+        return run
+
+    def oracle(day, minutes=5):
+        return pytest.approx(Instance(day, Rules(minutes)).oracle)
+
+    suite = load_suite("melbourne", files)
+    [day] = suite.test
+    assert played("")["oracle"] == oracle(day)
+    assert played("--period-minutes 30")["oracle"] == oracle(day, 30)
+    assert played("--split validation")["instance"] == suite.validation[0].name
+    assert played("--cancel-rate 0.5")["oracle"] == oracle(with_cancellations(day, 0.5))
+    assert played("--detour 2")["oracle"] == oracle(
+        replace(day, travel=GreatCircleTravel(detour=2))
+    )
+    with pytest.raises(RideMatchError, match="history"):
+        played("--no-history", "saa:2")
+    with pytest.raises(RideMatchError, match="cannot go with --data"):
+        played("--data days")
+    with pytest.raises(RideMatchError, match="--split needs --suite nyc or melbourne"):
+        ridematch("evaluate --policy stat --split test")
