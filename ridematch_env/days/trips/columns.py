@@ -8,9 +8,10 @@ from ...core import RideMatchError
 from ..formats.request_csv import COLUMNS, RISK
 from ..tables.table import Table
 from .cell_values import LIKE_A_POINT, ROLE_WORDS
-from .column_words import UNKNOWN, meanings, squash
+from .column_words import meanings, squash
 from .date_parts import PARTS, add_parts
 from .day_clock import TIME_FIELDS
+from .field_names import TIME_UNITS, field_of
 from .header_names import bare_names, merged_coordinates
 from .named_columns import listing, position_of
 from .options import ReadOptions
@@ -40,8 +41,6 @@ _MELBOURNE = {
 }
 _MELBOURNE_EXTRAS = {"distance": "distancecarpeak", "duration": "timecarpeak"}
 _TIMES = (*TIME_FIELDS, "date", "end_date")
-_TIME_UNITS = {"milliseconds", "seconds", "minutes", "hours"}
-_LENGTH_UNITS = {"km", "miles", "metres", "feet"}
 _LIKE_A_TIME = re.compile(r"\d:\d\d|\d[-/. ]\w+[-/., ]+\d\d|^\d{8}T|^1\d{9}(\d{3})?$")
 _LIKE_A_DATE = re.compile(r"\w[-/. ]\w+[-/., ]+\d\d|^[12]\d{7}")
 _LIKE_A_CLOCK = re.compile(r"(1899-12-3\d )?\d\d?:\d\d")
@@ -58,77 +57,12 @@ class Layout:
     names_places: bool  # `origin` and `destination` hold ids, not points
 
 
-def _reading(name: str) -> tuple[str, int] | None:
-    """The field that a name suggests, and a rank: lower is surer."""
-    found = meanings(name)
-    words, doubt = set(found) - {UNKNOWN}, 10 * found.count(UNKNOWN)
-    sides = words & {"start", "end"}
-    place = "origin" if "start" in words else "destination"
-    person = words & {"driver", "rider", "user"}
-    doubt += 5 * bool(person)
-    if len(sides) == 2 or not words:
-        return None
-    if axes := words & {"lat", "lon"}:
-        if "release" in words and not sides:
-            return None
-        if not sides:  # A bare latitude beside a drop-off latitude is the pickup's.
-            return (f"origin_{min(axes)}", 50) if words == axes and not doubt else None
-        return (place if len(axes) == 2 else f"{place}_{min(axes)}"), doubt
-    if words == {"path"}:
-        return "origin", doubt
-    if "id" in words:
-        ours = words <= {"id", "trip", "release"} and not doubt
-        ours = ours and not re.search("station|block|gps|service", squash(name))
-        return ("id", int(words == {"id"})) if ours else None
-    if "point" in words:
-        return (place, doubt) if sides else None
-    if words - {"user", "trip", "release"} == {"role"}:
-        return "role", doubt
-    if words in ({"is", "driver"}, {"is", "rider"}, {"driver"}) and UNKNOWN not in found:
-        return "role", 20
-    if words - {"user", "trip", "release"} == {"type"}:
-        return "role", 30
-    if not sides and (rest := words - {"trip"}):
-        if rest <= _LENGTH_UNITS | {"distance"} and (rest != {"metres"} or "distance" in rest):
-            return "distance", doubt
-        timed = "duration" in rest or ("trip" in words and bool(rest & _TIME_UNITS))
-        if timed and rest <= _TIME_UNITS | {"duration", "time"}:
-            return "duration", doubt
-        if squash(name) in ("traveltime", "triptime", "ridetime"):
-            return "duration", 5
-    return _time_reading(words - person - _TIME_UNITS - {"trip"}, doubt)
-
-
-def _time_reading(words: set[str], doubt: int) -> tuple[str, int] | None:
-    clock, subject = words & {"time", "date"}, words - {"time", "date"}
-    if doubt >= 10 and not (clock and subject):
-        return None
-    if subject - {"start"} == {"calendar"} and "time" not in clock:
-        return "date", 9
-    doubt += not clock
-    if "cancel" in subject:
-        ours = subject <= {"cancel", "release"} and doubt < 10
-        return ("cancellation", doubt + 2 * (clock == {"date"})) if ours else None
-    if "latest" in subject:
-        return ("latest_arrival", doubt) if subject <= {"latest", "end"} else None
-    if "earliest" in subject:
-        return ("earliest_departure", doubt - 5) if subject <= {"earliest", "start"} else None
-    if subject == {"release"}:
-        return "release", doubt + 2 * (clock == {"date"})
-    if subject - {"release"} == {"end"}:
-        return ("end_date" if clock == {"date"} else "end_time"), doubt + len(subject)
-    if subject - {"release"} == {"start"} or (clock and not subject):
-        rank = doubt + len(subject) if subject else 8
-        return ("date" if clock == {"date"} else "earliest_departure"), rank
-    return None
-
-
 def header_score(cells: Sequence[str], options: ReadOptions) -> int:
     """How many fields a row would name if it were the header."""
     # A number is a position, and a row of data may well hold it.
     chosen = {squash(name) for name in options.columns.values() if not name.isdecimal()} - {""}
     words = bare_names([cell for cell in cells[:500] if cell[:1] not in "-0123456789"])
-    named = {reading[0] for word in words if (reading := _reading(word))}
+    named = {reading[0] for word in words if (reading := field_of(word))}
     count = len(named) + (len(chosen & set(map(squash, cells))) if chosen else 0)
     return count if count > 1 else 0  # One cell of a title or a record can match by chance.
 
@@ -143,7 +77,7 @@ def _fits(field: str, name: str, values: list[str], rank: int) -> bool:
         return True
     if field in _TIMES and rank > 0:
         # Under a name such as "Origin" or "Booking", a number is a zone or a code.
-        timed = _NAMES_A_TIME.search(squash(name)) or _TIME_UNITS & set(meanings(name))
+        timed = _NAMES_A_TIME.search(squash(name)) or TIME_UNITS & set(meanings(name))
         if not values:
             return bool(timed)
         return any(_LIKE_A_TIME.search(v) or (timed and _LIKE_A_NUMBER.match(v)) for v in values)
@@ -201,11 +135,10 @@ def choose_columns(table: Table, options: ReadOptions, places: Places | None) ->
             for field in {place} if by_pair else pair:
                 positions.pop(field, None)
     _require_trip(table, names, positions)
-    origin = positions.get("origin_lat")
     if (
-        origin is not None
-        and origin not in taken
-        and table.header[origin][:-2] in merged_coordinates(table.header)
+        "origin_lat" in positions
+        and positions["origin_lat"] not in taken
+        and merged_coordinates(table.header)
     ):
         table.notices.append(
             "The columns that end in _x were read as the origin, and those in _y as the "
@@ -229,7 +162,7 @@ def _use_place_ids(
     }
     if len(found) == 2:
         positions.update(found)
-    elif set(COORDINATES) <= set(positions):
+    elif set(COORDINATES) <= set(positions) or {"origin", "destination"} <= set(positions):
         table.notices.append(f"{table.name} names no places, so its own coordinates were used.")
     else:
         raise RideMatchError(
@@ -248,7 +181,7 @@ def _candidates(
     finished = "latest_arrival" in map(str.casefold, names)
     own = (*COLUMNS, "cancellation", RISK) if finished else COLUMNS
     for position, name in enumerate(names):
-        reading = (name.casefold(), -9) if name.casefold() in own else _reading(name)
+        reading = (name.casefold(), -9) if name.casefold() in own else field_of(name)
         if reading is None or position in taken:
             continue
         (field, rank), values = reading, table.sample(position)
@@ -287,23 +220,14 @@ def unused_calendar(table: Table, layout: Layout, options: ReadOptions) -> str |
     """A column that was not used, and that suggests that the rows are of different days."""
     if "date" in options.columns:
         return None
-    if "date" in layout.positions:  # Numbered days: only a longer unit could still part them.
-        longer = [
-            at for at, name in enumerate(table.header) if squash(name) in ("year", "month", "week")
-        ]
-        varied = (
-            at
-            for at in longer
-            if at not in layout.positions.values() and len({*table.sample(at)}) > 1
-        )
-        return next((table.header[at] for at in varied), None)
+    numbered = "date" in layout.positions  # Then only a longer unit could still part the days.
     for position, name in enumerate(table.header):
+        if numbered:
+            suggestive = squash(name) in ("year", "month", "week")
+        else:
+            suggestive = bool({"date", "calendar"} & {*meanings(name)})
         unused = position not in layout.positions.values()
-        if (
-            unused
-            and {"date", "calendar"} & {*meanings(name)}
-            and len({*table.sample(position)}) > 1
-        ):
+        if suggestive and unused and len({*table.sample(position)}) > 1:
             return name
     return None
 
@@ -313,7 +237,7 @@ def _overrides(table: Table, options: ReadOptions) -> dict[str, int | None]:
     for key, name in options.columns.items():
         if key in PLACE_FIELDS:
             continue
-        field = key if key in FIELDS else (_reading(key) or ("", 0))[0]
+        field = key if key in FIELDS else (field_of(key) or ("", 0))[0]
         if not field:
             raise RideMatchError(
                 f"--column takes FIELD=HEADER, and {key!r} is not a field. "

@@ -9,7 +9,8 @@ import polars as pl
 from ...core import Floats
 from ..tables.table import Table
 from .cell_values import numbers
-from .column_words import meanings, squash
+from .column_words import UNKNOWN, meanings, squash
+from .time_formats import MONTHS
 
 PARTS = ("year", "month", "hour", "minute", "second")  # The day is the field `date`.
 _NAME = re.compile(
@@ -17,7 +18,8 @@ _NAME = re.compile(
     "|minute|min|second|sec)s?"
 )
 _PART_OF = {"y": "year", "mo": "month", "d": "date", "h": "hour", "mi": "minute", "s": "second"}
-_SUBJECT = {"start", "end", "release", "?"}
+_LIKE_A_PART = rf"(?i)\d{{1,4}}([.,]0*)?|({MONTHS.replace(' ', '|')})[a-z]*"
+_SUBJECT = {"start", "end", "release", UNKNOWN}
 _DAYS_BEFORE_MONTH = np.cumsum([0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 
 
@@ -54,11 +56,8 @@ def add_parts(table: Table, names: Sequence[str], chosen: dict[str, int | None])
 def _is_part(table: Table, position: int) -> bool:
     """Whether the column holds small whole numbers, or the names of months."""
     values = table.sample(position)
-    fitting = [re.fullmatch(r"(?i)\d{1,4}([.,]0*)?|" + _MONTH_NAME, value) for value in values]
+    fitting = [re.fullmatch(_LIKE_A_PART, value) for value in values]
     return sum(map(bool, fitting)) > len(values) / 2
-
-
-_MONTH_NAME = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 
 
 def _time_of_day_only(values: list[str]) -> bool:
@@ -72,7 +71,7 @@ def _whole(column: pl.Series) -> pl.Series:
 
 
 def _months(column: pl.Series) -> pl.Series:
-    names = {name: n for n, name in enumerate(re.findall("[a-z]{3}", _MONTH_NAME), 1)}
+    names = {name: n for n, name in enumerate(MONTHS.split(), 1)}
     spelled = column.cast(pl.String).str.to_lowercase().str.slice(0, 3)
     return _whole(column).fill_null(spelled.replace_strict(names, default=None))
 

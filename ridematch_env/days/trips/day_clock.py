@@ -30,7 +30,7 @@ class Timeline:
     notices: list[str] = field(default_factory=list)
     dated: bool = False  # Otherwise `day` holds the file's own numbers for its days.
     on_clock: bool = False  # The departures are written with hours, and not as plain numbers.
-    unset_end: Bools | None = None  # (rows,) the end is a placeholder, which counts as blank
+    placeholders: dict[str, Bools] = field(default_factory=dict)  # by field: these count as blank
 
     @property
     def lead(self) -> str:
@@ -95,22 +95,22 @@ def read_timeline(
         stamps[name] = Stamps(nothing, minutes * 60, nothing)
 
     walls, dated_file = _wall_seconds(stamps, lead, columns[lead].name)
-    unset_end = None
+    placeholders = {}
     if "end_time" in walls:
         # Booking systems fill in the start's date and 0:00 for an end that was never recorded.
         end = walls["end_time"]
-        unset_end = (end % DAY == 0) & (end < walls[lead]) & (walls[lead] < end + DAY)
-        walls["end_time"] = np.where(unset_end, np.nan, end)
+        placeholders["end_time"] = (
+            (end % DAY == 0) & (end < walls[lead]) & (walls[lead] < end + DAY)
+        )
+        walls["end_time"] = np.where(placeholders["end_time"], np.nan, end)
     if dated_file:
         offsets = {name: stamps[name].offset for name in walls}
         timeline = _split(walls, offsets, lead, options.timezone, start_hour, one_day)
     else:
         shift = start_hour * 3600 - DAY * (walls[lead] < start_hour * 3600)
         timeline = Timeline({name: (wall - shift) / 60 for name, wall in walls.items()})
-    timeline.on_clock, timeline.unset_end = (
-        lead in written or columns[lead].dtype == pl.Datetime,
-        unset_end,
-    )
+    timeline.on_clock = lead in written or columns[lead].dtype == pl.Datetime
+    timeline.placeholders = placeholders
     return timeline
 
 

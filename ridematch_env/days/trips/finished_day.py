@@ -40,7 +40,8 @@ def read_requests(
     date = None
     if records.timeline.day is not None and keep.any():
         date = date_of(records.timeline.day[keep][0])
-        if minutes["earliest_departure"][keep].max() > _LONGEST_DATED_DAY_MINUTES:
+        latest = minutes["earliest_departure"][keep].max()
+        if not records.timeline.dated or latest > _LONGEST_DATED_DAY_MINUTES:
             raise RideMatchError(f"{path} covers several days. To split it, run: {to_import}")
     serial = number_by_release(minutes["release"][keep])
     cancellation = minutes.get("cancellation")

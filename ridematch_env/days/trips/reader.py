@@ -82,7 +82,8 @@ def read_records(
         raise RideMatchError(f"{table.name}: {error}") from None
     if day_numbers is not None and not timeline.dated:
         ledger.flag(np.isnan(day_numbers), "unreadable time", columns["date"])
-        if len(np.unique(day_numbers[ledger.good])) > 1:  # The night belongs to the day before.
+        if len(np.unique(day_numbers[ledger.good])) > 1:
+            # A trip before the start hour belongs to the day before.
             night = (timeline.departure >= 1440 - 60 * start_hour) & (start_hour > 0)
             timeline.day = day_numbers - night
     elif timeline.day is None and timeline.on_clock:
@@ -95,19 +96,25 @@ def read_records(
                 "one day with --column date=."
             )
         _discard_late_release(columns, timeline, options)
+        _blank_far_cancellations(timeline)
     _check_times(columns, timeline, ledger, as_day)
-    is_driver = np.full(len(body.lines), np.nan)
-    if "role" in columns:
-        role = columns["role"]
-        if layout.melbourne and positions["role"] == positions.get("id", positions["role"]):
-            number = cell_values.numbers(role, decimal, certain=True)
-            is_driver = np.where(np.isnan(number), np.nan, number < MELBOURNE_FIRST_RIDER)
-        else:
-            person = [word for word in meanings(role.name) if word in ("driver", "rider")]
-            is_driver = cell_values.roles(role, person[0] if person else None)
-        ledger.flag(np.isnan(is_driver), "role is neither driver nor rider", role)
+    is_driver = _roles(columns, layout, decimal, ledger)
     table.notices += timeline.notices
     return Records(table, columns, decimal, ledger, is_driver, ends, timeline)
+
+
+def _roles(columns: dict[str, pl.Series], layout: Layout, decimal: str, ledger: Ledger) -> Floats:
+    if "role" not in columns:
+        return np.full(len(ledger.good), np.nan)
+    role, positions = columns["role"], layout.positions
+    if layout.melbourne and positions["role"] == positions.get("id", positions["role"]):
+        number = cell_values.numbers(role, decimal, certain=True)
+        is_driver = np.where(np.isnan(number), np.nan, number < MELBOURNE_FIRST_RIDER)
+    else:
+        person = [word for word in meanings(role.name) if word in ("driver", "rider")]
+        is_driver = cell_values.roles(role, person[0] if person else None)
+    ledger.flag(np.isnan(is_driver), "role is neither driver nor rider", role)
+    return is_driver
 
 
 def _discard_late_release(
@@ -125,6 +132,14 @@ def _discard_late_release(
         )
 
 
+def _blank_far_cancellations(timeline: Timeline) -> None:
+    """Databases write "never" as a time in year 1, 1970 or 9999."""
+    if (minutes := timeline.minutes.get("cancellation")) is not None:
+        far = np.abs(minutes) > 365 * 1440
+        timeline.minutes["cancellation"] = np.where(far, np.nan, minutes)
+        timeline.placeholders["cancellation"] = far
+
+
 def _check_times(
     columns: dict[str, pl.Series], timeline: Timeline, ledger: Ledger, as_day: bool
 ) -> None:
@@ -134,11 +149,7 @@ def _check_times(
             continue
         column = columns[field]
         blank = cell_values.blanks(column)
-        if field == "end_time" and timeline.unset_end is not None:
-            blank = blank | timeline.unset_end
-        if field == "cancellation" and not as_day:  # Databases write never as a far year.
-            blank = blank | (np.abs(minutes[field] - np.nan_to_num(minutes[lead])) > 365 * 1440)
-            minutes[field] = np.where(blank, np.nan, minutes[field])
+        blank = blank | timeline.placeholders.get(field, False)
         if field == lead or (as_day and field != "cancellation"):
             ledger.flag(blank, "blank time", column)
         evidence = [column, columns["date"]] if "date" in columns else [column]

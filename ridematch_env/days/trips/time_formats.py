@@ -9,7 +9,7 @@ import polars as pl
 from ...core import Bools, Floats, RideMatchError
 
 DAY = 86_400.0
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
+MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _PATTERN = (
     r"^(?:(?<a>\d{1,4})(?<mark>[-/.]) ?(?<b>\d{1,2})[-/.] ?(?<c>\d{1,4})\.?(?:[t_ ,:]+|$))?"
     r"(?:(?<hour>\d{1,2})[:.h](?<minute>\d\d)(?:[:.](?<second>\d\d(?:[.,]\d+)?))?"
@@ -76,7 +76,7 @@ def _parts(column: pl.Series) -> pl.DataFrame:
         .str.replace(r"^(\d{4})(\d\d)(\d\d)( |$)", "$1-$2-$3$4")
         .str.strip_chars_end(":")
     )
-    if text.str.contains(_MONTHS.replace(" ", "|")).any():
+    if text.str.contains(MONTHS.replace(" ", "|")).any():
         text = _spell_months_as_numbers(text)
     part = {name: pl.col(name) for name in ("a", "c", "mark", "half", "zone", "sign", "second")}
     hour, minute, east, east_minutes = (
@@ -108,7 +108,7 @@ def _parts(column: pl.Series) -> pl.DataFrame:
 
 def _spell_months_as_numbers(text: pl.Series) -> pl.Series:
     """Rewrite "Feb 1, 2017", "1-Feb-17" and the like with the year first."""
-    month = rf"(?<m>{_MONTHS.replace(' ', '|')})[a-z]*\.?"
+    month = rf"(?<m>{MONTHS.replace(' ', '|')})[a-z]*\.?"
     day = r"(?<d>\d{1,2})(?:st|nd|rd|th|\.)?"
     text = text.str.replace(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", "")
     text = text.str.replace(" at ", " ", literal=True)
@@ -119,7 +119,7 @@ def _spell_months_as_numbers(text: pl.Series) -> pl.Series:
         (rf"^{month}[-/ ]{day}[-/, ]+(?<y>\d{{4}})", "${y}"),
     ):
         text = text.str.replace(pattern, year + "-${m}-${d}")
-    names = [f"-{name}-" for name in _MONTHS.split()]
+    names = [f"-{name}-" for name in MONTHS.split()]
     return text.str.replace_many(names, [f"-{number}-" for number in range(1, 13)])
 
 
