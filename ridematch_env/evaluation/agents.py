@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core import Day, Outcome, RideMatchError, Simulator, check_count, check_switch
+from ..core import Day, Outcome, RideMatchError, Simulator, check_switch
 from ..days import SuiteDay, paper_suite
 from .identity import day_id
 from .playing.player import seeded_globals
 from .playing.recorder import Recorder
-from .playing.schedule import DaysLike, ListedDay, day_tags, list_days
+from .playing.schedule import DaysLike, ListedDay, check_runs, day_tags, list_days
 from .playing.stacks import Stack
 from .records import Run, Settings
 from .results import Results
@@ -43,11 +43,11 @@ def evaluate_agent(
     Profit comes from the simulator, whatever the wrappers do to the reward. The seconds include
     the wrappers' work, as that is where an agent's features and matchings are computed.
     """
-    check_count("replications", replications, 1)
     if not isinstance(name, str) or not name:
         raise RideMatchError(f"name must be some text, not {name!r}.")
     player = _AgentPlayer(env, agent, name, deterministic, seed)
     listed = list_days(player.test_days if days is None else days, seed)
+    check_runs(len(listed), replications)
     with player.stack.fixed_statistics():
         runs = [player.play(day, n, regret_curve) for day in listed for n in range(replications)]
     return Results(tuple(runs))

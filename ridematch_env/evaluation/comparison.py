@@ -21,6 +21,7 @@ def evaluate(
     days: DaysLike = None,
     rules: Rules | None = None,
     *,
+    cancel_rate: float = 0.0,
     replications: int = 1,
     seed: int = 0,
     solver: str = "cbc",
@@ -38,6 +39,7 @@ def evaluate(
         days: Days, `paper_suite(...)`, files, or `load_suite(...)` for its test days. By default,
             the paper suite for `seed`.
         rules: By default the paper's, with a real suite's own period.
+        cancel_rate: The share of requests that cancel, on days with no cancellations of their own.
         replications: Runs of each policy on each day, each with another seed for the policy.
         time_limit: Seconds for each period's solve.
         store: A folder in which each run is saved at once. Runs found there are not repeated.
@@ -54,7 +56,7 @@ def evaluate(
     schedule = Schedule(regret_curve)
     schedule.add(
         find_policies(policies),
-        list_days(days, seed, for_store=store is not None),
+        list_days(days, seed, for_store=store is not None, cancel_rate=cancel_rate),
         settings,
         replications,
         None if store is None else Store(store),

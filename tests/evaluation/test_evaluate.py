@@ -174,6 +174,21 @@ def test_options_that_clash_are_refused(ridematch, options, message):
     assert message in done.stderr
 
 
+@pytest.mark.parametrize(
+    ("line", "limit"),
+    [
+        ("evaluate --policy stat --per-class 1000000000", "PER_CLASS"),
+        ("evaluate --policy stat --data days --replications 1000000000", "RUNS"),
+        ("evaluate --policy stat --data days --replications 2500 --jobs 10000", "JOBS"),
+        ("reproduce --per-class 1000000000", "PER_CLASS"),
+        ("reproduce --class 3g-c25-r5-uniform --replications 1000000000", "RUNS"),
+    ],
+)
+def test_an_absurd_size_is_refused_with_the_way_to_raise_its_limit(ridematch, line, limit):
+    with pytest.raises(RideMatchError, match=f"RIDEMATCH_MAX_{limit}"):
+        ridematch(line)
+
+
 def test_a_suite_cannot_go_with_files(ridematch):
     with pytest.raises(RideMatchError, match=r"--suite .* cannot go with --data"):
         ridematch("evaluate --policy myo-matching --data days --suite paper")

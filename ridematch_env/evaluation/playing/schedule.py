@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ... import days as sources
-from ...core import Day, RideMatchError, check_count
+from ...core import Day, Limit, RideMatchError, check_count, check_number
 from ...days import RealSuite, SuiteDay, paper_suite
+from ...days.suite import with_cancellations
 from ..identity import day_id, forecast_id, policy_seed
 from ..policies import PolicySource
 from ..records import Failure, Label, Run, Settings
@@ -21,6 +22,11 @@ from .player import Task
 from .workers import Backend, LocalWorkers, ThisProcess
 
 DaysLike = Day | SuiteDay | RealSuite | str | os.PathLike[str] | Iterable[Any] | None
+
+# The paper's full design has 10 days a class, and under 50,000 runs.
+PER_CLASS = Limit("PER_CLASS", 1_000)
+RUNS = Limit("RUNS", 200_000)
+JOBS = Limit("JOBS", max(16, 2 * (os.cpu_count() or 1)))
 
 
 @dataclass(frozen=True)
@@ -44,16 +50,30 @@ class ListedDay:
 
 def suite_days(per_class: int, seed: int, classes: Sequence[str]) -> list[SuiteDay]:
     """Filtered afterwards, because a class's seeds follow its place in the whole suite."""
+    PER_CLASS.check(per_class, "--per-class is {}", "Lower it")
     suite = paper_suite(per_class, seed)
     return [day for day in suite if not classes or day.config.name in classes]
+
+
+def check_runs(each: int, replications: int, earlier: int = 0) -> None:
+    """Every run's record is held in memory."""
+    check_count("replications", replications, 1)
+    RUNS.check(
+        earlier + each * int(replications),
+        "That makes {} runs",
+        "Ask for fewer days or replications",
+    )
 
 
 def day_tags(day: Day) -> dict[str, str | float]:
     return {str(k): v if isinstance(v, float) else str(v) for k, v in day.tags.items()}
 
 
-def list_days(days: DaysLike, seed: int = 0, *, for_store: bool = False) -> list[ListedDay]:
+def list_days(
+    days: DaysLike, seed: int = 0, *, for_store: bool = False, cancel_rate: float = 0.0
+) -> list[ListedDay]:
     """Identify the days, and give different days different names."""
+    check_number("cancel_rate", cancel_rate, high=1)
     if days is None:
         days = paper_suite(seed=seed)
     if isinstance(days, RealSuite):
@@ -69,11 +89,16 @@ def list_days(days: DaysLike, seed: int = 0, *, for_store: bool = False) -> list
         raise RideMatchError("There is no day to play; give at least one.")
     if isinstance(given[0], str | os.PathLike):
         given = sources.load_days(given)
-    listed: dict[str, ListedDay] = {}
-    for position, item in enumerate(given):
-        day = item.generate() if isinstance(item, SuiteDay) else item
-        if not isinstance(day, Day):
+
+    def load(position: int) -> Day | SuiteDay:
+        if not isinstance(item := given[position], Day | SuiteDay):
             raise RideMatchError(f"days holds {item!r}, which is not a Day; load_days reads files.")
+        return with_cancellations(item, cancel_rate)
+
+    listed: dict[str, ListedDay] = {}
+    for position in range(len(given)):
+        item = load(position)
+        day = item.generate() if isinstance(item, SuiteDay) else item
         name, content, copy = day.name, day_id(day), 1
         while name in listed:
             if listed[name].identity["day_id"] == content:
@@ -87,8 +112,9 @@ def list_days(days: DaysLike, seed: int = 0, *, for_store: bool = False) -> list
             "day_seed": item.seed if isinstance(item, SuiteDay) else (),
             "tags": day_tags(day),
         }
-        load = functools.partial(given.__getitem__, position)
-        listed[name] = ListedDay(load, day.forecast is not None, identity)
+        listed[name] = ListedDay(
+            functools.partial(load, position), day.forecast is not None, identity
+        )
     return list(listed.values())
 
 
@@ -125,7 +151,7 @@ class Schedule:
         replications: int = 1,
         store: Store | None = None,
     ) -> None:
-        check_count("replications", replications, 1)
+        check_runs(len(sources) * len(days), replications, self.total)
         new = [
             (day.label(source.name, source.content_id, replication, settings), source, day)
             for replication in range(replications)
@@ -173,7 +199,9 @@ class Schedule:
         if cluster is not None:
             backend = DaskWorkers(os.fspath(cluster))
         elif jobs is not None:
-            backend = LocalWorkers(min(jobs, len(self._waiting)))
+            jobs = min(jobs, len(self._waiting))
+            JOBS.check(jobs, "--jobs would start {} workers", "Give about one for each core")
+            backend = LocalWorkers(jobs)
         with contextlib.closing(backend):
             trials = {(t.source.name, t.has_forecast): t for t, _ in reversed(self._waiting)}
             for answer in backend.answers(reversed(trials.values())):
