@@ -102,7 +102,6 @@ def _choose(arguments: dict[str, Any]) -> ChosenDays:
     if name not in RECIPES:
         refuse_typed(_SUITE_NAMES, f"needs --suite {' or '.join(RECIPES)}.")
     rate = arguments.pop("cancel_rate")
-    cancelling = functools.partial(with_cancellations, rate=rate or 0.0)
     travel, coefficients = take_travel(arguments)
     days, suite = take_days(arguments, travel, coefficients), None
     if coefficients:
@@ -111,11 +110,14 @@ def _choose(arguments: dict[str, Any]) -> ChosenDays:
         suite = load_suite(name, folder)
         click.echo(f"Suite {name}, version {suite.version}. Data: {suite.credit}.", err=True)
         suite = suite.without_history() if no_history else suite
-        suite = suite.map(lambda day: cancelling(replace(day, travel=travel or day.travel)))
+        if travel is not None:
+            suite = suite.map(lambda day: replace(day, travel=travel))
+        if rate:
+            suite = suite.map(lambda day: with_cancellations(day, rate))
         days = suite.days(split)
         report_far_points(days)
-    elif days is not None:
-        days = list(map(cancelling, days))
+    elif days is not None and rate:
+        days = [with_cancellations(day, rate) for day in days]
     return ChosenDays(days, suite, travel, rate, words)
 
 

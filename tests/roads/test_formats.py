@@ -6,6 +6,7 @@ import json
 import sys
 
 import numpy as np
+import polars as pl
 import pytest
 
 from ridematch_env.core import RideMatchError
@@ -163,6 +164,17 @@ def test_link_tables(tables, links, others, metres, north, south):
     roads = load_roads(folder)
     assert (round(roads.network.metres[0]), *speeds(roads)) == (metres, north, south)
     assert load_roads(folder / "links.csv") == load_roads(folder / "nodes.csv") == roads
+
+
+def test_parquet_tables(tables):
+    folder = tables()
+    roads = load_roads(folder)
+    for name in ("nodes", "links"):
+        table = pl.read_csv(folder / f"{name}.csv").with_columns(geometry=b"\1", ways=[1, 2])
+        table.write_parquet(folder / f"{name}.parquet")
+    assert load_roads(folder / "links.parquet") == roads
+    with pytest.raises(RideMatchError, match="2 pairs"):
+        load_roads(folder)
 
 
 def test_fleetpy_tables_state_their_crs_in_a_file(tables):

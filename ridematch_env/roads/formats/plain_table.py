@@ -11,6 +11,7 @@ from math import nan
 from pathlib import Path
 
 from ...core import RideMatchError
+from ...core.forks import fork_safe
 
 _HEADER_SEARCH_LINES = 50
 _BLANK = {"", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "-"}
@@ -108,12 +109,18 @@ def _rows(text: str, delimiter: str) -> Iterator[list[str]]:
 
 def _decode(content: bytes) -> str:
     if content.startswith(b"PAR1"):
-        import polars as pl
-
-        try:
-            return pl.read_parquet(content).select(~pl.selectors.binary()).write_csv()
-        except pl.exceptions.PolarsError as error:
-            raise ValueError(error) from None
+        return _parquet_as_csv(content)
     # JSON's rule tells UTF-8, 16 and 32 apart. Other code pages agree on all that is read here.
     text = content.decode(json.detect_encoding(content), "replace")
     return unicodedata.normalize("NFKC", text)
+
+
+@fork_safe
+def _parquet_as_csv(content: bytes) -> str:
+    import polars as pl
+
+    try:
+        plain = ~pl.selectors.binary() & ~pl.selectors.nested()  # without the geometry
+        return pl.read_parquet(content).select(plain).write_csv()
+    except pl.exceptions.PolarsError as error:
+        raise ValueError(str(error)) from None

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import json
 import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
