@@ -1,5 +1,6 @@
 """`ridematch replay`."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -7,18 +8,24 @@ import click
 from rich.console import Console
 
 from ..core import Day, Instance, RideMatchError, Rules
-from ..days import PAPER_CLASSES, GeneratorConfig, paper_suite
-from ..evaluation import make_policy
-from ..rendering.gif import MAX_FRAMES, replay
+from ..days import PAPER_CLASSES, GeneratorConfig, SuiteDay, paper_suite
+from ..evaluation import Settings
+from ..evaluation.identity import policy_seed
+from ..evaluation.policies import find_policy
+from ..evaluation.replay import rerun
+from ..rendering.gif import MAX_FRAMES
+from ..rendering.replay import replay
 from ..rendering.scene import printable
-from .data_options import data_options
+from .day_choice import ChosenDays, day_options
+from .option_groups import TopicCommand, topic
 from .rule_options import rule_options
 from .running import solver_options
 
 _DEFAULT_CLASS = GeneratorConfig().name
 
 
-@click.command()
+@click.command(cls=TopicCommand)
+@topic("Policies")
 @click.option(
     "--policy",
     "names",
@@ -29,39 +36,52 @@ _DEFAULT_CLASS = GeneratorConfig().name
     help="Any policy of `ridematch evaluate`. Give two to see them side by side.",
 )
 @click.option(
-    "--out",
-    type=click.Path(dir_okay=False, path_type=Path),
-    default="replay.gif",
-    show_default=True,
-    help="The GIF to write.",
-)
-@click.option("--overwrite", is_flag=True, help="Replace the GIF if it exists.")
-@click.option(
-    "--class",
-    "class_name",
-    metavar="NAME",
-    help=f"Play the suite's first day of this class.  [default: {_DEFAULT_CLASS}]",
-)
-@click.option(
     "--seed",
     type=click.IntRange(min=0),
     default=0,
     show_default=True,
     help="For the generated day and the policies' own draws.",
 )
-@data_options
-@click.option("--day", "day_name", metavar="NAME", help="Which day, if --data holds several.")
-@rule_options
-@solver_options
-@click.option("--start-minute", default=0.0, show_default=True, help="The first minute to show.")
-@click.option("--end-minute", type=float, help="The last minute to show.  [default: the day's]")
+@click.option(
+    "--replication",
+    type=click.IntRange(min=0),
+    metavar="N",
+    help="Repeat the policies' draws in this replication of `ridematch evaluate`, from 0.",
+)
+@topic("Output")
+@click.option(
+    "--out",
+    type=click.Path(dir_okay=False, path_type=Path),
+    default="replay.gif",
+    show_default=True,
+    help="The file to write: .html for the page, or .gif.",
+)
+@click.option("--overwrite", is_flag=True, help="Replace the file if it exists.")
+@click.option("--start-minute", default=0.0, show_default=True, help="The first minute to play.")
+@click.option("--end-minute", type=float, help="The last minute to play.  [default: the day's]")
 @click.option(
     "--every",
     type=int,
     metavar="N",
-    help=f"Show every Nth period.  [default: the least that gives at most {MAX_FRAMES} frames]",
+    help=f"Play every Nth period.  [default: 1, or what keeps a GIF to {MAX_FRAMES} frames]",
 )
-@click.option("--fps", default=4.0, show_default=True, help="Frames a second.")
+@click.option("--fps", default=4.0, show_default=True, help="Frames a second, from 0.1 to 50.")
+@topic("Days")
+@click.option(
+    "--class",
+    "class_name",
+    metavar="NAME",
+    help=f"Play the paper suite's first day of this class.  [default: {_DEFAULT_CLASS}]",
+)
+@click.option(
+    "--day",
+    "day_name",
+    metavar="NAME",
+    help="Which day of --data or of the suite.  [default: a suite's first]",
+)
+@day_options
+@rule_options
+@solver_options
 def command(
     *,
     names: Sequence[str],
@@ -69,7 +89,8 @@ def command(
     overwrite: bool,
     class_name: str | None,
     seed: int,
-    days: Sequence[Day] | None,
+    replication: int | None,
+    chosen: ChosenDays,
     day_name: str | None,
     rules: Rules,
     solver: str,
@@ -79,19 +100,25 @@ def command(
     every: int | None,
     fps: float,
 ) -> None:
-    """Write a day as a GIF, with one policy or two side by side."""
+    """Replay a day as a page or a GIF, with one policy or two side by side.
+
+    The page shows where the profit went, and what hindsight would have done. It is one file that
+    needs no server and no network.
+    """
     if len(names) > 2 or len(set(names)) < len(names):
         raise click.UsageError("Give --policy once, or twice with two different policies.")
-    if days is None and day_name is not None:
-        raise click.UsageError("--day chooses among the days of --data; add --data.")
-    if days is not None and class_name is not None:
-        raise click.UsageError("--class chooses a generated day, so it cannot go with --data.")
-    day = _generated(class_name, seed) if days is None else _recorded(days, day_name)
+    if chosen.days is None:
+        day = chosen.generated([_generated(class_name, day_name, seed)])[0].generate()
+    elif class_name is not None:
+        raise click.UsageError(
+            "--class chooses a generated day, so it cannot go with --data or a city's suite."
+        )
+    else:
+        day = _recorded(chosen, day_name)
     instance = Instance(day, rules)
-    policies = {
-        name: make_policy(name, instance, seed=seed, solver=solver, time_limit=time_limit)
-        for name in names
-    }
+    settings = Settings(rules, seed, solver, time_limit)
+    draws = seed if replication is None else policy_seed(day.name, replication, seed)
+    policies = {name: rerun(find_policy(name), instance, draws, settings) for name in names}
     with Console(stderr=True).status("Playing and drawing"):
         outcomes = replay(
             instance,
@@ -104,29 +131,41 @@ def command(
             overwrite=overwrite,
         )
     for name, outcome in outcomes.items():
+        dissolved = f", {outcome.dissolved:,} dissolved" if outcome.dissolved else ""
         click.echo(
             f"{printable(name)}: profit {outcome.profit:,.1f} km, gap {outcome.gap:.2f}%, "
-            f"{outcome.matches:,} matches, {outcome.unmatches:,} unmatches"
+            f"{outcome.matches:,} matches, {outcome.unmatches:,} unmatches{dissolved}"
         )
     click.echo(f"Wrote {printable(day.name)} to {out}.")
 
 
-def _generated(class_name: str | None, seed: int) -> Day:
-    for day in paper_suite(1, seed):
-        if day.config.name == (class_name or _DEFAULT_CLASS):
-            return day.generate()
+def _generated(class_name: str | None, name: str | None, seed: int) -> SuiteDay:
+    number = 0
+    if name is not None:
+        # As `evaluate` reports it: the class, the suite's seed and the day's number.
+        parts = re.fullmatch(r"(.+)-s(\d{1,20})-d(\d{1,3})", name)
+        if not parts or class_name is not None:
+            raise click.UsageError(
+                f"--day takes a generated day's name, such as {_DEFAULT_CLASS}-s0-d3, in place "
+                "of --class. For a recorded day, add --data or --suite."
+            )
+        class_name, seed, number = parts[1], int(parts[2]), int(parts[3])
+    suite = paper_suite(number + 1, seed)
+    if days := [day for day in suite if day.config.name == (class_name or _DEFAULT_CLASS)]:
+        return days[number]
     known = ", ".join(config.name for config in PAPER_CLASSES)
     raise RideMatchError(f"The suite has no class {class_name!r}. It has {known}.")
 
 
-def _recorded(days: Sequence[Day], name: str | None) -> Day:
-    if name is None and len(days) == 1:
+def _recorded(chosen: ChosenDays, name: str | None) -> Day:
+    days, names = chosen.days or (), []
+    if name is None and (len(days) == 1 or chosen.suite):
         return days[0]
-    names = []
     for day in days:
         if day.name == name:
             return day
         names.append(printable(day.name))
     listed = ", ".join(names if len(names) <= 6 else [*names[:3], "...", *names[-2:]])
     cause = f"holds {len(names)} days" if name is None else f"has no day {name!r}"
-    raise RideMatchError(f"--data {cause}. Choose one with --day: {listed}.")
+    source = "This split of the suite" if chosen.suite else "--data"
+    raise RideMatchError(f"{source} {cause}. Choose one with --day: {listed}.")

@@ -4,6 +4,7 @@ from .agents import evaluate_agent
 from .comparison import evaluate
 from .policies import make_policy
 from .records import Failure, Run, Settings
+from .replay import replay_agent, replay_policies
 from .reports.report import write_report
 from .results import Results
 from .statistics.intervals import Estimate
@@ -19,5 +20,7 @@ __all__ = [
     "evaluate_agent",
     "load_results",
     "make_policy",
+    "replay_agent",
+    "replay_policies",
     "write_report",
 ]

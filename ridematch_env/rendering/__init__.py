@@ -1,1 +1,1 @@
-"""Pictures of a day: scenes, frames and GIFs."""
+"""Pictures of a day: scenes, frames, GIFs and the replay page."""

@@ -10,6 +10,22 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from ..core import Bools, Floats, Instance, Ints
+from .colours import (
+    ACTIVE,
+    DISSOLVED,
+    DRIVER,
+    INK,
+    LAND,
+    MATCH,
+    MUTED,
+    PAPER,
+    PAST,
+    RIDER,
+    ROAD,
+    UNMATCH,
+    Colour,
+)
+from .road_map import road_credit, road_lines
 from .scene import Extent, Scene, printable
 
 WIDTH, HEIGHT = 640, 640  # Video codecs want multiples of 16.
@@ -17,13 +33,7 @@ _MAP_TOP, _MAP_BOTTOM, _MARGIN = 68, 584, 16
 _RIM = 6
 _MAP_SIZE = (WIDTH - 2 * _RIM, _MAP_BOTTOM - _MAP_TOP - 2 * _RIM)
 _ZOOM = 2  # Pillow does not smooth lines, so draw large and shrink.
-
-# Okabe and Ito's colour-blind-safe hues. Each kind of mark also has a shape of its own.
-DRIVER, RIDER, MATCH, UNMATCH = (86, 180, 233), (230, 159, 0), (0, 114, 178), (213, 94, 0)
-INK, MUTED, ACTIVE, PAST = (34, 38, 44), (98, 104, 112), (104, 110, 120), (224, 224, 218)
-PAPER, LAND = (255, 255, 255), (246, 246, 242)
-
-Colour = tuple[int, ...]
+_MANY_ROADS = 20_000  # So many are drawn thinner, or they would fill the city.
 
 
 class Painter:
@@ -39,18 +49,32 @@ class Painter:
             x, y = self._place(points).astype(np.int64).T
             for right, down in product((0, 1), repeat=2):
                 np.minimum.at(self._first_visit, (y + down, x + right), requests.first_period)
+        self._land = self._draw_land()
         # Marks shrink on a crowded day, by one factor for the whole day so that nothing pulses.
         self._size = float(np.clip((250 / max(instance.peak_open[0], 1)) ** 0.3, 0.7, 1.25))
 
     def paint(self, scene: Scene, title: str | None = None) -> Image.Image:
         """An RGB picture of `WIDTH` × `HEIGHT`, headed by `title` or the day's name."""
         canvas = _Canvas()
-        canvas.box(0, _MAP_TOP, WIDTH, _MAP_BOTTOM, LAND)
+        canvas.image.paste(self._land, (0, _ZOOM * _MAP_TOP))
         self._map(canvas, scene)
         self._scale_bar(canvas)
+        credit = road_credit(self.instance.day.travel)
+        canvas.text(WIDTH - _RIM, _MAP_BOTTOM - _RIM, credit, 10, MUTED, "rs", room=400)
         _header(canvas, scene, title)
         _legend(canvas, scene)
         return canvas.image.reduce(_ZOOM)
+
+    def _draw_land(self) -> Image.Image:
+        """The map's background, with the roads if there are any."""
+        size = _ZOOM * np.array([WIDTH, _MAP_BOTTOM - _MAP_TOP])
+        pixel_km = 1 / (_ZOOM * self._extent.units_per_km(_MAP_SIZE))
+        lines = road_lines(self.instance.day.travel, self._extent, pixel_km * size / 2, pixel_km)
+        land = Image.new("RGB", tuple(size.tolist()), LAND)
+        pen = ImageDraw.Draw(land)
+        for line in (lines + np.tile(size // 2, 2)).tolist():
+            pen.line(line, ROAD, _ZOOM if len(lines) < _MANY_ROADS else 1)
+        return land
 
     def _place(self, points: Floats) -> Floats:
         return self._extent.place(points, _MAP_SIZE) + np.array([_RIM, _MAP_TOP + _RIM])
@@ -68,7 +92,7 @@ class Painter:
             canvas.triangle(x, y, 4.2 * size, DRIVER)
         for x, y in np.unique(origins[waiting & ~requests.is_driver].round(), axis=0):
             canvas.disc(x, y, 3.4 * size, RIDER)
-        changes = len(scene.match) + len(scene.unmatch)
+        changes = len(scene.match) + len(scene.unmatch) + len(scene.dissolved)
         width = float(np.clip(8 / math.sqrt(changes + 1), 1.4, 2.4))
         for route in self._routes(scene, scene.match):
             canvas.arrow(route, width)
@@ -77,6 +101,8 @@ class Painter:
         # A rematched rider has two routes, and a wider bend keeps the old one off the new.
         for route in self._routes(scene, scene.unmatch, bend=0.9):
             canvas.crossed(route, width)
+        for route in self._routes(scene, scene.dissolved, bend=0.9):
+            canvas.ringed(route, width)
 
     def _routes(self, scene: Scene, chosen: Ints, bend: float = 0.4) -> list[Floats]:
         """From the driver's origin by way of the rider's trip to the driver's destination."""
@@ -128,15 +154,20 @@ def _legend(canvas: "_Canvas", scene: Scene) -> None:
     canvas.arrow(stroke(second, upper), 2.4)
     canvas.crossed(stroke(second, lower), 2.4)
     canvas.line(stroke(third, upper), ACTIVE, 1.2)
-    for x, y in stroke(third, lower)[1::2]:
-        canvas.box(x - 2, y - 2, x + 2, y + 2, PAST)
+    if scene.has_cancellations:
+        canvas.ringed(stroke(third, lower), 2.4)
+        last = f"{len(scene.dissolved):,} dissolved"
+    else:
+        for x, y in stroke(third, lower)[1::2]:
+            canvas.box(x - 2, y - 2, x + 2, y + 2, PAST)
+        last = "trip ends so far"
     for x, y, label in (
         (first, upper, f"{np.count_nonzero(waiting & is_driver):,} drivers waiting"),
         (first, lower, f"{np.count_nonzero(waiting & ~is_driver):,} riders waiting"),
         (second, upper, f"{len(scene.match):,} matched now"),
         (second, lower, f"{len(scene.unmatch):,} unmatched now"),
         (third, upper, f"{len(scene.kept):,} still active"),
-        (third, lower, "trip ends so far"),
+        (third, lower, last),
     ):
         canvas.text(x + 40, y + 5, label, 14, INK)
 
@@ -177,14 +208,25 @@ class _Canvas:
 
     def crossed(self, route: Floats, width: float) -> None:
         """An unmatch: a dashed line with a cross on it."""
-        travelled = np.concatenate([[0], np.hypot(*np.diff(route, axis=0).T).cumsum()])
-        stops = np.arange(0, travelled[-1], 9)[:, None] + (0, 5)
-        for dash in np.stack([np.interp(stops, travelled, axis) for axis in route.T], axis=2):
-            self.line(dash, UNMATCH, width)
+        self._dashed(route, UNMATCH, width, 5, 9)
         for colour, extra in ((PAPER, 2.0), (UNMATCH, 0.0)):
             for slope in (1, -1):
                 arm = (2 + 1.2 * width + extra / 3) * np.array([(-1, -slope), (1, slope)])
                 self.line(route[len(route) // 2] + arm, colour, width + extra)
+
+    def ringed(self, route: Floats, width: float) -> None:
+        """A dissolved pair: a dotted line with a ring on it."""
+        self._dashed(route, DISSOLVED, width, 2.5, 5)
+        corners = route[len(route) // 2] + (3 + 1.5 * width) * np.array([(-1, -1), (1, 1)])
+        self._pen.ellipse(_flat(corners), PAPER, DISSOLVED, round(_ZOOM * width))
+
+    def _dashed(
+        self, route: Floats, colour: Colour, width: float, dash: float, step: float
+    ) -> None:
+        travelled = np.concatenate([[0], np.hypot(*np.diff(route, axis=0).T).cumsum()])
+        stops = np.arange(0, travelled[-1], step)[:, None] + (0, dash)
+        for ends in np.stack([np.interp(stops, travelled, axis) for axis in route.T], axis=2):
+            self.line(ends, colour, width)
 
     def text(
         self,
@@ -217,6 +259,6 @@ def _font(size: int, bold: bool) -> ImageFont.FreeTypeFont | ImageFont.ImageFont
     name = "DejaVuSans-Bold.ttf" if bold else "DejaVuSans.ttf"
     folder = Path(spec.origin if spec and spec.origin else "").parent / "mpl-data/fonts/ttf"
     try:
-        return ImageFont.truetype(folder / name, _ZOOM * size)
+        return ImageFont.truetype(str(folder / name), _ZOOM * size)  # Pillow 10.1 takes no Path.
     except OSError:
         return ImageFont.load_default(_ZOOM * size)

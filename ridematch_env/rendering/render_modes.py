@@ -105,6 +105,7 @@ def _as_text(scene: Scene, extent: Extent) -> str:
         ("=", "still active", pairs.rider[scene.kept]),
         ("+", "matched now", pairs.rider[scene.match]),
         ("x", "unmatched now", pairs.rider[scene.unmatch]),
+        *([("o", "dissolved", pairs.rider[scene.dissolved])] if scene.has_cancellations else []),
     ):
         grid[row[chosen], column[chosen]] = mark
         legend.append(f"[{mark}] {len(chosen):,} {label}")
@@ -118,14 +119,15 @@ def _as_text(scene: Scene, extent: Extent) -> str:
         "   ".join(legend[:2]),
         "   ".join(legend[2:]),
     ]
-    for verb, chosen, gain in (
-        ("unmatch", scene.unmatch, -pairs.cost),
-        ("match", scene.match, pairs.profit),
+    for verb, chosen, gains in (
+        ("unmatch", scene.unmatch, -pairs.cost[scene.unmatch]),
+        ("match", scene.match, pairs.profit[scene.match]),
+        ("dissolve", scene.dissolved, -scene.dissolved_cost),
     ):
         lines += [
             f"{verb} driver {printable(requests.ids[pairs.driver[pair]])} and "
-            f"rider {printable(requests.ids[pairs.rider[pair]])}: {gain[pair]:+.1f} km"
-            for pair in chosen[:_LISTED]
+            f"rider {printable(requests.ids[pairs.rider[pair]])}: {gain:+.1f} km"
+            for pair, gain in zip(chosen[:_LISTED], gains, strict=False)
         ]
         if len(chosen) > _LISTED:
             lines.append(f"{verb} {len(chosen) - _LISTED:,} more")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core import Bools, Floats, Instance, Ints, Simulator, View
+from ..core import Bools, Floats, Instance, Ints, Move, Simulator, View
 
 _KM_PER_DEGREE = 111.195
 _MIN_SPAN_KM = 2.0
@@ -40,9 +40,13 @@ class Extent:
     def units_per_km(self, size: tuple[float, float]) -> float:
         return float(np.min(size / self.span))
 
+    def offsets(self, points: Floats) -> Floats:
+        """Kilometres to the right of the map's centre, and below it."""
+        return (_project(points, self.anchor) - self.centre) * (1, -1)
+
     def place(self, points: Floats, size: tuple[float, float]) -> Floats:
         """Positions from the top left of a map of that width and height. Outliers go on its rim."""
-        offset = (_project(points, self.anchor) - self.centre) * (1, -1) * self.units_per_km(size)
+        offset = self.offsets(points) * self.units_per_km(size)
         return np.clip(offset + np.divide(size, 2), 0, size)
 
 
@@ -60,6 +64,9 @@ class Scene:
     match: Ints  # positions in `view.pairs`
     unmatch: Ints
     kept: Ints  # the pairs that were active and still are
+    dissolved: Ints  # the pairs that cancellations broke as the next period began
+    dissolved_cost: Floats
+    has_cancellations: bool
     reward: float
     profit: float
     periods: int
@@ -68,13 +75,17 @@ class Scene:
     @staticmethod
     def of(simulator: Simulator) -> "Scene":
         nothing = np.zeros(0, np.int64)
-        view, match, unmatch, reward = simulator.last_move or (simulator.view, nothing, nothing, 0)
+        move = simulator.last_move or Move(simulator.view, nothing, nothing, 0)
+        view, match, unmatch, reward = move
         instance = simulator.instance
         return Scene(
             view,
             match,
             unmatch,
-            np.setdiff1d(view.pairs.active.nonzero()[0], unmatch),
+            np.setdiff1d(view.pairs.active.nonzero()[0], np.union1d(unmatch, move.dissolved)),
+            move.dissolved,
+            move.dissolved_cost,
+            instance.day.requests.cancellation is not None,
             reward,
             simulator.profit,
             instance.periods,
@@ -85,7 +96,7 @@ class Scene:
     def waiting(self) -> Bools:
         """Which of the view's requests are in no active pair after the decision."""
         waiting = np.ones(len(self.view.requests), np.bool_)
-        active = np.concatenate([self.kept, self.match])
+        active = np.concatenate([self.kept, self.match, self.dissolved])
         waiting[self.view.pairs.driver[active]] = waiting[self.view.pairs.rider[active]] = False
         return waiting
 

@@ -8,11 +8,12 @@ from click.testing import CliRunner
 from PIL import Image
 
 from ridematch_baselines.optimization.myopic import MyopicMatching
-from ridematch_env import Instance, RideMatchError, play
+from ridematch_env import GreatCircleTravel, Instance, RideMatchError, play
 from ridematch_env.cli.replay import command
-from ridematch_env.days import save_day
+from ridematch_env.days import paper_suite, save_day
 from ridematch_env.envs import GateAction, aec_env, parallel_env, replay
-from ridematch_env.rendering import drawing
+from ridematch_env.evaluation import evaluate
+from ridematch_env.rendering import colours
 
 MAP = np.s_[70:550]  # Between the header and the scale bar.
 
@@ -35,6 +36,12 @@ def frames_of(day, mode):
     return frames
 
 
+def first_gif_frame(day, folder):
+    replay(Instance(day), {"myo": MyopicMatching()}, folder / "day.gif", end_minute=0)
+    with Image.open(folder / "day.gif") as gif:
+        return np.array(gif.convert("RGB"))
+
+
 def shows(frame, colour):
     return (frame[MAP] == colour).all(axis=2).sum() > 10  # More than a stray blend of others.
 
@@ -42,10 +49,10 @@ def shows(frame, colour):
 def test_frames_mark_the_periods_matches_and_unmatches(day):
     frames = frames_of(day, "rgb_array")
     assert {(frame.shape, frame.dtype.name) for frame in frames} == {((640, 640, 3), "uint8")}
-    assert [shows(frame, drawing.MATCH) for frame in frames] == [0, 1, 1, 0, 0]
-    assert [shows(frame, drawing.UNMATCH) for frame in frames] == [0, 0, 1, 0, 0]
-    assert [shows(frame, drawing.DRIVER) for frame in frames] == [1, 0, 1, 1, 1]
-    far_rider = [(f[MAP][:, 480:] == drawing.RIDER).all(axis=2).nonzero() for f in frames]
+    assert [shows(frame, colours.MATCH) for frame in frames] == [0, 1, 1, 0, 0]
+    assert [shows(frame, colours.UNMATCH) for frame in frames] == [0, 0, 1, 0, 0]
+    assert [shows(frame, colours.DRIVER) for frame in frames] == [1, 0, 1, 1, 1]
+    far_rider = [(f[MAP][:, 480:] == colours.RIDER).all(axis=2).nonzero() for f in frames]
     assert len(far_rider[0][0]) > 0
     assert all(np.array_equal(pixels, far_rider[0]) for pixels in far_rider)
 
@@ -58,12 +65,40 @@ def test_text_gives_the_clock_the_profit_and_the_moves(day):
     assert "\nmatch driver d2 and rider r: +" in text
 
 
+def test_dissolved_pairs_are_marked_apart_from_unmatches(day, tmp_path):
+    day = replace(day, requests=replace(day.requests, cancellation=[15, np.inf, np.inf, np.inf]))
+    frames, text = frames_of(day, "rgb_array"), frames_of(day, "ansi")[1]
+    assert [shows(frame, colours.DISSOLVED) for frame in frames] == [0, 1, 0, 0, 0]
+    assert not any(shows(frame, colours.UNMATCH) for frame in frames)
+    assert "[x] 0 unmatched now   [o] 1 dissolved" in text
+    assert "\ndissolve driver d1 and rider r: -" in text
+    assert shows(first_gif_frame(day, tmp_path), colours.DISSOLVED)
+
+
+def test_roads_are_drawn_where_they_lie_and_credited(day, tmp_path):
+    class Meridian:
+        """One road through the far rider's origin that leaves the map, and one in another city."""
+
+        legs = GreatCircleTravel().legs
+        segments = np.array([[(44, 0.6), (46, 0.6)], [(10, 0.3), (11, 0.3)]])
+
+    day = replace(day, travel=Meridian())
+    plain = frames_of(day, "rgb_array")[0]
+    rows, columns = (plain[MAP] == colours.ROAD).all(axis=2).nonzero()
+    rider = (plain[MAP] == colours.RIDER).all(axis=2).nonzero()[1].max()
+    assert len(set(rows)) > 400
+    assert np.abs(columns - rider).max() < 6
+    assert shows(first_gif_frame(day, tmp_path), colours.ROAD)
+    Meridian.credit = "© OpenStreetMap contributors"
+    assert (frames_of(day, "rgb_array")[0] != plain)[560:584, 400:].any()
+
+
 @pytest.mark.parametrize("mode", ["rgb_array", "ansi"])
 @pytest.mark.parametrize("rows", [np.s_[:0], np.s_[:1]])
 def test_an_empty_or_one_point_day_with_an_odd_name_is_drawn(day, mode, rows):
     requests = replace(day.requests, destination=day.requests.origin)[rows]
     frame = frames_of(replace(day, requests=requests, name="\x1b[2J\nŁódź東京" * 30), mode)[-1]
-    assert "\x1b" not in frame if mode == "ansi" else shows(frame, drawing.LAND)
+    assert "\x1b" not in frame if mode == "ansi" else shows(frame, colours.LAND)
 
 
 def test_a_city_across_the_date_line_looks_like_any_other(day):
@@ -143,9 +178,9 @@ def test_replay_shows_two_policies_side_by_side(run, day):
         assert (gif.size, gif.n_frames) == ((1288, 640), 4)
         gif.seek(1)
         left, right = np.hsplit(np.array(gif.convert("RGB")), 2)
-    assert shows(left, drawing.UNMATCH)
-    assert not shows(right, drawing.UNMATCH)
-    assert shows(right, drawing.MATCH)
+    assert shows(left, colours.UNMATCH)
+    assert not shows(right, colours.UNMATCH)
+    assert shows(right, colours.MATCH)
 
 
 def test_replay_shows_part_of_a_generated_day(run):
@@ -153,6 +188,21 @@ def test_replay_shows_part_of_a_generated_day(run):
     assert "Wrote 3g-c25-r5-uniform-s0-d0" in result.output
     with Image.open("replay.gif") as gif:
         assert (gif.size, gif.n_frames, gif.info["duration"]) == ((640, 640), 3, 500)
+
+
+def test_the_suffix_chooses_the_page(run, tmp_path):
+    assert (
+        "2 matches, 1 unmatches" in run(f"--data days/a.csv --out a.HTML --every {10**400}").output
+    )
+    assert (tmp_path / "a.HTML").read_text(encoding="utf-8").startswith("<!doctype html>")
+
+
+def test_replay_repeats_a_run_of_evaluate(run, tmp_path):
+    suite_day = paper_suite(2, seed=3)[24]
+    played = evaluate("saa:1", suite_day, replications=2, seed=3).runs[1]
+    result = run(f"--policy saa:1 --day {suite_day.name} --seed 3 --replication 1 --out a.html")
+    assert f"saa:1: profit {played.profit:,.1f} km" in result.output
+    assert (tmp_path / "a.html").stat().st_size < 3e6
 
 
 def test_replay_replaces_a_file_only_when_told_to(run, tmp_path):
@@ -175,6 +225,10 @@ def test_replay_replaces_a_file_only_when_told_to(run, tmp_path):
         ("--policy nonsense", "nonsense"),
         ("--out days/a.csv --overwrite", ".gif"),
         ("--fps 0", "fps"),
+        ("--fps 1e300 --out day.html", "at most 50"),
+        ("--every 0", "at least 1"),
+        ("--end-minute inf", "finite"),
+        ("--day 3g-c25-r5-uniform-s0-d1000000000", "--day takes"),
         ("--start-minute 9999", "from 0 to 1420"),
         ("--period-minutes 1 --every 1", "Raise --every"),
     ],

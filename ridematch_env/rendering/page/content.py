@@ -1,0 +1,105 @@
+"""The data that the page's script reads. Tables are columns, and places are metres on the map."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core import Instance, Ints
+from ..road_map import road_lines
+from ..scene import Extent, printable
+from .recording import Recording
+
+# These keep the page's size in proportion to the requests, however dense the day or the network.
+_CANDIDATES = 20
+_MAX_ROADS = 150_000
+
+
+def content(instance: Instance, recordings: Mapping[str, Recording]) -> dict[str, Any]:
+    requests, pairs, extent = instance.requests, instance.pairs, Extent.of(instance)
+    kept = _pairs_to_keep(instance, list(recordings.values()))
+    origin, destination = extent.offsets(requests.origin), extent.offsets(requests.destination)
+    (x, y), (to_x, to_y) = (np.rint(1000 * km.T).astype(np.int64) for km in (origin, destination))
+    cancelled = instance.cancel_period
+    return {
+        "periods": instance.periods,
+        "periodMinutes": instance.rules.period_minutes,
+        "span": 1000 * extent.span,
+        "roads": _roads(instance, extent),
+        "requests": {
+            "id": [printable(name) for name in requests.ids],
+            "isDriver": requests.is_driver,
+            **{"x": x, "y": y, "toX": to_x, "toY": to_y},
+            "first": requests.first_period,
+            "last": requests.last_period,
+            "cancelled": np.ma.masked_array(cancelled, cancelled > requests.last_period),
+            "departure": np.floor(requests.earliest_departure + 1e-6),
+            "arrival": np.floor(requests.latest_arrival + 1e-6),
+            "km": [round(km, 1) if km < np.inf else None for km in requests.trip_km.tolist()],
+            "candidates": np.bincount(np.r_[pairs.driver, pairs.rider], minlength=len(requests)),
+        },
+        "pairs": {
+            "driver": pairs.driver[kept],
+            "rider": pairs.rider[kept],
+            "savings": pairs.savings_km[kept].round(1),
+        },
+        "stat": kept.searchsorted(instance.oracle_pairs),
+        "policies": [_policy(title, recording, kept) for title, recording in recordings.items()],
+    }
+
+
+def _policy(title: str, recording: Recording, kept: Ints) -> dict[str, Any]:
+    bookings, losses = recording.bookings, recording.losses
+    choices = [choice for loss in losses for choice in loss.choices]
+    return {
+        "name": printable(title),
+        "gap": recording.outcome.gap,
+        "reward": recording.reward,
+        "regret": recording.regret,
+        "bookings": {
+            **_columns(bookings, "start", "end", "fate"),
+            **{name: np.round(km, 1) for name, km in _columns(bookings, "profit", "cost").items()},
+            "pair": kept.searchsorted([booking.pair for booking in bookings]),
+        },
+        "losses": {**_columns(losses, "period"), "km": _significant([loss.km for loss in losses])},
+        "choices": {
+            **_columns(choices, "policy", "hindsight"),
+            "pair": kept.searchsorted([choice.pair for choice in choices]),
+            "loss": [index for index, loss in enumerate(losses) for _ in loss.choices],
+        },
+    }
+
+
+def _columns(rows: Sequence[object], *names: str) -> dict[str, list[Any]]:
+    return {name: [getattr(row, name) for row in rows] for name in names}
+
+
+def _significant(values: Sequence[float]) -> list[float]:
+    return [float(f"{value:.6g}") for value in values]
+
+
+def _pairs_to_keep(instance: Instance, recordings: Sequence[Recording]) -> Ints:
+    """Each request's best candidates, and every pair that anyone used."""
+    pairs = instance.pairs
+    keep = np.zeros(len(pairs), np.bool_)
+    keep[instance.oracle_pairs] = True
+    for recording in recordings:
+        keep[[booking.pair for booking in recording.bookings]] = True
+        keep[[choice.pair for loss in recording.losses for choice in loss.choices]] = True
+    for end in (pairs.driver, pairs.rider):
+        order = np.lexsort((-pairs.savings_km, end))
+        rank = np.arange(len(order)) - end[order].searchsorted(end[order])
+        keep[order[rank < _CANDIDATES]] = True
+    return keep.nonzero()[0]
+
+
+def _roads(instance: Instance, extent: Extent) -> dict[str, Ints]:
+    """Those in and around the city, on the finest grid that leaves few enough."""
+    reach_km = np.full(2, 2 * extent.span.max())
+    metres = 2
+    while (
+        len(lines := road_lines(instance.day.travel, extent, reach_km, metres / 1000)) > _MAX_ROADS
+    ):
+        metres *= 3
+    x, y, to_x, to_y = metres * lines.T
+    return {"x": x, "y": y, "right": to_x - x, "down": to_y - y}

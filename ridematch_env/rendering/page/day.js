@@ -1,0 +1,98 @@
+// The day as objects, and the questions that the page asks of it. `content.py` writes the data.
+
+async function readDay() {
+  const text = atob(document.getElementById("data").textContent);
+  const bytes = new Uint8Array(text.length).map((_, i) => text.charCodeAt(i));
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
+  const day = await new Response(stream).json();
+
+  day.requests = rows(day.requests);
+  day.pairs = rows(day.pairs);
+  for (const request of day.requests) request.pairs = [];
+  for (const pair of day.pairs) {
+    pair.driver = day.requests[pair.driver];
+    pair.rider = day.requests[pair.rider];
+    pair.driver.pairs.push(pair);
+    pair.rider.pairs.push(pair);
+  }
+  for (const pair of day.stat.map((i) => day.pairs[i])) pair.driver.stat = pair.rider.stat = pair;
+
+  for (const policy of day.policies) {
+    policy.bookings = rows(policy.bookings);
+    for (const booking of policy.bookings) booking.pair = day.pairs[booking.pair];
+    policy.losses = rows(policy.losses);
+    for (const loss of policy.losses) loss.choices = [];
+    for (const choice of rows(policy.choices)) {
+      policy.losses[choice.loss].choices.push({ ...choice, pair: day.pairs[choice.pair] });
+    }
+    policy.costliest = [...policy.regret.keys()]
+      .filter((period) => policy.regret[period] > 0)
+      .sort((a, b) => policy.regret[b] - policy.regret[a])
+      .slice(0, 8);
+  }
+  return day;
+}
+
+function rows(columns) {
+  const names = Object.keys(columns);
+  return columns[names[0]].map((_, i) => {
+    const row = {};
+    for (const name of names) row[name] = columns[name][i];
+    return row;
+  });
+}
+
+// What a period looks like just after the policy's decision, and as `best`, after hindsight's.
+function sceneOf(policy, period) {
+  const moves = { matched: [], kept: [], unmatched: [], dissolved: [] };
+  const gone = new Set();
+  for (const { pair, start, end, fate } of policy.bookings) {
+    if (start > period) break;
+    if (end > period) moves[start === period ? "matched" : "kept"].push(pair);
+    else if (fate === "departed") gone.add(pair.driver).add(pair.rider);
+    else if (end === period) moves[fate].push(pair);
+  }
+  const open = day.requests.filter((request) => isOpen(request, period) && !gone.has(request));
+  const losses = policy.losses.filter((loss) => loss.period === period);
+  const choices = losses.flatMap((loss) => loss.choices);
+  const differing = new Set(choices.map(({ pair }) => pair));
+  const bestOf = (verb, made) => [
+    ...made.filter((pair) => !differing.has(pair)),
+    ...choices.filter(({ hindsight }) => hindsight === verb).map(({ pair }) => pair),
+  ];
+  const [matched, unmatched] = [bestOf("match", moves.matched), bestOf("unmatch", moves.unmatched)];
+  const kept = [...moves.kept, ...moves.unmatched].filter((pair) => !unmatched.includes(pair));
+  const best = withWaiting({ ...moves, open, losses, matched, unmatched, kept, isBest: true });
+  return withWaiting({ ...moves, open, losses, best });
+}
+
+function withWaiting(scene) {
+  const booked = new Set([...scene.matched, ...scene.kept].flatMap(ends));
+  const waiting = scene.open.filter((request) => !booked.has(request));
+  const drivers = waiting.filter((request) => request.isDriver);
+  return { ...scene, drivers, riders: waiting.filter((request) => !request.isDriver) };
+}
+
+const ends = (pair) => [pair.driver, pair.rider];
+const isOpen = ({ first, last, cancelled }, period) =>
+  first <= period && period <= last && period < (cancelled ?? Infinity);
+const opens = (pair) => Math.max(pair.driver.first, pair.rider.first);
+const closes = (pair) => Math.min(pair.driver.last, pair.rider.last);
+const partner = (pair, request) => (request.isDriver ? pair.rider : pair.driver);
+const total = (numbers) => numbers.reduce((sum, number) => sum + number, 0);
+const clamp = (number, low, high) => Math.min(Math.max(number, low), high);
+
+const formats = [0, 1, 2].map(
+  (digits) =>
+    new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits }),
+);
+const count = formats[0].format;
+const km = (value) => `${formats[1].format(value)} km`;
+const lost = (value) => `${value > 0 && value < 0.005 ? "<0.01" : formats[2].format(value)} km`;
+
+function clock(minutes) {
+  const whole = Math.floor(Math.abs(minutes) + 1e-6);
+  const parts = [Math.floor(whole / 60), whole % 60].map((part) => `${part}`.padStart(2, "0"));
+  return (minutes < 0 ? "−" : "") + parts.join(":");
+}
+const timeOf = (period) => clock(period * day.periodMinutes);

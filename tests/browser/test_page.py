@@ -1,0 +1,190 @@
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from ridematch_baselines.optimization.myopic import MyopicMatching
+from ridematch_env.core import GreatCircleTravel, Hindsight, Instance, Simulator
+from ridematch_env.evaluation import replay_policies
+from ridematch_env.rendering import colours
+from ridematch_env.rendering.scene import Extent
+
+FIND_COLOUR = """(canvas, [red, green, blue]) => {
+  const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
+  copy.drawImage(canvas, 0, 0);
+  const { data } = copy.getImageData(0, 0, canvas.width, canvas.height);
+  const near = (i, value) => Math.abs(data[i] - value) < 4;
+  const found = [];
+  for (let i = 0; i < data.length; i += 4) {
+    const opaque = data[i + 3] > 100;
+    if (opaque && near(i, red) && near(i + 1, green) && near(i + 2, blue)) found.push(i / 4);
+  }
+  return found.map((i) => [i % canvas.width, Math.floor(i / canvas.width)]);
+}"""
+
+
+def pixels(page, colour, side=0):
+    """Where a map has this colour, once it has been drawn."""
+    page.evaluate("new Promise((done) => requestAnimationFrame(() => setTimeout(done)))")
+    return np.array(page.locator(".map canvas").nth(side).evaluate(FIND_COLOUR, list(colour)))
+
+
+def numbers(page, selector):
+    text = " ".join(page.locator(selector).all_inner_texts()).replace(",", "")
+    return [float(number) for number in re.findall(r"(?<![\d:.])\d+\.?\d*(?![\d:])", text)]
+
+
+def period(page):
+    return int(page.input_value("#slider"))
+
+
+@pytest.fixture
+def rematch(make_day):
+    """MYO takes d1 for r at once, and has to undo that when d2 comes."""
+    return make_day(("d1", 8, 0, 60), ("r", 0, 0, 60), ("d2", 0, 20, 60), ("r_far", 60, 0, 60))
+
+
+def test_every_period_shows_the_simulators_numbers(visit, small_day):
+    day = small_day(potential_requests=900, cancel_rate=0.2)
+    page = visit(replay_policies("myo-matching", day).html)
+    simulator, lost = Simulator(Instance(day)), [0.0]
+    hindsight, dissolved = Hindsight(simulator), 0
+    while not simulator.done:
+        page.fill("#slider", str(simulator.period))
+        view, new, dissolved = simulator.view, simulator.dissolved - dissolved, simulator.dissolved
+        simulator.step(MyopicMatching().decide(view))
+        lost.append(simulator.instance.oracle - simulator.profit - hindsight.value())
+        move = simulator.last_move
+        waiting = len(view.requests) - 2 * (
+            view.pairs.active.sum() + len(move.match) - len(move.unmatch)
+        )
+        counts = [n for n in (len(move.match), len(move.unmatch), new) if n]
+        assert numbers(page, ".counts >> nth=0") == [*counts, waiting]
+        profit, so_far = numbers(page, ".progress >> nth=0")
+        assert profit == pytest.approx(simulator.profit, abs=0.051)
+        assert so_far == pytest.approx(lost[-1], abs=0.011)
+        assert sum(numbers(page, "#verdict")) == pytest.approx(lost[-1] - lost[-2], abs=0.011)
+    outcome = simulator.outcome()
+    assert outcome.dissolved > 0
+    assert numbers(page, ".result >> nth=0") == [round(outcome.gap, 2), round(outcome.regret, 2)]
+    assert numbers(page, "#costliest small") == sorted(np.diff(lost).round(2), reverse=True)[:8]
+
+
+def test_a_period_stands_beside_hindsights_move(visit, rematch):
+    page = visit(replay_policies("myo-matching", rematch).html)
+    rows = [
+        re.sub(r"[\d.]+ km", "", row).split()
+        for row in page.locator(".choices tr").all_inner_texts()
+    ]
+    assert rows[1:] == [["d1", "r", "match", "skip"], ["d2", "r", "at", "00:20"]]
+    assert [len(pixels(page, colours.MATCH, side)) > 0 for side in (0, 1)] == [True, False]
+    assert [len(pixels(page, colours.HINDSIGHT, side)) > 0 for side in (0, 1)] == [False, True]
+    page.fill("#slider", "1")
+    assert page.inner_text("#verdict") == "00:20: myo-matching lost nothing"
+    assert page.locator(".loss").count() == 0
+    assert page.locator(".counts").all_inner_texts() == ["1 matched · 1 unmatched · 2 waiting"] * 2
+
+
+def test_a_click_on_the_map_tells_a_requests_story(visit, rematch):
+    page = visit(replay_policies("myo-matching", rematch).html)
+    instance, canvas = Instance(rematch), page.locator(".map canvas").first
+    box = canvas.bounding_box()
+    x, y = Extent.of(instance).place(rematch.requests.origin, (box["width"], box["height"]))[1]
+    canvas.click(position={"x": x, "y": y})
+    assert page.inner_text("#details h2") == "Rider r"
+    rules, savings = instance.rules, instance.pairs.savings_km
+    assert [" ".join(row.split()) for row in page.locator(".events tr").all_inner_texts()] == [
+        f"00:00 matched with d1 +{savings[0]:.1f} km",
+        f"00:20 unmatched from d1 −{rules.cost(savings[0], 1):.1f} km",
+        f"00:20 matched with d2 +{rules.profit(savings[1], 0.5):.1f} km",
+        "01:00 locked in with d2",
+    ]
+    assert page.inner_text("#stat") == "Matched with d2 at 00:20."
+    assert page.locator(".candidates .driver").all_inner_texts() == ["d2", "d1"]
+    page.click("#stat .driver")
+    assert page.inner_text("#details h2") == "Driver d2"
+    page.keyboard.press("Escape")
+    expect(page.locator("#verdict")).to_be_visible()
+
+
+def test_the_keys_and_the_chart_move_through_two_policies_day(visit, small_day):
+    replay = replay_policies(["myo-matching", "stat"], small_day(potential_requests=900))
+    page, costliest = visit(replay.html), np.argsort(-replay.regret["myo-matching"])
+    assert period(page) == costliest[0]
+    for key, expected in [
+        ("n", costliest[1]),
+        ("Shift+N", costliest[0]),
+        ("End", 11),
+        ("ArrowRight", 11),
+        ("Shift+ArrowLeft", 1),
+        ("ArrowRight", 2),
+        ("Home", 0),
+    ]:
+        page.keyboard.press(key)
+        assert period(page) == expected
+    chart = page.locator("#chart")
+    chart.click(position={"x": chart.bounding_box()["width"] * 9 / 11, "y": 10})
+    assert period(page) == 9
+    page.keyboard.press("Space")
+    expect(page.locator("#slider")).to_have_value("11")
+    expect(page.locator("#play")).to_have_text("Play")
+    page.click("#costliest button >> nth=2")
+    assert period(page) == costliest[2]
+    assert page.locator("#maps h2").all_inner_texts() == ["myo-matching", "stat"]
+    page.keyboard.type("ph")
+    assert page.locator("#maps h2").all_inner_texts() == ["stat", "Hindsight"]
+    assert page.inner_text("#verdict").endswith("stat lost nothing")
+
+
+def test_roads_are_credited_and_follow_zoom_and_pan(visit, rematch):
+    class OneRoad:
+        legs, credit = GreatCircleTravel().legs, "© someone"
+        segments = np.array([[(45.14, 0.3), (45.16, 0.3)]])
+
+    def road():
+        page.wait_for_timeout(250)  # The roads are drawn anew when the camera rests.
+        return pixels(page, colours.ROAD)
+
+    page = visit(replay_policies("stat", replace(rematch, travel=OneRoad())).html)
+    assert page.locator(".credit").first.inner_text() == "© someone"
+    whole = road()
+    page.keyboard.press("+")
+    assert np.ptp(road()[:, 1]) == pytest.approx(1.5 * np.ptp(whole[:, 1]), abs=3)
+    page.keyboard.press("0")
+    page.mouse.move(200, 300)
+    page.mouse.down()
+    page.mouse.move(240, 330, steps=2)
+    page.mouse.up()
+    assert road().mean(axis=0) - whole.mean(axis=0) == pytest.approx([40, 30], abs=2)
+
+
+def test_a_dissolved_pair_is_no_unmatch(visit, rematch):
+    requests = replace(rematch.requests, cancellation=[15, np.inf, np.inf, np.inf])
+    page = visit(replay_policies("myo-matching", replace(rematch, requests=requests)).html)
+    page.fill("#slider", "1")
+    assert len(pixels(page, colours.DISSOLVED)) > 0 == len(pixels(page, colours.UNMATCH))
+    page.keyboard.type("/d1\n")
+    assert "Cancelled at 00:20" in page.inner_text("#details")
+    assert "dissolved from r" in page.inner_text(".events")
+
+
+@pytest.mark.parametrize("in_notebook", [False, True])
+def test_names_from_files_stay_text(visit, rematch, in_notebook):
+    odd = "</script><img src=x onerror=alert(1)>\"'&amp;{{7*7}}<!--Łódź"
+    requests = replace(rematch.requests, ids=[odd, "r", "d2", "r_far"])
+    replay = replay_policies({odd: "myo-matching"}, replace(rematch, requests=requests, name=odd))
+    page = visit(replay._repr_html_() if in_notebook else replay.html).frames[-1]
+    page.click(".choices .driver")
+    assert page.inner_text("#details h2") == f"Driver {odd}"
+    assert page.inner_text("h1") == page.inner_text("#maps h2") == odd
+    assert page.locator("img").count() == 0
+
+
+@pytest.mark.parametrize("rows", [np.s_[:0], np.s_[:]])
+def test_an_empty_day_and_a_long_name_fit_a_phone(visit, rematch, rows):
+    day = replace(rematch, requests=rematch.requests[rows], name="long" * 50)
+    page = visit(replay_policies({"name" * 50: "myo-matching", "b": "stat"}, day).html, width=360)
+    page.keyboard.type("n h+")
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
