@@ -1,5 +1,8 @@
 """Scenarios that follow a day: who is still to come in each, and who will cancel when."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from ridematch_env.core import (
@@ -18,8 +21,6 @@ from ridematch_env.core.timetable import first_decision
 
 from .two_stage import Future
 
-# EVP only takes a mean over its draws of cancellations, and more would hardly move it.
-_MOST_AVERAGED = 64
 _KEYS_PER_DRAW = 1024
 
 
@@ -28,7 +29,8 @@ class Sample:
 
     With `averaged` they make one future, their mean. Otherwise each distinct scenario makes its
     own, so that no pair is ever sought between two days of a history. With an `rng`, and requests
-    that may cancel, each scenario also draws cancellations.
+    that may cancel, each scenario also draws cancellations. The mean takes their exact
+    expectation, because the noise of a few draws outweighs the differences between partners.
     """
 
     def __init__(
@@ -42,23 +44,24 @@ class Sample:
         if present.ndim != 2 or present.shape[1] != len(pool) or len(present) == 0:
             raise RideMatchError("Scenarios.present must have the shape (scenarios, requests).")
         at_risk = view.requests.has_risk or pool.risk is not None or pool.cancellation is not None
-        self._rng = rng if at_risk else None
+        self._plans = at_risk and rng is not None
+        self._rng = rng if at_risk and not averaged else None
         self._averaged, self._count = averaged, len(present)
-        self._levels = np.zeros((min(self._count, _MOST_AVERAGED) if averaged else self._count, 0))
+        self._levels = np.zeros((self._count, 0))
 
         groups: list[tuple[Ints, Ints | Bools]]  # the scenarios of each, and its units
         if averaged:
             units = present.sum(axis=0)
             common = int(np.gcd.reduce(units, initial=self._count))
             self._whole = self._count // common
-            groups = [(np.arange(len(self._levels)), units // common)]
+            groups = [(np.arange(self._count), units // common)]
         else:
             copies: dict[bytes, list[int]] = {}
             for index, row in enumerate(present):
                 copies.setdefault(np.packbits(row).tobytes(), []).append(index)
             self._whole = 1
             groups = [(np.array(rows), present[rows[0]]) for rows in copies.values()]
-        apart = self._rng is not None and not averaged
+        apart = self._rng is not None
         SCENARIO_REQUESTS.check(
             int(present.sum()) if apart else sum(int((units > 0).sum()) for _, units in groups),
             f"{self._count:,} scenarios hold {{}} requests",
@@ -84,16 +87,14 @@ class Sample:
             probability = 1.0 if self._averaged else len(part.rows) / self._count
             ends = node[pairs.driver], node[pairs.rider]
             future = Future(probability, self._whole, units, *ends, pairs.profit)
-            if cancels is None:
+            if not self._plans:
                 futures.append(future)
-                continue
-            last = np.concatenate([view.requests.last_period, outlook.pool.last_period])
-            periods = np.hstack([cancels[part.rows], part.cancels])
-            if self._averaged:
-                futures.append(_cancelled(future, view, last, periods))
+            elif cancels is None:
+                futures.append(part.cancelled(future, view, partial(part.expected_to_stay, view)))
             else:
                 future = future._replace(probability=1 / self._count)
-                futures += [_cancelled(future, view, last, row[None]) for row in periods]
+                for periods in np.hstack([cancels[part.rows], part.cancels]):
+                    futures.append(part.cancelled(future, view, partial(_stays, periods)))
         return futures
 
     def _open_cancellations(self, view: View, rng: np.random.Generator) -> Floats:
@@ -124,25 +125,48 @@ class _Part:
     ) -> None:
         self.rows, self.units, pool = rows, units[units > 0].astype(np.int64), pool[units > 0]
         self.outlook = Outlook(pool, view)
-        if rng is not None:
-            shape = len(rows), len(pool)
-            if pool.cancellation is None:
-                minutes = self.outlook.pool.cancellation_at(rng.random(shape))
-            else:  # A past day says how it went.
-                minutes = np.broadcast_to(pool.cancellation, shape)
+        self._recorded = None  # A past day says how it went.
+        if pool.cancellation is not None:
+            self._recorded = first_decision(pool.cancellation, view.rules.period_minutes)
+        if rng is not None and self._recorded is not None:
+            self.cancels = np.tile(self._recorded, (len(rows), 1))
+        elif rng is not None:
+            minutes = self.outlook.pool.cancellation_at(rng.random((len(rows), len(pool))))
             self.cancels = first_decision(minutes, view.rules.period_minutes)
 
+    def expected_to_stay(self, view: View, nodes: Ints, periods: Ints) -> Floats:
+        """The probability that each node has not cancelled by its period."""
+        stays, minutes = np.empty(len(nodes)), periods.astype(float) * view.rules.period_minutes
+        seen = nodes < len(view.requests)
+        stays[seen] = view.requests.staying(view.minute, minutes[seen], nodes[seen])
+        rows = nodes[~seen] - len(view.requests)
+        if self._recorded is None:
+            stays[~seen] = self.outlook.pool.survival(minutes[~seen], rows)
+        else:
+            stays[~seen] = _stays(self._recorded, rows, periods[~seen])
+        return stays
 
-def _cancelled(future: Future, view: View, last: Ints, draws: Floats) -> Future:
-    """`future` under the mean of some draws, each of which has a period for every node."""
-    pairs = view.pairs
-    closes = np.minimum(last[future.driver], last[future.rider])
-    holds = sum(np.minimum(row[future.driver], row[future.rider]) > closes for row in draws)
-    kept = np.flatnonzero(holds)
-    survives = np.minimum(draws[:, pairs.driver], draws[:, pairs.rider]) > pairs.last_period
-    return future._replace(
-        driver=future.driver[kept],
-        rider=future.rider[kept],
-        profit=(future.profit * holds / len(draws))[kept],
-        survival=survives.mean(axis=0),
-    )
+    def cancelled(
+        self, future: Future, view: View, stays: Callable[[Ints, Ints], Floats]
+    ) -> Future:
+        """`future`, in which a pair holds as far as both ends stay until its last period."""
+        last = np.concatenate([view.requests.last_period, self.outlook.pool.last_period])
+
+        def holds(driver: Ints, rider: Ints) -> Floats:
+            closes = np.minimum(last[driver], last[rider])
+            return stays(driver, closes) * stays(rider, closes)
+
+        profit = future.profit * holds(future.driver, future.rider)
+        kept = profit > 0
+        survival = holds(view.pairs.driver, view.pairs.rider)
+        survival[view.pairs.last_period == view.period] = 1  # Nobody can cancel before it departs.
+        return future._replace(
+            driver=future.driver[kept],
+            rider=future.rider[kept],
+            profit=profit[kept],
+            survival=survival,
+        )
+
+
+def _stays(cancel_period: Floats, nodes: Ints, periods: Ints) -> Floats:
+    return (cancel_period[nodes] > periods).astype(np.float64)

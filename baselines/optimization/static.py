@@ -28,7 +28,7 @@ class Static:
         self.objective = float(instance.first_profit[chosen].sum())
 
     def decide(self, view: View) -> Decision:
-        if not self._is_of_my_day(view):
+        if view.instance_id != self._instance.id and not self._fits(view):
             raise RideMatchError(
                 f"This stat was built for {self._instance.day.name}, and is shown another day or "
                 "other rules. Build one for each instance."
@@ -36,11 +36,17 @@ class Static:
         timed_out = self._timed_out and view.period == 0  # There was only one solve.
         return Decision.reaching(view, self._chosen[view.pairs.key], timed_out)
 
-    def _is_of_my_day(self, view: View) -> bool:
-        instance, keys = self._instance, view.pairs.key
+    def _fits(self, view: View) -> bool:
+        """Whether a view of another instance is what this plan expects, as for an equal day."""
+        instance, keys, period = self._instance, view.pairs.key, view.period
+        pairs = instance.arrays
+        shown = np.zeros(len(self._chosen), np.bool_)
+        if view.rules != instance.rules or keys.max(initial=-1) >= len(shown):
+            return False
+        shown[keys] = True
+        planned = self._chosen & (pairs.first_period <= period) & (period <= pairs.last_period)
         return bool(
-            view.rules == instance.rules
-            and keys.max(initial=-1) < len(instance.pairs)
-            and (instance.pairs.savings_km[keys] == view.pairs.savings_km).all()
-            and (instance.arrays.cancel_period[keys] > view.period).all()
+            shown[planned].all()
+            and np.array_equal(pairs.savings_km[keys], view.pairs.savings_km)
+            and (pairs.cancel_period[keys] > period).all()
         )

@@ -55,7 +55,9 @@ class TwoStage:
         if futures[0].survival is not None:
             survival = np.array([future.survival for future in futures]).T
             broken = (1 - survival) @ [future.probability for future in futures]
-            loss = broken * worth + _hazard(view) * stays_open * (next_cost - worth)
+            stays = view.requests.staying(view.minute, view.minute + rules.period_minutes)
+            hazard = (1 - stays[pairs.driver] * stays[pairs.rider]) * stays_open
+            loss = broken * worth + hazard * (next_cost - worth)
         return TwoStage(
             requests=len(view.requests),
             driver=pairs.driver.copy(),
@@ -74,14 +76,6 @@ class TwoStage:
     def objective(self, value: float) -> float:
         """The paper's f, in which keeping a pair earns nothing, from a `Solved.value`."""
         return float(value - self.worth[self.active].sum())
-
-
-def _hazard(view: View) -> Floats:
-    """The probability that an end of each open pair cancels by the next period."""
-    requests, pairs = view.requests, view.pairs
-    now, then = (requests.survival(view.minute + m) for m in (0, view.rules.period_minutes))
-    stays = np.divide(then, now, out=np.ones(len(now)), where=now > 0)
-    return 1 - stays[pairs.driver] * stays[pairs.rider]
 
 
 class Solved(NamedTuple):

@@ -1,5 +1,6 @@
 """A day under given rules: its pairs, and the STAT oracle. Policies never get to see one."""
 
+import os
 from functools import cached_property
 from typing import NamedTuple
 
@@ -46,6 +47,7 @@ class Instance:
         if not isinstance(day, Day):
             raise RideMatchError(f"Expected a Day, not {type(day)}; load_day reads a file.")
         self.day = day
+        self.id = int.from_bytes(os.urandom(8))  # Unlike a digest, it tells nothing of the day.
         self.rules = rules = rules or Rules()
         period_minutes = rules.period_minutes
         trips, end = day.requests, day.horizon_minutes

@@ -179,7 +179,7 @@ class Simulator:
         pairs = OpenPairs(*places, real[_SAVINGS], real[_DELAY], real[_PROFIT], real[_COST], active)
         requests, day = OpenRequests(ids, table, keys, matched), instance.day
         known = instance.rules, day.travel, day.forecast, instance.announced_periods
-        return View(period, requests, pairs, *known, self._play_id).trusted()
+        return View(period, requests, pairs, *known, self._play_id, instance.id).trusted()
 
 
 def play(instance: Instance, policy: Policy) -> Outcome:

@@ -23,6 +23,7 @@ NEVER = 2**40  # a period after every horizon
 
 # A time within this many periods of a decision is on it: 0.3 / 0.1 is not 3 in floating point.
 _ON_GRID = 1e-9
+_ALL = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,13 +87,17 @@ class Timetable:
         """The probability, as of its release, that a request cancels; 0 where none is known."""
         return self.table[:, RISK] if self.has_risk else np.zeros(len(self))
 
-    def survival(self, minute: float | Floats) -> Floats:
+    def survival(self, minute: float | Floats, rows: Ints | slice = _ALL) -> Floats:
         """The probability of not having cancelled by `minute`, going by the risk.
 
         A cancellation is taken to fall at a uniform time between the release and the departure.
         """
         release, notice = self._notice()
-        return 1 - self.risk * np.clip((minute - release) / notice, 0, 1)
+        return 1 - self.risk[rows] * np.clip((minute - release[rows]) / notice[rows], 0, 1)
+
+    def staying(self, now: float, until: float | Floats, rows: Ints | slice = _ALL) -> Floats:
+        """`survival` at the minute `until`, given that nobody has cancelled by the minute `now`."""
+        return self.survival(until, rows) / np.maximum(self.survival(now)[rows], 1e-12)
 
     def cancellation_at(self, survival: Floats) -> Floats:
         """The inverse of `survival`: the minute, or infinity if it never falls that low."""

@@ -76,6 +76,7 @@ class View:
     forecast: Forecast | None
     periods: int | None  # the length of the horizon, where one was set
     play_id: int = 0  # random, and the same in all the views of one simulator
+    instance_id: int = 0  # random too, and the same for all the simulators of one instance
 
     def __deepcopy__(self, memo: dict[int, object]) -> View:
         return self

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum, unique
 from itertools import product
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from ..core import Day, check_count, check_number
+from ..core.limits import SUITE_DAYS
 from .cancellations import add_cancellations
 from .generator import GeneratorConfig, generate_day
 
@@ -42,7 +43,7 @@ class SuiteDay:
         return generate_day(self.config, self.seed, self.name)
 
 
-_AnyDay = TypeVar("_AnyDay", Day, SuiteDay)
+_AnyDay = TypeVar("_AnyDay", bound=Day | SuiteDay)
 
 
 def with_cancellations(day: _AnyDay, rate: float) -> _AnyDay:
@@ -53,13 +54,14 @@ def with_cancellations(day: _AnyDay, rate: float) -> _AnyDay:
     check_number("cancel_rate", rate, high=1)
     if rate == 0:
         return day
-    if isinstance(day, SuiteDay):
-        return SuiteDay(replace(day.config, cancel_rate=rate), day.seed, day.name)
-    if day.requests.cancellation is None:
-        return add_cancellations(day, rate, zlib.crc32(day.name.encode(errors="replace")))
-    if day.tags.get("cancel_rate") != rate:
+    changed: Day | SuiteDay = day
+    if isinstance(changed, SuiteDay):
+        changed = replace(changed, config=replace(changed.config, cancel_rate=rate))
+    elif changed.requests.cancellation is None:
+        changed = add_cancellations(changed, rate, zlib.crc32(day.name.encode(errors="replace")))
+    elif changed.tags.get("cancel_rate") != rate:
         warnings.warn("A day keeps its own cancellations at any cancel_rate.", stacklevel=1)
-    return day
+    return cast(_AnyDay, changed)
 
 
 def paper_suite(
@@ -75,6 +77,7 @@ def paper_suite(
     """
     check_count("per_class", per_class, 1)
     check_count("seed", seed)
+    SUITE_DAYS.check(per_class * len(classes), "The suite would have {} days", "Lower per_class")
     prefix = "" if stream == Stream.SUITE else f"{stream.name.lower()}-"
     return [
         SuiteDay(

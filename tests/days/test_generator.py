@@ -26,10 +26,26 @@ def test_the_paper_suite_is_the_same_on_every_machine():
 
 
 def test_seeds_and_streams_give_different_days():
-    recipes = [paper_suite(1, seed, stream=stream)[0] for seed in (0, 1) for stream in Stream]
+    streams = Stream.__members__.values()  # Iterating over the class would skip an equal one.
+    recipes = [paper_suite(1, seed, stream=stream)[0] for seed in (0, 1) for stream in streams]
     days = [recipe.generate() for recipe in recipes]
     days += [generate_day(PAPER_CLASSES[0], seed) for seed in range(5)]
     assert len({digest(day) for day in days}) == len(days)
+
+
+def test_numpy_still_draws_what_seeded_episodes_and_scenarios_rest_on():
+    """NumPy may change `Generator`'s streams. If it does, ids and policies need new versions."""
+    rng = np.random.default_rng([7, 1])
+    draws = [
+        rng.integers(2**63),  # a reset's day
+        *rng.integers(24, size=3),  # its class
+        *rng.random(2) * 1e15,  # scenarios of a generated day
+        *rng.permutation(5),  # of a history
+        *rng.permuted(np.tile(np.arange(3)[:, None], 2), axis=0).ravel(),  # their cancellations
+    ]
+    drawn = [int(draw) for draw in draws]
+    assert drawn[:6] == [7103296511922187878, 21, 2, 6, 159955261559050, 431968822036143]
+    assert drawn[6:] == [3, 1, 0, 2, 4, 1, 2, 2, 0, 0, 1]
 
 
 def test_the_potential_requests_follow_section_5_1():
