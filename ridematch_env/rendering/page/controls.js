@@ -50,7 +50,7 @@ function describePanel(panel, i) {
     ? `from the same state as ${policy.name}`
     : `gap ${formats[2].format(policy.gap)}%, ${lost(total(policy.regret))} lost in the day`);
   write(".progress", scene.isBest
-    ? "The best move for one who knows the rest of the day"
+    ? "The best move, knowing the rest of the day"
     : `So far: ${km(soFar(policy.reward))} earned, ${lost(soFar(policy.regret))} lost`);
   const counts = MOVES.filter((kind) => scene[kind].length)
     .map((kind) => `${count(scene[kind].length)} ${kind}`);

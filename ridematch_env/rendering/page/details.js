@@ -74,8 +74,9 @@ function lossCard(loss, rank, period) {
 const pairCell = (pair) => [requestLink(pair.driver), " ", requestLink(pair.rider), doom(pair)];
 
 function doom(pair) {
-  const period = Math.min(...ends(pair).map(({ cancelled }) => cancelled ?? Infinity));
-  return period <= closes(pair) && element("small", {}, `a cancellation at ${timeOf(period)}`);
+  const quitters = ends(pair).filter(({ cancelled }) => (cancelled ?? Infinity) <= closes(pair));
+  const text = quitters.map(({ id, cancelled }) => `${id} cancels at ${timeOf(cancelled)}`);
+  return text.length && element("small", {}, text.join(", "));
 }
 
 function allMoves(scene) {

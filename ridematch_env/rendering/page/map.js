@@ -94,7 +94,8 @@ function drawMap({ canvas, scene }) {
   for (const pair of scene.kept) draw("kept", routeOf(pair), 1);
   const waiting = (pen.globalAlpha = strength([...scene.drivers, ...scene.riders], 120, 0.4));
   for (const kind of ["drivers", "riders"]) {
-    for (const request of scene[kind]) draw(kind, originOf(request), Math.max(waiting, 0.7));
+    const points = scene[kind].map(originOf).filter(inSight);
+    for (const point of points) draw(kind, point, Math.max(waiting, 0.7));
   }
   const moves = strength(MOVES.flatMap((kind) => scene[kind]), 12, 0.45);
   pen.globalAlpha = moves * (loss ? 0.55 : 1);
