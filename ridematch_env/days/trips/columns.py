@@ -178,10 +178,11 @@ def _candidates(
     """For each field, the rank and position of the columns that might hold it. Dates come last."""
     candidates: dict[str, list[tuple[int, int]]] = {}
     # In another's file, a column called "cancellation" may well say yes or no.
-    finished = "latest_arrival" in map(str.casefold, names)
-    own = (*COLUMNS, "cancellation", RISK) if finished else COLUMNS
+    finished = "latestarrival" in map(squash, names)
+    optional = {squash(field): field for field in ("cancellation", RISK) if finished}
     for position, name in enumerate(names):
-        reading = (name.casefold(), -9) if name.casefold() in own else field_of(name)
+        own = name.casefold() if name.casefold() in COLUMNS else optional.get(squash(name))
+        reading = (own, -9) if own else field_of(name)
         if reading is None or position in taken:
             continue
         (field, rank), values = reading, table.sample(position)

@@ -69,6 +69,10 @@ def test_an_id_is_found_however_it_is_spelled(run, pair):
     assert (requests.origin.tolist(), requests.destination.tolist()) == ([OAK], [ELM])
 
 
+def test_a_spreadsheet_may_group_an_ids_thousands(run):
+    assert run(["1009,7.000"], [*STATIONS, '"1,009",Pine St,41.8,-87.6']).rows_kept == 1
+
+
 def test_ids_that_differ_only_in_spelling_stay_apart(run):
     result = run(["007,7", "07,7"], ["id,lat,lon", "007,41.90,-87.70", "7,41.95,-87.65"])
     requests = result.days[0].requests

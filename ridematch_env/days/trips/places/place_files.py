@@ -135,7 +135,10 @@ def _dbf_encoding(declared: bytes, options: ImportOptions) -> str:
 
 def _from_json(name: str, text: bytes, options: ImportOptions) -> PlaceFile:
     try:
-        content = json.loads(text)
+        try:
+            content = json.loads(text)
+        except UnicodeDecodeError:
+            content = json.loads(text.decode(options.encoding or "cp1252", "replace"))
         if isinstance(content, list) or "data" in content:  # such as a bike-share feed (GBFS)
             rows = content if isinstance(content, list) else content["data"]["stations"]
             return replace(_from_table(pl.DataFrame(_as_text(rows)), options), name=name)
@@ -148,7 +151,7 @@ def _from_json(name: str, text: bytes, options: ImportOptions) -> PlaceFile:
         raise RideMatchError(str(error).replace("the data frame", name)) from None
     except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
         raise RideMatchError(
-            f"{name} is damaged, or is not a GeoJSON FeatureCollection ({error!r:.100})."
+            f"{name} is damaged, or is not a GeoJSON FeatureCollection ({error!s:.100})."
         ) from None
     return _from_features(name, features, options.crs or crs)
 

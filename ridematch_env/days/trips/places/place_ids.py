@@ -15,8 +15,10 @@ _ROW_NUMBER = re.compile(r"(objectid|ogcfid|fid|gid|cartodbid|index|unnamed)\d*|
 
 
 def _loosely(ids: pl.Series) -> pl.Series:
-    """One spelling for 007, 7 and 7.0, and for Oak St and OAK  ST."""
+    """One spelling for 007, 7 and 7.0, for 1,009 and 1009, and for Oak St and OAK  ST."""
     text = ids.str.normalize("NFKC").str.to_lowercase().str.strip_chars("'=\" ")
+    grouped = text.str.contains(r"^[1-9]\d{0,2}([\s.,']\d{3})+$") & ~text.str.contains(r"^\d+\.000$")
+    text = text.str.replace_all(r"\D", "").zip_with(grouped.fill_null(False), text)
     text = text.str.replace_all(r"\s+", " ").str.replace(r"^\+?0*(\d+)([.,]\d*)?$", "$1$2")
     return text.str.replace(r"^(-?\d+)[.,](\d*?)0*$", "$1.$2").str.replace(r"^(-?\d+)\.$", "$1")
 
