@@ -92,4 +92,4 @@ def serve() -> None:
     except (OSError, RideMatchError) as error:
         result = error
     with answer:
-        pickle.dump(result, answer)
+        pickle.dump(result, answer, protocol=5)  # It keeps frozen arrays frozen.

@@ -14,10 +14,10 @@ pytestmark = [pytest.mark.slow, pytest.mark.skipif(not hasattr(os, "fork"), reas
 VECTOR = """
 import sys, gymnasium, numpy, polars
 
-def first_views(mode, **more):
-    envs = gymnasium.make_vec(
-        "ridematch_env:RideMatch-v0", 1, mode, data=["a.csv", "c.parquet"], history="b.csv", **more
-    )
+def rewards(method, **days):
+    how = {"vector_kwargs": {"context": method}} if method else {}
+    mode = "async" if method else "sync"
+    envs = gymnasium.make_vec("ridematch_env:RideMatch-v0", 1, mode, **how, **days)
     envs.reset(seed=1)
     seen = [envs.step(numpy.ones_like(envs.action_space.sample()))[1][0] for _ in range(30)]
     envs.close()
@@ -25,10 +25,12 @@ def first_views(mode, **more):
 
 if __name__ == "__main__":
     polars.read_csv("c.csv").write_parquet("c.parquet")
-    expected = first_views("sync")
+    files = {"data": ["a.csv", "c.parquet"], "history": "b.csv"}
+    expected = rewards(None, **files)
     assert any(expected)
     for method in sys.argv[1:]:
-        assert first_views("async", vector_kwargs={"context": method}) == expected
+        assert rewards(method, **files) == expected
+    assert rewards("fork") == rewards(None)
     print("done")
 """
 LATE_IMPORT = """

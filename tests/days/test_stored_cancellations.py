@@ -44,7 +44,9 @@ def test_only_cancellations_need_the_second_version(tmp_path, rate, version):
 
 
 def test_a_blank_cancellation_is_never(write):
-    day = load_day(write([HEADER.replace("_", " ").title(), f"a,{ROW},", f"b,{ROW},12.5", f"c,{ROW},inf"]))
+    day = load_day(
+        write([HEADER.replace("_", " ").title(), f"a,{ROW},", f"b,{ROW},12.5", f"c,{ROW},inf"])
+    )
     assert day.requests.cancellation.tolist() == [np.inf, 12.5, np.inf]
     assert day.requests.risk is None
 

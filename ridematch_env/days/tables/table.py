@@ -1,6 +1,7 @@
 """CSV, Parquet, Excel and data frames as one kind of table, with each row's real line number."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -47,6 +48,10 @@ class Table:
 def trim(column: pl.Series) -> pl.Series:
     if column.dtype.is_numeric() or column.dtype in (pl.Datetime, pl.Duration):
         return column
+    if column.dtype == pl.Binary:
+        with suppress(pl.exceptions.PolarsError):  # Some programs store their text like this.
+            return trim(column.cast(pl.String))
+        return column.bin.encode("hex")
     if column.dtype in (pl.List, pl.Array):
         column = column.cast(pl.List(pl.String)).list.join(" ")
     return column.cast(pl.String).str.strip_chars(PADDING).replace("", None)

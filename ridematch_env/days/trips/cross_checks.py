@@ -94,7 +94,7 @@ def check_coordinates(records: Records, straight_km: Floats, options: ImportOpti
     typical = float(np.median(straight_km[rows]))
     if typical > _LONG_TRIP_KM and not fitting and not options.crs:
         _refuse_other_units(records, straight_km, rows, bool(detours), options)
-    if measured.sum() >= _FEWEST_TRIPS and not options.crs and not records.ends.from_shapes:
+    if measured.sum() >= _FEWEST_TRIPS and not options.crs:
         _refuse_swapped(records, recorded, straight_km, measured)
     if measured.sum() >= _FEWEST_TRIPS and (stated not in fitting if stated else not fitting):
         records.table.notices.append(

@@ -38,7 +38,15 @@ def to_degrees(points: Floats, crs: str) -> Floats:
         transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
     except pyproj.exceptions.ProjError:
         raise RideMatchError(f"The projection {crs[:60]!r} is unknown. {CRS_ADVICE}") from None
-    y, x = points.reshape(-1, 2).T.tolist() if points.size == 2 else points.reshape(-1, 2).T
+    known = np.abs(points[np.isfinite(points)])
+    if transformer.source_crs.is_projected and known.size and known.max() <= 180:
+        raise RideMatchError(
+            f"The coordinates seem to be degrees already, and not in {crs[:40]}. "
+            "Leave out --crs, or set --crs EPSG:4326."
+        )
+    y, x = points.reshape(-1, 2).T
+    if len(x) == 1:  # pyproj takes an array of one for a number, and NumPy warns of that.
+        y, x = y.tolist(), x.tolist()
     longitude, latitude = transformer.transform(x, y)
     # Rounding removes last-digit differences between machines' maths libraries.
     return np.column_stack([latitude, longitude]).reshape(points.shape).round(7)

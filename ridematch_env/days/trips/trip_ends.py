@@ -20,7 +20,6 @@ class Ends(NamedTuple):
     destination: Floats  # (rows, 2)
     places: Ints  # (rows, 2) as `Places.find` gives them; -1 where the file has coordinates
     axes: list[str]  # the headers of the coordinates
-    from_shapes: bool = False  # A file of shapes leaves no doubt which axis is which.
 
 
 def ends_from_places(
@@ -34,10 +33,9 @@ def ends_from_places(
     for column, place in zip(named, found.T, strict=True):
         ledger.flag(place < 0, "unknown place", column)
     ends = np.where(found.T[..., None] < 0, np.nan, places.file.points[found.T])
-    from_shapes = places.file.shapes is not None
-    if ledger.good.any() and options.coordinates is None and not from_shapes:
+    if ledger.good.any() and options.coordinates is None:
         _refuse_swapped(np.median(ends[:, ledger.good], axis=1), places.file.name)
-    return Ends(ends[0], ends[1], found, list(places.file.axes), from_shapes)
+    return Ends(ends[0], ends[1], found, list(places.file.axes))
 
 
 def ends_from_coordinates(

@@ -4,6 +4,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pyproj
 import pytest
 import shapefile
@@ -102,17 +103,23 @@ def test_trips_without_a_known_place_are_dropped_and_counted(run):
     assert (result.rows_read, result.rows_kept) == (4, 1)
 
 
-@pytest.mark.parametrize("form", ["shp", "folder", "zip", "geojson", "wkt"])
+@pytest.mark.parametrize("form", ["shp", "folder", "zip", "geojson", "wkt", "wkb"])
 def test_ends_are_uniform_in_their_zones_and_miss_the_holes(run, shapes, tmp_path, form):
     with zipfile.ZipFile(tmp_path / "zones.zip", "w") as archive:
         for file in shapes.parent.iterdir():
             archive.write(file, f"inner/{file.name.upper()}")
+    wkb = {"zone": list(ZONES), "geometry": [zone.wkb for zone in ZONES.values()]}
+    pl.DataFrame(wkb).write_parquet(tmp_path / "zones.parquet")
     places = {
+        "wkb": tmp_path / "zones.parquet",
         "shp": shapes,
         "folder": shapes.parent,
         "zip": tmp_path / "zones.zip",
         "geojson": geojson([({"zone": f"{n:03}"}, zone) for n, zone in ZONES.items()]),
-        "wkt": ["zone,the_geom", *(f'{n},"{zone.wkt}"' for n, zone in ZONES.items())],
+        "wkt": [
+            "zone,the_geom",
+            *(f'{n},"{zone.segmentize(2e-5).wkt}"' for n, zone in ZONES.items()),
+        ],
     }[form]
     requests = run(["7,8"] * 1000, places).days[0].requests
     assert within(RING, requests.origin).all()
@@ -143,6 +150,32 @@ def test_invalid_repeated_and_missing_shapes(run):
     assert within(LARGE, requests.destination).mean() == pytest.approx(0.75, abs=0.1)
     assert result.dropped == {"unknown place": 1}
     assert any("'id' repeats 8" in notice for notice in result.notices)
+
+
+def test_of_points_that_share_an_id_the_first_counts(run):
+    result = run(["7,8"] * 9, [*STATIONS, "7,Oak St,34.05,-118.24"])
+    assert result.days[0].requests.origin.tolist() == [OAK] * 9
+    assert "'id' repeats 7" in result.notices[0]
+
+
+@pytest.mark.parametrize(("ids", "labels"), [([7, 8], ["a", "b"]), (["0", "1"], [7, 8])])
+def test_a_feature_has_its_id_inside_or_beside_its_properties(run, ids, labels):
+    content = json.loads(geojson(zip([{"id": one} for one in labels], [SMALL, LARGE], strict=True)))
+    for feature, feature_id in zip(content["features"], ids, strict=True):
+        feature["id"] = feature_id
+    assert within(SMALL, run(["7,8"], json.dumps(content)).days[0].requests.origin).all()
+
+
+def test_shapes_with_their_axes_swapped(run):
+    flipped = geojson([({"id": 7}, shapely.box(41.94, -87.66, 41.95, -87.65))])
+    with pytest.raises(RideMatchError, match="--coordinates swapped"):
+        run(["7,7"], flipped)
+    assert within(SMALL, run(["7,7"], flipped, coordinates="swapped").days[0].requests.origin).all()
+
+
+def test_degrees_are_not_projected_again(run):
+    with pytest.raises(RideMatchError, match="degrees already"):
+        run(["7,8"], STATIONS, crs="EPSG:3435")
 
 
 def test_jitter_spreads_the_ends_of_round_trips_over_a_disc(run):

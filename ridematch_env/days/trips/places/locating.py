@@ -16,7 +16,7 @@ _POLYGON = 3  # Shapely's number for that type
 
 
 class Places:
-    """A place is known by the first row that has its id. It is all the rows that have it."""
+    """A place is known by the first row that has its id. A zone is all the shapes that have it."""
 
     def __init__(self, options: ImportOptions) -> None:
         self.file = file = read_place_file(options)
@@ -56,14 +56,14 @@ class Places:
         return np.column_stack([first_rows(end, self.file.labels[self.label]) for end in ends])
 
     def _gather_parts(self, label: pl.Series) -> None:
-        """List each place's polygons, or else its points, with their shares of it."""
+        """List each place's polygons, or else its point, with their shares of it."""
         file, place = self.file, first_rows(label, label)
         repeated = label.filter(label.is_duplicated()).drop_nulls().unique(maintain_order=True)
         if len(repeated):
             file.notices.append(
                 f"{file.name}: {self.label!r} repeats {', '.join(repeated.head(5))}"
-                f"{' and others' * (len(repeated) > 5)}. Places that share an id count as one. "
-                "To use another column, set --column place_id=HEADER."
+                f"{' and others' * (len(repeated) > 5)}. Such zones count as one; of such "
+                "points the first counts. To use another column: --column place_id=HEADER."
             )
         row: Ints = np.arange(len(place))
         points, weight, polygons = file.points, np.ones(len(row)), np.full(len(row), None)
@@ -82,7 +82,8 @@ class Places:
             polygons[area == 0] = None
             shapely.prepare(polygons)
         order = np.lexsort((*points.T, place[row]))
-        order = order[place[row][order] >= 0]
+        counts = (place[row] == row) | (np.not_equal(polygons, np.array(None)) & (place[row] >= 0))
+        order = order[counts[order]]
         owner = place[row][order]
         share = weight[order] / np.bincount(owner, weight[order])[owner]
         self._owner, self._reach = owner, np.cumsum(share)

@@ -5,7 +5,7 @@ import json
 import warnings
 import zipfile
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -13,35 +13,20 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ....core import Floats, RideMatchError
-from ...tables.any_format import open_table
-from ...tables.table import Table
+from ....core import RideMatchError
 from ...tables.text_files import byte_limit, open_bytes, refusing_damage
-from .. import cell_values
-from ..column_words import meanings, names_an_axis, squash
-from ..named_columns import listing, position_of
 from ..options import ImportOptions
-from ..projection import CRS_ADVICE, geo_library, to_degrees
+from ..projection import geo_library
+from .place_list import PlaceList, from_shapes
+from .place_tables import from_table
 
 _BYTES_PER_ALLOWED_ROW = 5  # 250 MB by default: shapes take ten times their size in memory.
 _Members = dict[str, Callable[[], bytes]]  # the files of a folder or a zip, by lower-case name
 
 
-@dataclass
-class PlaceFile:
-    """One entry for each row or feature."""
-
-    name: str
-    labels: dict[str, pl.Series]  # every column or property, as text: any may be the id
-    points: Floats  # (n, 2) latitude and longitude; inside the shape, or NaN if there is none
-    shapes: Any = None  # (n,) Shapely geometries, longitude first
-    axes: Sequence[str] = ("latitude", "longitude")  # what the file calls its coordinates
-    notices: list[str] = field(default_factory=list)
-
-
-def read_place_file(options: ImportOptions) -> PlaceFile:
+def read_place_file(options: ImportOptions) -> PlaceList:
     if not isinstance(options.places, str | Path):
-        return _from_table(options.places, options)
+        return from_table(options.places, options)
     path = Path(options.places).expanduser()
     if not (path.is_file() or path.is_dir()):
         raise RideMatchError(f"{path} does not exist; check the path given as --places.")
@@ -77,7 +62,7 @@ def read_place_file(options: ImportOptions) -> PlaceFile:
                 return _from_members(str(path), members, options)
     elif (text := content(path))[:100].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1] in (b"{", b"["):
         return _from_json(str(path), text, options)
-    return _from_table(path, options)
+    return from_table(path, options)
 
 
 def _shape_names(members: _Members) -> list[str]:
@@ -86,7 +71,7 @@ def _shape_names(members: _Members) -> list[str]:
     return shapefiles or [name for name in shown if name.endswith((".geojson", ".json"))]
 
 
-def _from_members(name: str, members: _Members, options: ImportOptions) -> PlaceFile:
+def _from_members(name: str, members: _Members, options: ImportOptions) -> PlaceList:
     found = _shape_names(members)
     if len(found) != 1:
         raise RideMatchError(
@@ -120,8 +105,8 @@ def _from_members(name: str, members: _Members, options: ImportOptions) -> Place
             ]
     except Exception as error:  # The library lets through whatever unpacking the bytes raises.
         raise RideMatchError(f"{name} is damaged or cut short ({error}).") from None
-    crs = options.crs or part.get("prj", b"").decode("utf-8-sig", "replace").strip()
-    return _from_features(name, features, crs)
+    crs = part.get("prj", b"").decode("utf-8-sig", "replace").strip()
+    return _from_features(name, features, crs, options)
 
 
 def _dbf_encoding(declared: bytes, options: ImportOptions) -> str:
@@ -133,7 +118,7 @@ def _dbf_encoding(declared: bytes, options: ImportOptions) -> str:
     return name
 
 
-def _from_json(name: str, text: bytes, options: ImportOptions) -> PlaceFile:
+def _from_json(name: str, text: bytes, options: ImportOptions) -> PlaceList:
     try:
         try:
             content = json.loads(text)
@@ -141,11 +126,15 @@ def _from_json(name: str, text: bytes, options: ImportOptions) -> PlaceFile:
             content = json.loads(text.decode(options.encoding or "cp1252", "replace"))
         if isinstance(content, list) or "data" in content:  # such as a bike-share feed (GBFS)
             rows = content if isinstance(content, list) else content["data"]["stations"]
-            return replace(_from_table(pl.DataFrame(_as_text(rows)), options), name=name)
-        features = [
-            ({"id": feature.get("id")} | (feature.get("properties") or {}), feature["geometry"])
-            for feature in ([content] if content["type"] == "Feature" else content["features"])
-        ]
+            return replace(from_table(pl.DataFrame(_as_text(rows)), options), name=name)
+        listed = [content] if content["type"] == "Feature" else content["features"]
+        features = [(dict(one.get("properties") or {}), one["geometry"]) for one in listed]
+        ids = [one.get("id") for one in listed]
+        key = "feature_id" if any("id" in labels for labels, _ in features) else "id"
+        if list(map(str, ids)) == list(map(str, range(len(ids)))):  # as GeoPandas numbers its rows
+            key = "index"
+        for (labels, _), feature_id in zip(features, ids, strict=True):
+            labels.setdefault(key, feature_id)
         crs = str((content.get("crs") or {}).get("properties", {}).get("name", ""))
     except RideMatchError as error:
         raise RideMatchError(str(error).replace("the data frame", name)) from None
@@ -153,7 +142,7 @@ def _from_json(name: str, text: bytes, options: ImportOptions) -> PlaceFile:
         raise RideMatchError(
             f"{name} is damaged, or is not a GeoJSON FeatureCollection ({error!s:.100})."
         ) from None
-    return _from_features(name, features, options.crs or crs)
+    return _from_features(name, features, crs, options)
 
 
 def _as_text(rows: Sequence[dict[str, Any]]) -> dict[str, pl.Series]:
@@ -166,7 +155,9 @@ def _as_text(rows: Sequence[dict[str, Any]]) -> dict[str, pl.Series]:
     }
 
 
-def _from_features(name: str, features: list[tuple[dict[str, Any], Any]], crs: str) -> PlaceFile:
+def _from_features(
+    name: str, features: list[tuple[dict[str, Any], Any]], crs: str, options: ImportOptions
+) -> PlaceList:
     shapely = geo_library("shapely")
     shapes = np.full(len(features), None)
     for index, (_, geometry) in enumerate(features):
@@ -176,91 +167,4 @@ def _from_features(name: str, features: list[tuple[dict[str, Any], Any]], crs: s
             raise RideMatchError(
                 f"{name}: feature {index + 1} has a damaged geometry ({error!r:.100})."
             ) from None
-    return _from_shapes(name, _as_text([labels for labels, _ in features]), shapes, crs)
-
-
-def _from_shapes(name: str, labels: dict[str, pl.Series], shapes: Any, crs: str) -> PlaceFile:
-    shapely = geo_library("shapely")
-    if crs:
-        shapes = shapely.transform(shapes, lambda xy: to_degrees(xy[:, ::-1], crs)[:, ::-1])
-    if not (np.abs(shapely.get_coordinates(shapes)) <= (180, 90)).all():
-        raise RideMatchError(f"{name} has coordinates that are not degrees. {CRS_ADVICE}")
-    for index in np.flatnonzero(~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)):
-        # Part by part, or the overlap of two parts would become a hole.
-        shapes[index] = shapely.union_all(shapely.make_valid(shapely.get_parts(shapes[index])))
-    inside = shapely.point_on_surface(shapes)
-    points = shapely.bounds(inside).reshape(-1, 4)[:, 1::-1]
-    return PlaceFile(name, labels, points, shapes)
-
-
-def _axis(header: str) -> str | None:
-    found = {"lat", "lon"} & set(meanings(header))
-    if not found:  # Such as INTPTLAT in the US census's files.
-        found = {axis for axis in ("lat", "lon") if squash(header) == f"intpt{axis}"}
-    return found.pop() if len(found) == 1 else None
-
-
-def _header_score(cells: Sequence[str]) -> int:
-    axes = {_axis(cell) for cell in cells[:500]}
-    return 2 if {"lat", "lon"} <= axes else 0
-
-
-def _from_table(source: object, options: ImportOptions) -> PlaceFile:
-    # --sheet is about the trips, and so is --encoding unless this file needs it too.
-    table = open_table(source, replace(options, sheet=None, encoding=None), _header_score)
-    if table.notices and options.encoding:
-        table = open_table(source, replace(options, sheet=None), _header_score)
-    axes = [_axis_position(table, axis, options) for axis in ("lat", "lon")]
-    body = table.read(list(range(len(table.header))))
-    if body.malformed.any():
-        raise RideMatchError(
-            f"{table.name}, {table.unit} {body.lines[body.malformed][0]}: wrong number of cells. "
-            "Mend that row."
-        )
-    labels = {
-        name: body.columns[at].cast(pl.String, strict=False)
-        for at, name in reversed(list(enumerate(table.header)))
-        if at not in axes and body.columns[at].dtype != pl.Duration
-    }
-    names = PlaceFile.axes
-    if axes[0] is not None and axes[1] is not None:
-        columns = [body.columns[at].alias(table.header[at]) for at in (axes[0], axes[1])]
-        points = cell_values.coordinates(columns, options.decimal, projected=bool(options.crs))
-        names = [column.name for column in columns]
-    elif shapes := _column_like(labels, r"(?i)^(multi)?(polygon|linestring)"):
-        shapely = geo_library("shapely")
-        try:
-            geometries = shapely.from_wkt(labels.pop(shapes).to_numpy())
-        except shapely.errors.ShapelyError as error:
-            raise RideMatchError(f"{table.name} has a damaged shape ({error}).") from None
-        return _from_shapes(table.name, labels, geometries, options.crs or "")
-    elif pairs := _column_like(labels, cell_values.LIKE_A_POINT.pattern):
-        points = cell_values.points(labels.pop(pairs), last=False)
-    else:
-        raise RideMatchError(
-            f"{table.name} has no coordinates for its places. {listing(table)} Name them with "
-            "--column place_lat=HEADER --column place_lon=HEADER, or give --places the shapes."
-        )
-    points = points[:, ::-1] if options.coordinates == "swapped" else points
-    if options.crs:
-        points = to_degrees(points, options.crs)
-    return PlaceFile(table.name, labels, points, None, names, table.notices)
-
-
-def _column_like(labels: dict[str, pl.Series], pattern: str) -> str | None:
-    return next((name for name, text in labels.items() if text.str.contains(pattern).any()), None)
-
-
-def _axis_position(table: Table, axis: str, options: ImportOptions) -> int | None:
-    if name := options.columns.get(f"place_{axis}"):
-        return position_of(table, name)
-    found = [at for at, name in enumerate(table.header) if _axis(name) == axis]
-    # A table with both has its degrees under latitude and longitude, and --crs is about x and y.
-    found = [at for at in found if names_an_axis(table.header[at]) == bool(options.crs)] or found
-    if len({tuple(table.sample(at)) for at in found}) > 1:
-        names = " and ".join(repr(table.header[at]) for at in found)
-        raise RideMatchError(
-            f"{table.name}: {names} could each be the places' coordinates. Choose with "
-            f"--column 'place_{axis}={table.header[found[0]]}'."
-        )
-    return found[0] if found else None
+    return from_shapes(name, _as_text([labels for labels, _ in features]), shapes, options, crs)

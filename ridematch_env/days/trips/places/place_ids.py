@@ -8,7 +8,7 @@ import polars as pl
 
 from ....core import Ints, RideMatchError
 from ..column_words import squash
-from .place_files import PlaceFile
+from .place_list import PlaceList
 
 # What map programs and pandas call the numbers that they give to rows.
 _ROW_NUMBER = re.compile(r"(objectid|ogcfid|fid|gid|cartodbid|index|unnamed)\d*|")
@@ -17,7 +17,9 @@ _ROW_NUMBER = re.compile(r"(objectid|ogcfid|fid|gid|cartodbid|index|unnamed)\d*|
 def _loosely(ids: pl.Series) -> pl.Series:
     """One spelling for 007, 7 and 7.0, for 1,009 and 1009, and for Oak St and OAK  ST."""
     text = ids.str.normalize("NFKC").str.to_lowercase().str.strip_chars("'=\" ")
-    grouped = text.str.contains(r"^[1-9]\d{0,2}([\s.,']\d{3})+$") & ~text.str.contains(r"^\d+\.000$")
+    grouped = text.str.contains(r"^[1-9]\d{0,2}([\s.,']\d{3})+$") & ~text.str.contains(
+        r"^\d+\.000$"
+    )
     text = text.str.replace_all(r"\D", "").zip_with(grouped.fill_null(False), text)
     text = text.str.replace_all(r"\s+", " ").str.replace(r"^\+?0*(\d+)([.,]\d*)?$", "$1$2")
     return text.str.replace(r"^(-?\d+)[.,](\d*?)0*$", "$1.$2").str.replace(r"^(-?\d+)\.$", "$1")
@@ -40,7 +42,7 @@ def first_rows(ids: pl.Series, label: pl.Series) -> Ints:
     return look_up(ids, asked, rows).fill_null(-1).to_numpy()
 
 
-def choose_label(file: PlaceFile, ends: Sequence[pl.Series], named: str | None) -> str:
+def choose_label(file: PlaceList, ends: Sequence[pl.Series], named: str | None) -> str:
     """The column that holds the trips' ids. Where several do, and differ, their names decide."""
     names = ", ".join(repr(name[:40]) for name in sorted(file.labels)[:40])
     if named:
