@@ -3,10 +3,13 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .compact import CompactEnv
 from .episodes import Episodes
+from .gate import GateEnv
 from .graph import GraphEnv
 from .padding import Capacity
 from .single import RideMatchEnv
+from .turns import TURN_FIELDS, TurnsEnv
 from .wrappers import Compact, GateAction, LookAheadFeatures, ScoreAction, StepRegret
 from .zones.partition import Zones
 
@@ -23,15 +26,19 @@ _LAZY = {
 }
 
 __all__ = [
+    "TURN_FIELDS",
     "Capacity",
     "Compact",
+    "CompactEnv",
     "Episodes",
     "GateAction",
+    "GateEnv",
     "GraphEnv",
     "LookAheadFeatures",
     "RideMatchEnv",
     "ScoreAction",
     "StepRegret",
+    "TurnsEnv",
     "ZoneEnv",
     "Zones",
     "aec_env",

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 from numpy.typing import NDArray
 
 from ..core import (
@@ -19,6 +20,14 @@ from ..core import (
 
 # The `action` argument of the environments that the Gymnasium wrappers do not fit.
 ACTION_FORMS = ("toggle", "gate")
+NOTHING_DROPPED = dict.fromkeys(
+    ("dropped", "dropped_conflicts", "dropped_forbidden", "dropped_padding"), 0
+)
+
+
+def bits_space(slots: int, multi_discrete: bool) -> spaces.Space[Any]:
+    """One bit for each slot. RLlib takes only the `MultiDiscrete` form."""
+    return spaces.MultiDiscrete(np.full(slots, 2)) if multi_discrete else spaces.MultiBinary(slots)
 
 
 def as_numbers(action: Any, size: int, name: str = "The action") -> NDArray[Any]:
@@ -115,5 +124,4 @@ def decode_bits(view: View, bits: Ints, form: str, strict: bool) -> tuple[Decisi
         return decode_toggles(view, bits, strict)
     allowed = np.zeros(len(view.pairs), np.bool_)
     allowed[bits[bits < len(allowed)]] = True
-    _, nothing_dropped = decode_toggles(view, bits[:0], strict=True)
-    return gated_decision(view, allowed), nothing_dropped
+    return gated_decision(view, allowed), NOTHING_DROPPED

@@ -3,13 +3,29 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import gymnasium
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
-from ..core import Decision, Instance, RideMatchError, Simulator, View, check_switch
+from ..core import (
+    Decision,
+    Hindsight,
+    Instance,
+    RideMatchError,
+    Simulator,
+    View,
+    check_choice,
+    check_switch,
+)
+from ..core.instance import regret
+from .actions import NOTHING_DROPPED
+from .arguments import PortableSpec, from_plain
+from .dealer import Dealer
 from .episodes import Episodes
+from .infos import Info, first_info, step_info
 
 if TYPE_CHECKING:
     from ..rendering.render_modes import Renderer
@@ -17,33 +33,56 @@ if TYPE_CHECKING:
 ObsType = TypeVar("ObsType")
 
 
-class SimulatedEnv(gymnasium.Env[ObsType, Any], ABC):
-    """Resets, steps and renders. A subclass chooses the observation and the action."""
+class DayEnv(gymnasium.Env[ObsType, Any], ABC):
+    """Starts days, ends them and renders. A subclass says what a step is."""
 
     metadata = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": 4}  # noqa: RUF012
+    _spec: EnvSpec | None = None
 
     def __init__(
-        self, *, strict: bool = False, render_mode: str | None = None, **episodes: Any
+        self,
+        *,
+        strict: bool = False,
+        render_mode: str | None = None,
+        reward: str = "profit",
+        numeric_info: bool = False,
+        multi_discrete: bool = False,
+        **episodes: Any,
     ) -> None:
         modes = self.metadata["render_modes"]
         if render_mode is not None and render_mode not in modes:
             raise RideMatchError(f"render_mode must be one of {modes}, not {render_mode!r}.")
         check_switch("strict", strict)
-        self.strict = strict
-        self.render_mode = render_mode
-        self.episodes = Episodes(**episodes)
+        check_choice("reward", reward, ("profit", "regret"))
+        check_switch("numeric_info", numeric_info)
+        check_switch("multi_discrete", multi_discrete)
+        self.strict, self.render_mode, self.reward_form = strict, render_mode, reward
+        self.numeric_info, self.multi_discrete = numeric_info, multi_discrete
+        self.episodes = Episodes(**from_plain(episodes))
+        self._dealer = Dealer(self.episodes)
         self._simulator: Simulator | None = None
         self._renderer: Renderer | None = None
 
     @abstractmethod
-    def _observe(self, view: View) -> ObsType: ...
+    def _begin(self, simulator: Simulator) -> tuple[ObsType, Info]:
+        """The first observation and `info` of a new day."""
 
     @abstractmethod
-    def _decode(self, view: View, action: Any) -> tuple[Decision, dict[str, int]]:
-        """The decision that an action stands for, and entries for `info`."""
+    def _advance(self, simulator: Simulator, action: Any) -> tuple[ObsType, float, Info]:
+        """Apply an action, and return the observation, the reward and `info`."""
 
     def _check_fit(self, instance: Instance) -> None:
         """Raise if the day cannot be shown whole."""
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        """What `gymnasium.make` was given. Its JSON keeps every argument."""
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        given = spec and {f.name: getattr(spec, f.name) for f in fields(EnvSpec) if f.init}
+        self._spec = PortableSpec(**given) if given else None
 
     @property
     def simulator(self) -> Simulator:
@@ -59,28 +98,26 @@ class SimulatedEnv(gymnasium.Env[ObsType, Any], ABC):
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[ObsType, dict[str, Any]]:
+    ) -> tuple[ObsType, Info]:
         super().reset(seed=seed)
-        instance = self.episodes.draw(self.np_random, options)
+        instance = self._dealer.deal(self.np_random, seed, options)
         self._check_fit(instance)
-        self._simulator = Simulator(instance)
+        self._simulator, self._dealer.day_over = Simulator(instance), False
+        first = self._begin(self._simulator)
         if self.render_mode == "human":
             self.render()
-        return self._observe(self.view), {"day": instance.day.name}
+        return first
 
-    def step(self, action: Any) -> tuple[ObsType, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[ObsType, float, bool, bool, Info]:
         simulator = self.simulator
-        if simulator.done:
+        if self._dealer.day_over:
             raise ResetNeeded("The day has ended; call reset() to start the next.")
-        decision, dropped = self._decode(simulator.view, action)
-        reward = simulator.step(decision)
-        info: dict[str, Any] = {"profit": simulator.profit, "period_profit": reward, **dropped}
-        if simulator.done:
-            info.update(vars(simulator.outcome()))
-            info.pop("dissolved", None)
-        if self.render_mode == "human":
+        period = simulator.period
+        observation, reward, info = self._advance(simulator, action)
+        self._dealer.day_over = done = simulator.done
+        if self.render_mode == "human" and simulator.period > period:
             self.render()
-        return self._observe(simulator.view), reward, simulator.done, False, info
+        return observation, reward, done, False, info
 
     def render(self) -> Any:
         if self.render_mode is None:
@@ -99,3 +136,29 @@ class SimulatedEnv(gymnasium.Env[ObsType, Any], ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_renderer": None}  # A window cannot be copied.
+
+
+class SimulatedEnv(DayEnv[ObsType]):
+    """A step is a period. A subclass chooses the observation and the action."""
+
+    @abstractmethod
+    def _observe(self, view: View) -> ObsType: ...
+
+    @abstractmethod
+    def _decode(self, view: View, action: Any) -> tuple[Decision, dict[str, int]]:
+        """The decision that an action stands for, and entries for `info`."""
+
+    def _begin(self, simulator: Simulator) -> tuple[ObsType, Info]:
+        self._hindsight = Hindsight(simulator) if self.reward_form == "regret" else None
+        info = first_info(simulator, self.numeric_info, NOTHING_DROPPED)
+        return self._observe(simulator.view), info
+
+    def _advance(self, simulator: Simulator, action: Any) -> tuple[ObsType, float, Info]:
+        decision, dropped = self._decode(simulator.view, action)
+        hindsight = self._hindsight
+        before = simulator.profit + hindsight.value() if hindsight else 0.0
+        reward = profit = simulator.step(decision)
+        if hindsight:
+            reward = 0.0 - regret(simulator.profit + hindsight.value(), before)
+        info = step_info(simulator, self.numeric_info, {"period_profit": profit, **dropped})
+        return self._observe(simulator.view), reward, info

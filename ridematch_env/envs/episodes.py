@@ -1,17 +1,19 @@
 """The keyword arguments that every environment shares, and the days that they select."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
-from difflib import get_close_matches
 from functools import cached_property
 from inspect import signature
 from numbers import Integral
+from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from ..core import (
     Day,
+    GreatCircleTravel,
     Instance,
     RideMatchError,
     Rules,
@@ -19,51 +21,64 @@ from ..core import (
     check_choice,
     check_count,
     check_number,
+    check_switch,
 )
 from ..days import (
-    PAPER_CLASSES,
     GeneratorConfig,
     ReadOptions,
+    RealSuite,
     Stream,
     SuiteDay,
     generate_day,
     load_days,
+    load_suite,
+    paper_suite,
+    split_days,
+    with_travel,
 )
+from ..days.cancellations import add_cancellations
 from ..days.history import HISTORY_DAYS
-from .padding import Capacity, capacity_of_class, largest
+from ..days.suite import with_cancellations
+from ..roads import load_roads
+from .arguments import check_names, from_fields
+from .padding import SLOTS, Capacity, capacity_of_class, largest
+from .presets import choose_classes
 
-_PRESETS = {
-    "default": (GeneratorConfig(),),
-    "small": (
-        GeneratorConfig(
-            pattern="3g",
-            centrality=0.75,
-            potential_requests=400,
-            periods=18,
-            max_lead_periods=8,
-            inbound_periods=(1, 3),
-            outbound_periods=(9, 12),
-        ),
-    ),
-    "mixed": PAPER_CLASSES,
-}
 _KEPT_INSTANCES = 32
+_FIXED_GENERATED_DAYS = 24
+_STREAMS = {"validation": Stream.VALIDATION, "test": Stream.SUITE}
+
+
+class _Unset(float):
+    """A default that can be told from the same number given on purpose."""
+
+
+_USUAL_PERIOD = _Unset(Rules.period_minutes)
 
 
 class Episodes:
-    """Draws the day of each episode, from the generator or from files.
+    """Draws the day of each episode: from the generator, from files or from a real suite.
 
     Args:
         data: A file, a folder or a `Day`, or a list of them. Each reset draws one of the days.
-        history: Earlier days, in the same forms, as the forecast for `data`.
+        history: Earlier days, in the same forms, as the forecast for `data`. False takes a
+            suite's history away.
         history_days, reading: As in `load_days`.
+        suite, suite_files: As in `load_suite`. The suite's period is then the default.
+        split: "training", "validation" or "test". Resets go round the days of the last two in
+            order. Of generated days, each is a fixed set of 24. Of `data`, "validation" is the
+            latest fifth and "training" the rest; without `split`, all of it is played.
+        cycle: Go round recorded days in order, whatever the split.
         preset: "default" (one class), "small", or "mixed" (the paper's 24 classes).
         classes: `GeneratorConfig`s in place of the preset's. Each reset draws one.
         period_minutes, lambda_p, lambda_c, unmatch: See `Rules`.
         travel: A travel model in place of the paper's.
+        roads, roads_crs: A road network's file as the travel model; see `load_roads`.
         horizon_minutes: Ends each day early or late.
+        cancel_rate: The mean share of requests that cancel. Random draws of a recorded day get
+            new cancellations each time, unless the day has real ones.
         max_requests, max_pairs: Slots in a padded observation. By default they are sized from
-            the classes or the data.
+            the classes, or from the days of every split.
         **generator: Any field of `GeneratorConfig`, set in every class.
     """
 
@@ -74,52 +89,84 @@ class Episodes:
         history: Any = None,
         history_days: int = HISTORY_DAYS,
         reading: ReadOptions | None = None,
+        suite: str | None = None,
+        suite_files: str | PathLike[str] | None = None,
+        split: str | None = None,
+        cycle: bool = False,
         preset: str = "default",
         classes: Sequence[GeneratorConfig] | None = None,
-        period_minutes: float = Rules.period_minutes,
+        period_minutes: float = _USUAL_PERIOD,
         lambda_p: float = Rules.lambda_p,
         lambda_c: float = Rules.lambda_c,
         unmatch: bool = True,
         travel: Travel | None = None,
+        roads: str | PathLike[str] | None = None,
+        roads_crs: str | None = None,
         horizon_minutes: float | None = None,
+        cancel_rate: float = 0.0,
         max_requests: int | None = None,
         max_pairs: int | None = None,
         **generator: Any,
     ) -> None:
-        _check_names(generator)
-        self.rules = Rules(period_minutes, lambda_p, lambda_c, unmatch)
+        check_names(generator, _ARGUMENTS)
+        check_switch("cycle", cycle)
+        if split is not None:
+            check_choice("split", split, ("training", *_STREAMS))
         for name, slots in (("max_requests", max_requests), ("max_pairs", max_pairs)):
             if slots is not None:
                 check_count(name, slots, 1)
+                SLOTS.check(slots, f"{name} is {{}}", "Lower it")
+        check_number("cancel_rate", cancel_rate, high=1)
         if horizon_minutes is not None:
             check_number("horizon_minutes", horizon_minutes, above=True)
+        described = [*generator, *(["classes"] if classes is not None else [])]
+        _check_source(data, history, suite, suite_files, described)
         self._max_requests, self._max_pairs = max_requests, max_pairs
-        self._horizon_minutes = horizon_minutes
-        self._instances: dict[int, Instance] = {}
+        self._travel = _choose_travel(travel, roads, roads_crs)
+        self._horizon_minutes, self._cancel_rate = horizon_minutes, cancel_rate
+        self._instances: dict[Day, Instance] = {}
+
         self.classes: tuple[GeneratorConfig, ...] = ()
+        #: The real suite, with this environment's travel model, horizon and cancellations.
+        self.suite: RealSuite | None = None
+        #: The recorded days that resets draw.
         self.days: Sequence[Day] = ()
-        if data is None:
-            if history is not None:
-                raise RideMatchError(
-                    "history needs data: a generated day brings its own forecast. "
-                    "Give data too, or leave history out."
-                )
-            changes = generator if travel is None else {**generator, "travel": travel}
-            self.classes = tuple(replace(c, **changes) for c in _classes(preset, classes))
-        elif generator or classes is not None:
-            raise RideMatchError(
-                f"{', '.join(generator) or 'classes'} describes generated days, and data reads "
-                "recorded ones. Leave one of the two out."
-            )
-        else:
-            self.days = load_days(
+        self._every_day: Sequence[Day] = ()
+        if suite is not None:
+            loaded = load_suite(suite, suite_files).map(self._adapt)
+            self.suite = loaded = loaded.without_history() if history is False else loaded
+            self.days = loaded.days(split or "training")
+            self._every_day = [*loaded.training, *loaded.validation, *loaded.test]
+            if isinstance(period_minutes, _Unset):
+                period_minutes = loaded.period_minutes
+        elif data is not None:
+            read = load_days(
                 data,
-                history=history,
+                history=None if history is False else history,
                 history_days=history_days,
-                reading=reading,
-                travel=travel,
+                reading=from_fields(ReadOptions, reading),
+                travel=self._travel,
                 horizon_minutes=horizon_minutes,
             )
+            self._every_day = [with_cancellations(day, cancel_rate) for day in read]
+            self.days = _part_of(self._every_day, split)
+        else:
+            chosen = choose_classes(preset, classes)
+            self.classes = tuple(self._adapt_class(replace(c, **generator)) for c in chosen)
+        self.rules = Rules(period_minutes, lambda_p, lambda_c, unmatch)
+        #: Whether requests can cancel, in which case observations show their risks.
+        self.cancels = any(config.cancel_rate for config in self.classes) or any(
+            day.requests.cancellation is not None or day.requests.risk is not None
+            for day in self._every_day
+        )
+
+        #: The days that resets go round. There are none if resets draw at random.
+        self.fixed_days: Sequence[Day | SuiteDay] = self.days if cycle or split in _STREAMS else ()
+        if self.classes and split in _STREAMS:
+            per_class = math.ceil(_FIXED_GENERATED_DAYS / len(self.classes))
+            self.fixed_days = paper_suite(per_class, classes=self.classes, stream=_STREAMS[split])
+        elif self.classes and cycle:
+            raise RideMatchError("Generated training days never repeat; use split='validation'.")
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Episodes":
         return self
@@ -134,57 +181,95 @@ class Episodes:
             return Capacity(self._max_requests, self._max_pairs)
         needed = largest(
             [capacity_of_class(config, self.rules.period_minutes) for config in self.classes]
-            + [self._recorded(index).peak_open for index in range(len(self.days))]
+            + [self._recorded(day).peak_open for day in self._every_day]
         )
-        return Capacity(self._max_requests or needed.requests, self._max_pairs or needed.pairs)
+        capacity = Capacity(self._max_requests or needed.requests, self._max_pairs or needed.pairs)
+        fix = "Use RideMatchTurns-v0 or GraphEnv, which have no padding"
+        SLOTS.check(max(capacity), "The observation would need {} slots", fix)
+        return capacity
 
     def draw(self, rng: np.random.Generator, options: Mapping[str, Any] | None = None) -> Instance:
-        """A random day, or `options["day"]`: a `Day`, or a position among the days of `data`."""
-        day = (options or {}).get("day")
-        if isinstance(day, SuiteDay):
-            day = day.generate()
-        if isinstance(day, Day):
-            return Instance(day, self.rules)
-        if day is not None:
-            if not isinstance(day, Integral) or not 0 <= int(day) < len(self.days):
-                raise RideMatchError(
-                    f"options['day'] must be a Day, or a position among the {len(self.days)} "
-                    f"days of data, not {day!r}."
-                )
-            return self._recorded(int(day))
-        if self.days:
-            return self._recorded(int(rng.integers(len(self.days))))
-        config = self.classes[rng.integers(len(self.classes))]
-        day = generate_day(config, (Stream.EPISODES, int(rng.integers(2**63))))
-        if self._horizon_minutes is not None:
-            day = replace(day, horizon_minutes=self._horizon_minutes)
-        return Instance(day, self.rules)
+        """A random day, or `options["day"]`: a `Day`, a `SuiteDay` or a position among the days.
 
-    def _recorded(self, index: int) -> Instance:
-        instance = self._instances.get(index) or Instance(self.days[index], self.rules)
+        A given day gets this environment's travel model, horizon and cancel rate, where it has any.
+        """
+        day, listed = (options or {}).get("day"), self.fixed_days or self.days
+        if isinstance(day, Integral) and 0 <= int(day) < len(listed):
+            day = listed[int(day)]
+            if isinstance(day, Day):
+                return self._recorded(day)
+        elif day is None and self.days:
+            day = self.days[int(rng.integers(len(self.days)))]
+            if not self._cancel_rate or "cancel_rate" not in day.tags:
+                return self._recorded(day)
+            day = add_cancellations(day, self._cancel_rate, int(rng.integers(2**63)))
+        elif day is None:
+            config = self.classes[rng.integers(len(self.classes))]
+            day = generate_day(config, (Stream.EPISODES, int(rng.integers(2**63))))
+        if isinstance(day, SuiteDay):
+            day = replace(day, config=self._adapt_class(day.config)).generate()
+        if not isinstance(day, Day):
+            raise RideMatchError(
+                f"options['day'] must be a Day, or a position among the {len(listed)} "
+                f"days of data, not {day!r}."
+            )
+        return Instance(self._adapt(day), self.rules)
+
+    def _adapt(self, day: Day) -> Day:
+        changes: dict[str, Any] = {"travel": self._travel, "horizon_minutes": self._horizon_minutes}
+        wanted = {name: value for name, value in changes.items() if value is not None}
+        return with_cancellations(replace(day, **wanted) if wanted else day, self._cancel_rate)
+
+    def _adapt_class(self, config: GeneratorConfig) -> GeneratorConfig:
+        if self._cancel_rate:
+            config = replace(config, cancel_rate=self._cancel_rate)
+        return config if self._travel is None else with_travel(config, self._travel)
+
+    def _recorded(self, day: Day) -> Instance:
+        instance = self._instances.get(day) or Instance(day, self.rules)
         if len(self._instances) < _KEPT_INSTANCES:
-            self._instances[index] = instance
+            self._instances[day] = instance
         return instance
 
 
-def _classes(preset: str, classes: Sequence[GeneratorConfig] | None) -> Sequence[GeneratorConfig]:
-    check_choice("preset", preset, list(_PRESETS))
-    if classes is None:
-        return _PRESETS[preset]
-    if not (
-        isinstance(classes, Sequence)
-        and classes
-        and all(isinstance(config, GeneratorConfig) for config in classes)
-    ):
-        raise RideMatchError(f"classes must be a list of GeneratorConfig, not {classes!r}.")
-    return classes
+_ARGUMENTS = sorted(
+    {*(field.name for field in fields(GeneratorConfig)), *signature(Episodes).parameters}
+    - {"generator"}
+    | {"multi_discrete", "numeric_info", "render_mode", "reward", "strict"}
+)
 
 
-def _check_names(generator: Mapping[str, Any]) -> None:
-    known = [field.name for field in fields(GeneratorConfig)]
-    for name in generator:
-        if name not in known:
-            choices = sorted({*known, *signature(Episodes).parameters} - {"generator"})
-            close = get_close_matches(name, choices, 1)
-            fix = f"Did you mean {close[0]}?" if close else f"Choose from {', '.join(choices)}."
-            raise RideMatchError(f"The environment has no argument {name!r}. {fix}")
+def _check_source(data: Any, history: Any, suite: Any, files: Any, described: list[str]) -> None:
+    if suite is not None and data is not None:
+        raise RideMatchError("suite and data both name the days. Leave one of the two out.")
+    if suite is None and files is not None:
+        raise RideMatchError("suite_files needs suite='nyc' or suite='melbourne'.")
+    if data is None and history is not None and not (history is False and suite):
+        raise RideMatchError(
+            f"history needs data: a {'suite' if suite else 'generated day'} brings its own "
+            "forecast. Give data too, or leave history out."
+        )
+    if described and (suite is not None or data is not None):
+        raise RideMatchError(
+            f"{', '.join(described)} describes generated days, and {'suite' if suite else 'data'} "
+            "reads recorded ones. Leave one of the two out."
+        )
+
+
+def _choose_travel(travel: Any, roads: Any, crs: str | None) -> Travel | None:
+    if roads is None:
+        if crs is not None:
+            raise RideMatchError("roads_crs describes a road network; give roads too.")
+        return from_fields(GreatCircleTravel, travel)
+    if travel is not None:
+        raise RideMatchError("roads and travel both set the travel model. Leave one out.")
+    return load_roads(roads, crs=crs)
+
+
+def _part_of(days: Sequence[Day], split: str | None) -> Sequence[Day]:
+    if split == "test":
+        raise RideMatchError(
+            "data splits into training and validation only. Give the test days as data of their "
+            "own, with cycle=True."
+        )
+    return days if split is None else split_days(days)[split == "validation"]

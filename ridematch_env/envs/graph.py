@@ -10,17 +10,17 @@ from ..core import (
     FEATURE_LIMIT,
     FEATURES,
     Decision,
-    LookAhead,
     RideMatchError,
-    Simulator,
     View,
     check_choice,
     check_switch,
 )
 from ..core.instance import MAX_PERIODS
 from .actions import ACTION_FORMS, decode_bits, set_bits
+from .arguments import accepts_config
 from .base import SimulatedEnv
-from .observation import PAIR_FIELDS, REQUEST_FIELDS, pair_fields, request_fields
+from .day_features import DayFeatures
+from .observation import PAIR_FIELDS, REQUEST_FIELDS, RISK_FIELD, pair_fields, request_fields
 
 
 class GraphEnv(SimulatedEnv[spaces.GraphInstance]):
@@ -43,6 +43,7 @@ class GraphEnv(SimulatedEnv[spaces.GraphInstance]):
     `look_ahead=True` appends `FEATURES` to each edge. The rest are as in `RideMatchEnv`.
     """
 
+    @accepts_config
     def __init__(
         self,
         *,
@@ -59,9 +60,11 @@ class GraphEnv(SimulatedEnv[spaces.GraphInstance]):
                 raise RideMatchError(f"A graph has no padding to size; leave {name} out.")
         super().__init__(strict=strict, render_mode=render_mode, **episodes)
         self.action_form, self.look_ahead = action, look_ahead
-        self._day: tuple[Simulator, LookAhead] | None = None
+        self._features = DayFeatures(self, "look_ahead=True")
         # The first field of each table is the padding mask.
         nodes = dict([*list(REQUEST_FIELDS.items())[1:], ("period", (0, MAX_PERIODS))])
+        if self.episodes.cancels:
+            nodes[RISK_FIELD] = (0, 1)
         edges = dict(list(PAIR_FIELDS.items())[1:])
         if look_ahead:
             edges |= dict.fromkeys(FEATURES, (-FEATURE_LIMIT, FEATURE_LIMIT))
@@ -71,11 +74,11 @@ class GraphEnv(SimulatedEnv[spaces.GraphInstance]):
 
     def _observe(self, view: View) -> spaces.GraphInstance:
         nodes = [request_fields(view, 0)[1:].T, np.full((len(view.requests), 1), view.period)]
+        if self.episodes.cancels:
+            nodes.append(view.requests.risk[:, None])
         edges = [pair_fields(view, 0)[1:].T]
         if self.look_ahead:
-            if self._day is None or self._day[0] is not self.simulator:
-                self._day = self.simulator, LookAhead(view, "look_ahead=True")
-            edges.append(self._day[1].features(view))
+            edges.append(self._features.current())
         return spaces.GraphInstance(
             np.ascontiguousarray(np.hstack(nodes), np.float32),
             np.ascontiguousarray(np.hstack(edges), np.float32),

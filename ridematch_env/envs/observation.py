@@ -38,6 +38,8 @@ PAIR_FIELDS = {
     "pair_cost": (0, _LARGE),
     "pair_periods_left": (0, MAX_PERIODS),
 }
+#: A further request field, in environments with cancellations.
+RISK_FIELD = "request_cancel_risk"
 _KEYS = ("period", *REQUEST_FIELDS, *PAIR_FIELDS, "pair_driver", "pair_rider")
 _REQUEST = positions([name.removeprefix("request_") for name in REQUEST_FIELDS])
 _PAIR = positions([name.removeprefix("pair_") for name in PAIR_FIELDS])
@@ -45,17 +47,19 @@ _PAIR = positions([name.removeprefix("pair_") for name in PAIR_FIELDS])
 _EACH_REQUEST_ROW, _EACH_PAIR_ROW = itemgetter(*_REQUEST), itemgetter(*_PAIR)
 
 
-def observation_space(capacity: Capacity) -> spaces.Dict:
+def observation_space(capacity: Capacity, risk: bool = False) -> spaces.Dict:
     boxes: dict[str, spaces.Space[Any]] = {"period": spaces.Box(0, MAX_PERIODS, (1,), np.float32)}
     for table, slots in ((REQUEST_FIELDS, capacity.requests), (PAIR_FIELDS, capacity.pairs)):
         for name, (low, high) in table.items():
             boxes[name] = spaces.Box(low, high, (slots,), np.float32)
     for name in ("pair_driver", "pair_rider"):
         boxes[name] = spaces.Box(0, max(capacity.requests - 1, 1), (capacity.pairs,), np.int32)
+    if risk:
+        boxes[RISK_FIELD] = spaces.Box(0, 1, (capacity.requests,), np.float32)
     return spaces.Dict(boxes)
 
 
-def observe(view: View, capacity: Capacity) -> Observation:
+def observe(view: View, capacity: Capacity, risk: bool = False) -> Observation:
     """Fresh arrays. Slot k holds the view's k-th request or pair, and the rest is zero."""
     requests, pairs = view.requests, view.pairs
     if len(requests.key) > capacity.requests or len(pairs.key) > capacity.pairs:
@@ -66,7 +70,11 @@ def observe(view: View, capacity: Capacity) -> Observation:
     period = np.empty(1, np.float32)
     _fill_all(view.arrays, period, request_rows, pair_rows, driver, rider)
     rows = *_EACH_REQUEST_ROW(request_rows), *_EACH_PAIR_ROW(pair_rows)
-    return dict(zip(_KEYS, (period, *rows, driver, rider), strict=True))
+    observation = dict(zip(_KEYS, (period, *rows, driver, rider), strict=True))
+    if risk:
+        observation[RISK_FIELD] = np.zeros(capacity.requests, np.float32)
+        observation[RISK_FIELD][: len(requests)] = requests.risk
+    return observation
 
 
 def request_fields(view: View, slots: int) -> Floats32:

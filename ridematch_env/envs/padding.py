@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core import Instance, RideMatchError, Rules
+from ..core import Instance, Limit, RideMatchError, Rules
 from ..days import GeneratorConfig, Stream, generate_day
+
+SLOTS = Limit("SLOTS", 2_000_000)
 
 # Large days vary less and cost more, so they get fewer trials.
 _TRIAL_DAYS, _LARGE_TRIAL_DAYS, _LARGE = 8, 2, 20_000

@@ -4,14 +4,18 @@ from typing import Any
 
 import gymnasium
 
-_VARIANTS: dict[str, dict[str, Any]] = {
-    "RideMatch-v0": {},
-    "RideMatchSmall-v0": {"preset": "small"},
-    "RideMatchMixed-v0": {"preset": "mixed"},
+# Each id's class and arguments.
+_IDS: dict[str, tuple[str, dict[str, Any]]] = {
+    "RideMatch-v0": ("single:RideMatchEnv", {}),
+    "RideMatchSmall-v0": ("single:RideMatchEnv", {"preset": "small"}),
+    "RideMatchMixed-v0": ("single:RideMatchEnv", {"preset": "mixed"}),
+    "RideMatchTurns-v0": ("turns:TurnsEnv", {}),
+    "RideMatchCompact-v0": ("compact:CompactEnv", {}),
+    "RideMatchGate-v0": ("gate:GateEnv", {}),
 }
 
 
 def register_environments() -> None:
-    for name, kwargs in _VARIANTS.items():
+    for name, (entry_point, kwargs) in _IDS.items():
         if name not in gymnasium.registry:
-            gymnasium.register(name, "ridematch_env.envs.single:RideMatchEnv", kwargs=kwargs)
+            gymnasium.register(name, f"ridematch_env.envs.{entry_point}", kwargs=kwargs)

@@ -7,7 +7,8 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
 from ..core import Decision, Instance, View
-from .actions import decode_toggles, encode_decision, set_bits
+from .actions import bits_space, decode_toggles, encode_decision, set_bits
+from .arguments import accepts_config
 from .base import SimulatedEnv
 from .observation import Observation, observation_space, observe
 
@@ -17,7 +18,8 @@ class RideMatchEnv(SimulatedEnv[Observation]):
 
     ## Observations
     A flat `Dict` of padded arrays: `period`, the open requests (`request_*`) and the open pairs
-    (`pair_*`). Real entries come first, in order of release, and the two masks mark them.
+    (`pair_*`). Real entries come first, in order of release, and the two masks mark them. With
+    cancellations, `request_cancel_risk` is added.
 
     ## Actions
     `MultiBinary`, one bit for each pair slot. A set bit matches an inactive pair and unmatches
@@ -25,30 +27,35 @@ class RideMatchEnv(SimulatedEnv[Observation]):
     driver or rider is taken is dropped. `info["dropped"]` counts the bits without effect.
 
     ## Rewards
-    The period's net profit, in kilometres saved.
+    The period's net profit, in kilometres saved. `reward="regret"` gives that of `StepRegret`.
 
     ## Episode end
     The last period sets `terminated`, and its `info` has the fields of `Outcome`.
 
     ## Arguments
     `strict=True` raises on an infeasible action and leaves the state as it was. `render_mode`
-    is "human", "rgb_array" or "ansi". `Episodes` describes all the others.
+    is "human", "rgb_array" or "ansi". `numeric_info=True` gives `info` the same numeric keys at
+    the reset and at every step. `multi_discrete=True` makes the bits a `MultiDiscrete` space.
+    `Episodes` describes all the others. They may also come as one positional mapping.
     """
 
+    @accepts_config
     def __init__(
         self, *, strict: bool = False, render_mode: str | None = None, **episodes: Any
     ) -> None:
         super().__init__(strict=strict, render_mode=render_mode, **episodes)
         self.capacity = self.episodes.capacity
-        self.observation_space: spaces.Space[Any] = observation_space(self.capacity)
-        self.action_space = spaces.MultiBinary(self.capacity.pairs)
+        self.observation_space: spaces.Space[Any] = observation_space(
+            self.capacity, self.episodes.cancels
+        )
+        self.action_space = bits_space(self.capacity.pairs, self.multi_discrete)
 
     def encode(self, decision: Decision | tuple[ArrayLike, ArrayLike]) -> NDArray[np.int8]:
         """The action for a policy's decision on the current `view`."""
         return encode_decision(self.view, decision, self.capacity.pairs)
 
     def _observe(self, view: View) -> Observation:
-        return observe(view, self.capacity)
+        return observe(view, self.capacity, self.episodes.cancels)
 
     def _decode(self, view: View, action: Any) -> tuple[Decision, dict[str, int]]:
         return decode_toggles(view, set_bits(action, self.capacity.pairs), self.strict)

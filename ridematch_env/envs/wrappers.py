@@ -14,13 +14,10 @@ from gymnasium.utils import RecordConstructorArgs
 from numpy.typing import NDArray
 
 from ..core import (
-    FEATURE_LIMIT,
-    FEATURES,
     KEEP_BONUS_KM,
     Decision,
     Floats32,
     Hindsight,
-    LookAhead,
     RideMatchError,
     View,
     best_decision,
@@ -29,7 +26,9 @@ from ..core import (
 )
 from ..core.instance import regret
 from .actions import as_finite, set_bits, toggles
-from .base import SimulatedEnv
+from .base import DayEnv
+from .compact import RULE, CompactForm
+from .day_features import DayFeatures, features_space, pad_features
 from .observation import Observation
 from .single import RideMatchEnv
 
@@ -112,7 +111,7 @@ class StepRegret(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
 
     def __init__(self, env: Env, scale: float = 1.0) -> None:
         base = getattr(env, "unwrapped", None)
-        if not isinstance(base, SimulatedEnv):
+        if not isinstance(base, DayEnv):
             raise RideMatchError(f"StepRegret wraps one RideMatch environment, not {env!r:.80}.")
         check_number("scale", scale, above=True)
         RecordConstructorArgs.__init__(self, scale=scale)
@@ -130,20 +129,6 @@ class StepRegret(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         return observation, 0.0 - self._scale * lost, terminated, truncated, info
 
 
-class _Features:
-    """The look-ahead features of an environment's current view, across its resets."""
-
-    def __init__(self, base: RideMatchEnv, user: str) -> None:
-        self._base, self._user = base, user
-        self._day: tuple[object, LookAhead] | None = None
-
-    def current(self) -> Floats32:
-        simulator = self._base.simulator
-        if self._day is None or self._day[0] is not simulator:
-            self._day = simulator, LookAhead(simulator.view, self._user)
-        return self._day[1].features(simulator.view)
-
-
 class LookAheadFeatures(gymnasium.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
     """Adds `pair_features`, of shape (pair slots, len(FEATURES)), computed from the forecast."""
 
@@ -156,16 +141,13 @@ class LookAheadFeatures(gymnasium.ObservationWrapper[Any, Any, Any], RecordConst
             )
         RecordConstructorArgs.__init__(self)
         gymnasium.ObservationWrapper.__init__(self, env)
-        self._features = _Features(base, "LookAheadFeatures")
-        self._shape = (base.capacity.pairs, len(FEATURES))
-        box = spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, self._shape, np.float32)
+        self._features = DayFeatures(base, "LookAheadFeatures")
+        self._slots = base.capacity.pairs
+        box = features_space(self._slots)
         self.observation_space = spaces.Dict({**env.observation_space.spaces, "pair_features": box})
 
     def observation(self, observation: Observation) -> Observation:
-        features = self._features.current()
-        padded = np.zeros(self._shape, np.float32)
-        padded[: len(features)] = features
-        return {**observation, "pair_features": padded}
+        return {**observation, "pair_features": pad_features(self._features.current(), self._slots)}
 
 
 class Compact(_ActionForm):
@@ -174,41 +156,27 @@ class Compact(_ActionForm):
     The action is the coefficients of a linear rule over `RULE`: a pair may be matched now if it
     is in its last period or the rule is positive. All zeros always waits until the last period.
     The observation is the mean of each look-ahead feature over the pairs that MYO would match
-    now, and then their share of the open pairs.
+    now, and then their share of the open pairs. With cancellations, the mean risks of their drivers
+    and of their riders follow.
     """
 
     #: The rule's terms, after a constant, with the factor that brings each to about ±1.
-    RULE = (("margin", 5.0), ("in_myopic", 1.0), ("rider_risk", 1.0), ("rider_risk_next", 1.0))
+    RULE = RULE
 
     def __init__(self, env: Env) -> None:
         super().__init__(env)
-        self._features = _Features(self._base, "Compact")
-        self._columns = [FEATURES.index(name) for name, _ in self.RULE]
-        self._factors = np.array([factor for _, factor in self.RULE])
-        self.action_space = spaces.Box(-1, 1, (1 + len(self.RULE),), np.float32)
-        self.observation_space = spaces.Box(
-            -FEATURE_LIMIT, FEATURE_LIMIT, (len(FEATURES) + 1,), np.float32
-        )
+        self._form = form = CompactForm(self._base)
+        self.observation_space, self.action_space = form.observation_space, form.action_space
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
         _, info = self.env.reset(seed=seed, options=options)
-        return self._summary(), info
+        return self._form.observe(self._base.view), info
 
     def step(self, action: Any) -> Step:
         _, reward, terminated, truncated, info = super().step(action)
-        return self._summary(), reward, terminated, truncated, info
+        return self._form.observe(self._base.view), reward, terminated, truncated, info
 
     def _decide(self, view: View, action: Any) -> Decision:
-        coefficients = as_finite(action, 1 + len(self.RULE))
-        terms = self._features.current()[:, self._columns]
-        rule = coefficients[0] + terms @ (coefficients[1:] * self._factors)
-        return gated_decision(view, (rule > 0) | (view.pairs.last_period == view.period))
-
-    def _summary(self) -> Floats32:
-        features = self._features.current()
-        new = features[:, FEATURES.index("in_myopic")] > features[:, FEATURES.index("active")]
-        count = np.count_nonzero(new)
-        means = features[new].sum(axis=0) / max(count, 1)
-        return np.append(means, count / max(len(features), 1)).astype(np.float32)
+        return self._form.decide(view, action)

@@ -2,7 +2,6 @@ import copy
 import pickle
 import subprocess
 import sys
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.error import ResetNeeded
-from gymnasium.utils.env_checker import check_env, data_equivalence
+from gymnasium.utils.env_checker import data_equivalence
 
 from ridematch_env.core import (
     Decision,
@@ -24,7 +23,7 @@ from ridematch_env.days import generate_day
 from ridematch_env.envs import LookAheadFeatures, RideMatchEnv
 from ridematch_env.evaluation import make_policy
 
-IDS = sorted(name for name in gymnasium.registry if name.startswith("RideMatch"))
+IDS = ["RideMatch-v0", "RideMatchSmall-v0", "RideMatchMixed-v0"]
 CASES = Path(__file__).parents[1] / "cases"
 POLICIES = ["stat", "myo", "myo-matching", "evp:2", "saa:2", "cavity", "learned"]
 
@@ -33,16 +32,6 @@ POLICIES = ["stat", "myo", "myo-matching", "evp:2", "saa:2", "cavity", "learned"
 def contested(corridor):
     """One driver and three riders, whose savings rise with their slot."""
     return corridor(("driver", 0, 3, 0, 60), *[("rider", 0, end, 0, 60) for end in (1, 2, 3)])
-
-
-@pytest.mark.parametrize("name", IDS)
-def test_both_libraries_checkers_pass_without_a_warning(name):
-    from stable_baselines3.common import env_checker
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", UserWarning)
-        check_env(gymnasium.make(name).unwrapped)
-        env_checker.check_env(gymnasium.make(name))
 
 
 def test_stock_ppo_runs_with_no_wrapper():

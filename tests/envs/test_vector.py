@@ -24,8 +24,9 @@ from ridematch_env.envs import (
 )
 
 WRAPPERS = [GateAction, ScoreAction, StepRegret, LookAheadFeatures, Compact]
-IDS = [name for name in gymnasium.registry if name.startswith("RideMatch")]
+IDS = ["RideMatch-v0", "RideMatchSmall-v0", "RideMatchMixed-v0"]
 EVERY_CASE = [(name, stack) for name in IDS for stack in [[], *([w] for w in WRAPPERS)]]
+EVERY_CASE += [("RideMatchCompact-v0", []), ("RideMatchGate-v0", [])]
 WORKER_CASES = [
     ("RideMatch-v0", [GateAction, LookAheadFeatures, StepRegret]),
     ("RideMatchSmall-v0", [ScoreAction]),

@@ -41,7 +41,7 @@ def divide(view: View, zone: Ints, count: int) -> list[Share]:
             own_pairs[end] = position[own_pairs[end]]
         freeze(*own_requests.values(), *own_pairs.values())
         part = replace(view, requests=OpenRequests(**own_requests), pairs=OpenPairs(**own_pairs))
-        shares.append(Share(part, slots))
+        shares.append(Share(part.trusted(), slots))
     return shares
 
 

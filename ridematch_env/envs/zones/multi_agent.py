@@ -16,33 +16,40 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from ...core import (
-    FEATURE_LIMIT,
-    FEATURES,
     Decision,
-    Floats,
     Floats32,
-    Hindsight,
     InfeasibleDecisionError,
-    Instance,
-    Ints,
-    LookAhead,
+    Limit,
     RideMatchError,
     Simulator,
     View,
-    as_positions,
     check_choice,
     check_switch,
 )
 from ...core.instance import regret
 from ...rendering.render_modes import Renderer
-from ..actions import ACTION_FORMS, decode_bits, encode_decision, set_bits
-from ..base import SimulatedEnv
+from ..actions import (
+    ACTION_FORMS,
+    NOTHING_DROPPED,
+    bits_space,
+    decode_bits,
+    encode_decision,
+    set_bits,
+)
+from ..arguments import accepts_config
+from ..base import DayEnv
+from ..day_features import features_space, pad_features
+from ..dealer import Dealer
 from ..episodes import Episodes
+from ..infos import Info, first_info, step_info
 from ..observation import Observation, observation_space, observe
-from .dispatch import divide, settle
+from .dispatch import settle
 from .partition import Zones, choose_zones
+from .zoned_day import ZonedDay
 
-Infos = dict[str, dict[str, Any]]
+Infos = dict[str, Info]
+
+ZONE_SLOTS = Limit("ZONE_SLOTS", 5_000_000)  # Each agent is padded for the whole city.
 
 
 class ZoneEnv(ParallelEnv):
@@ -58,8 +65,9 @@ class ZoneEnv(ParallelEnv):
     that gains most gets the driver, and the others' changes that depend on it are called off.
 
     ## Rewards
-    "own": the net profit of the agent's pairs. "team": that of all pairs. "regret": the team's
-    step regret (see `StepRegret`), which uses the future and is for training only.
+    "own": the net profit of the agent's pairs, dissolved ones too. "team": that of all pairs.
+    "regret": the team's step regret (see `StepRegret`), which uses the future and is for training
+    only.
 
     ## Episode end
     All agents terminate in the last period, and each one's `info` has the fields of `Outcome`.
@@ -70,8 +78,9 @@ class ZoneEnv(ParallelEnv):
     rest are as in `RideMatchEnv`.
     """
 
-    metadata = {**SimulatedEnv.metadata, "name": "ridematch_v0", "is_parallelizable": True}  # noqa: RUF012
+    metadata = {**DayEnv.metadata, "name": "ridematch_v0", "is_parallelizable": True}  # noqa: RUF012
 
+    @accepts_config
     def __init__(
         self,
         zones: int | ArrayLike | Zones = 4,
@@ -81,40 +90,54 @@ class ZoneEnv(ParallelEnv):
         look_ahead: bool = False,
         strict: bool = False,
         render_mode: str | None = None,
+        numeric_info: bool = False,
+        multi_discrete: bool = False,
         **episodes: Any,
     ) -> None:
         check_choice("reward", reward, ("own", "team", "regret"))
         check_choice("action", action, ACTION_FORMS)
         check_switch("look_ahead", look_ahead)
         check_switch("strict", strict)
+        check_switch("numeric_info", numeric_info)
+        check_switch("multi_discrete", multi_discrete)
         if render_mode is not None:
             check_choice("render_mode", render_mode, self.metadata["render_modes"])
         self.reward_form, self.action_form, self.look_ahead = reward, action, look_ahead
-        self.strict, self.render_mode = strict, render_mode
+        self.strict, self.render_mode, self.numeric_info = strict, render_mode, numeric_info
         self.episodes = Episodes(**episodes)
+        self._dealer = Dealer(self.episodes)
         self.zones = choose_zones(zones, self.episodes)
         self.capacity = capacity = self.episodes.capacity
+        slots = self.zones.count * sum(capacity)
+        ZONE_SLOTS.check(slots, "The agents would have {} slots in all", "Use fewer zones")
+        self._risk = self.episodes.cancels
         self.possible_agents = [f"zone_{index}" for index in range(self.zones.count)]
         self.agents: list[str] = []
         # Equal spaces, but one for each agent, so that each can be seeded on its own.
         self.observation_spaces = {a: self._observation_space() for a in self.possible_agents}
-        self.action_spaces = {a: spaces.MultiBinary(capacity.pairs) for a in self.possible_agents}
+        self.action_spaces = {
+            agent: bits_space(capacity.pairs, multi_discrete) for agent in self.possible_agents
+        }
         #: `gymnasium.spaces.unflatten(env.state_layout, env.state())` names the state's parts.
         self.state_layout = spaces.Dict(
             {
-                **{name: _as_floats(box) for name, box in observation_space(capacity).items()},
+                **{
+                    name: _as_floats(box)
+                    for name, box in observation_space(capacity, self._risk).items()
+                },
                 "request_zone": spaces.Box(-1, self.zones.count, (capacity.requests,), np.float32),
             }
         )
         self.state_space = spaces.flatten_space(self.state_layout)
         self.np_random, _ = seeding.np_random()
-        self._started: _ZonedDay | None = None
+        self._unplayed_copy = False
+        self._started: ZonedDay | None = None
         self._renderer: Renderer | None = None
 
     def observation_space(self, agent: str) -> spaces.Dict:
         return self.observation_spaces[self.possible_agents[self._index(agent)]]
 
-    def action_space(self, agent: str) -> spaces.MultiBinary:
+    def action_space(self, agent: str) -> spaces.Space[Any]:
         return self.action_spaces[self.possible_agents[self._index(agent)]]
 
     @property
@@ -137,15 +160,18 @@ class ZoneEnv(ParallelEnv):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Observation], Infos]:
-        if seed is not None:
+        if seed is not None or self._unplayed_copy:
             self.np_random, _ = seeding.np_random(seed)
-        instance = self.episodes.draw(self.np_random, options)
+        self._unplayed_copy = False
+        instance = self._dealer.deal(self.np_random, seed, options)
         self.capacity.check(instance)
-        self._started = _ZonedDay(instance, self.zones, self.look_ahead)
-        self.agents = list(self.possible_agents)
+        self._started = ZonedDay(instance, self.zones, self.look_ahead)
+        self.agents, self._dealer.day_over = list(self.possible_agents), False
         if self.render_mode == "human":
             self.render()
-        return self._observations(), {agent: {"day": instance.day.name} for agent in self.agents}
+        own = {**NOTHING_DROPPED, "own_profit": 0.0, "drivers_lost": 0}
+        infos = {agent: first_info(self.simulator, self.numeric_info, own) for agent in self.agents}
+        return self._observations(), infos
 
     def step(
         self, actions: Mapping[str, Any]
@@ -162,10 +188,9 @@ class ZoneEnv(ParallelEnv):
             rewards = [-regret(day.within_reach(), before)] * len(agents)
         else:
             rewards = own.tolist() if self.reward_form == "own" else [team] * len(agents)
-        shared = {"profit": simulator.profit, "period_profit": team}
+        shared = step_info(simulator, self.numeric_info, {"period_profit": team})
+        self._dealer.day_over, self._unplayed_copy = simulator.done, False
         if simulator.done:
-            shared.update(vars(simulator.outcome()))
-            shared.pop("dissolved", None)
             self.agents = []
         infos = {
             agent: {
@@ -191,7 +216,7 @@ class ZoneEnv(ParallelEnv):
         view = self.simulator.view
         zone = np.full(self.capacity.requests, -1)
         zone[: len(view.requests)] = self._day.zone[view.requests.key]
-        parts = {**observe(view, self.capacity), "request_zone": zone}
+        parts = {**observe(view, self.capacity, self._risk), "request_zone": zone}
         return np.concatenate([parts[name] for name in self.state_layout], dtype=np.float32)
 
     def render(self) -> Any:
@@ -207,10 +232,12 @@ class ZoneEnv(ParallelEnv):
             renderer.close()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_renderer": None}  # A window cannot be copied.
+        # SuperSuit vectorises by pickling and seeds no copy, so a copy that is reset before it is
+        # stepped draws days of its own. A window cannot be copied.
+        return {**self.__dict__, "_unplayed_copy": True, "_renderer": None}
 
     @property
-    def _day(self) -> _ZonedDay:
+    def _day(self) -> ZonedDay:
         if self._started is None:
             raise ResetNeeded("No day has started; call reset() first.")
         return self._started
@@ -248,21 +275,19 @@ class ZoneEnv(ParallelEnv):
         return decision, dropped
 
     def _observation_space(self) -> spaces.Dict:
-        boxes = observation_space(self.capacity).spaces
+        boxes = observation_space(self.capacity, self._risk).spaces
         if self.look_ahead:
-            shape = (self.capacity.pairs, len(FEATURES))
-            boxes["pair_features"] = spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, shape, np.float32)
+            boxes["pair_features"] = features_space(self.capacity.pairs)
         return spaces.Dict(dict(boxes))
 
     def _observations(self) -> dict[str, Observation]:
         observations = {}
         for index, agent in enumerate(self.possible_agents):
             view = self._day.shares[index].view
-            observations[agent] = observation = observe(view, self.capacity)
+            observations[agent] = observation = observe(view, self.capacity, self._risk)
             if self.look_ahead:
-                features = np.zeros((self.capacity.pairs, len(FEATURES)), np.float32)
-                features[: len(view.pairs)] = self._day.look_aheads[index].features(view)
-                observation["pair_features"] = features
+                features = self._day.look_aheads[index].features(view)
+                observation["pair_features"] = pad_features(features, self.capacity.pairs)
         return observations
 
 
@@ -275,43 +300,6 @@ _FAULTS = {
 
 def _as_floats(box: Any) -> spaces.Box:
     return spaces.Box(box.low.astype(np.float32), box.high.astype(np.float32))
-
-
-class _ZonedDay:
-    """One episode: the simulator, and what each zone sees of it and has earned."""
-
-    def __init__(self, instance: Instance, zones: Zones, look_ahead: bool) -> None:
-        riders = ~instance.requests.is_driver
-        self.zone: Ints = np.full(len(riders), -1)  # by key
-        self.zone[riders] = zones.locate(instance.requests.origin[riders])
-        self.simulator = Simulator(instance)
-        self.own_profit = np.zeros(zones.count)
-        self._divide()
-        # One for each zone, or its messages would carry news of the other zones' riders.
-        self.look_aheads = [LookAhead(s.view, "look_ahead=True") for s in self.shares if look_ahead]
-        self._hindsight: Hindsight | None = None
-
-    def step(self, decision: Decision) -> tuple[float, Floats]:
-        """The net profit of all zones, and of each."""
-        view = self.simulator.view
-        team = self.simulator.step(decision)
-        match, unmatch = as_positions(view, decision)
-        riders = view.requests.key[view.pairs.rider[np.concatenate([unmatch, match])]]
-        own = np.zeros_like(self.own_profit)
-        gains = np.concatenate([-view.pairs.cost[unmatch], view.pairs.profit[match]])
-        np.add.at(own, self.zone[riders], gains)
-        self.own_profit += own
-        self._divide()
-        return team, own
-
-    def within_reach(self) -> float:
-        """The most that the whole day can still come to, with hindsight."""
-        self._hindsight = self._hindsight or Hindsight(self.simulator)
-        return self.simulator.profit + self._hindsight.value()
-
-    def _divide(self) -> None:
-        view = self.simulator.view
-        self.shares = divide(view, self.zone[view.requests.key], len(self.own_profit))
 
 
 class _Turns(parallel_to_aec_wrapper):
@@ -327,11 +315,13 @@ class _Turns(parallel_to_aec_wrapper):
         super().step(action)
 
 
+@accepts_config
 def parallel_env(zones: int | ArrayLike | Zones = 4, **arguments: Any) -> ZoneEnv:
     """Zone dispatchers in PettingZoo's Parallel form. `ZoneEnv` describes the arguments."""
-    return ZoneEnv(zones, **arguments)
+    return ZoneEnv(zones=zones, **arguments)
 
 
+@accepts_config
 def aec_env(zones: int | ArrayLike | Zones = 4, **arguments: Any) -> AECEnv:
     """The same in PettingZoo's AEC form. No agent sees another's action, so order gives no edge."""
-    return OrderEnforcingWrapper(_Turns(ZoneEnv(zones, **arguments)))
+    return OrderEnforcingWrapper(_Turns(ZoneEnv(zones=zones, **arguments)))

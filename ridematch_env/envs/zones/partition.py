@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core import Floats, Ints, RideMatchError, check_count, great_circle_km
+from ...core import Floats, Ints, Limit, RideMatchError, check_count, great_circle_km
 from ...days import Stream, generate_day
 from ..episodes import Episodes
 
 _SAMPLED_DAYS = 24
-_MAX_ZONES = 10_000
+ZONES = Limit("ZONES", 500)
 
 
 @dataclass(frozen=True)
@@ -147,8 +147,7 @@ def _nearest(centres: Floats, points: Floats) -> Ints:
 
 def _check_zone_count(count: Any) -> None:
     check_count("The number of zones", count, 1)
-    if count > _MAX_ZONES:
-        raise RideMatchError(f"Use at most {_MAX_ZONES:,} zones, not {count:,}.")
+    ZONES.check(count, "The city would have {} zones", "Use fewer")
 
 
 def _as_points(name: str, given: ArrayLike) -> Floats:

@@ -365,7 +365,7 @@ def test_riders_at_one_point_share_a_zone():
     ("arguments", "message"),
     [
         *(({"zones": bad}, "number of zones") for bad in (0, 2.5, "4", None, True)),
-        ({"zones": 10**9}, "at most"),
+        ({"zones": 10**9}, "limit is 500"),
         ({"zones": []}, "at least one"),
         ({"zones": [(1, 2), (1, 2)]}, "twice"),
         ({"zones": [(145, -37)]}, "latitude, longitude"),

@@ -1,0 +1,69 @@
+"""A small `Box` observation and action: a summary of the period, and a linear gate rule."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from ..core import FEATURE_LIMIT, FEATURES, Decision, Floats32, View, gated_decision
+from .actions import NOTHING_DROPPED, as_finite
+from .arguments import accepts_config
+from .base import SimulatedEnv
+from .day_features import DayFeatures
+
+#: The rule's terms, after a constant, with the factor that brings each to about ±1.
+RULE = (("margin", 5.0), ("in_myopic", 1.0), ("rider_risk", 1.0), ("rider_risk_next", 1.0))
+
+_COLUMNS = [FEATURES.index(name) for name, _ in RULE]
+_FACTORS = np.array([factor for _, factor in RULE])
+_IN_MYOPIC, _ACTIVE = FEATURES.index("in_myopic"), FEATURES.index("active")
+
+
+class CompactForm:
+    """The spaces, the summary and the rule that `Compact` and `CompactEnv` share."""
+
+    def __init__(self, base: SimulatedEnv[Any]) -> None:
+        self._features = DayFeatures(base, "Compact")
+        self.action_space = spaces.Box(-1, 1, (1 + len(RULE),), np.float32)
+        self._cancels = base.episodes.cancels
+        size = len(FEATURES) + 1 + 2 * self._cancels
+        self.observation_space = spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (size,), np.float32)
+
+    def decide(self, view: View, action: Any) -> Decision:
+        coefficients = as_finite(action, 1 + len(RULE))
+        terms = self._features.current()[:, _COLUMNS]
+        rule = coefficients[0] + terms @ (coefficients[1:] * _FACTORS)
+        return gated_decision(view, (rule > 0) | (view.pairs.last_period == view.period))
+
+    def observe(self, view: View) -> Floats32:
+        features = self._features.current()
+        new = features[:, _IN_MYOPIC] > features[:, _ACTIVE]
+        count = np.count_nonzero(new)
+        means = features[new].sum(axis=0) / max(count, 1)
+        more = [count / max(len(features), 1)]
+        if self._cancels:
+            ends = view.pairs.driver[new], view.pairs.rider[new]
+            more += [view.requests.risk[end].sum() / max(count, 1) for end in ends]
+        return np.append(means, more).astype(np.float32)
+
+
+class CompactEnv(SimulatedEnv[Floats32]):
+    """`RideMatchCompact-v0`: the episodes of `StepRegret(Compact(env))`, for a day of any size.
+
+    The arguments are those of `RideMatchEnv`, with `reward="regret"` and `numeric_info=True` as
+    defaults. There is no padding, so `max_requests` and `max_pairs` have no effect.
+    """
+
+    @accepts_config
+    def __init__(
+        self, *, reward: str = "regret", numeric_info: bool = True, **arguments: Any
+    ) -> None:
+        super().__init__(reward=reward, numeric_info=numeric_info, **arguments)
+        self._form = form = CompactForm(self)
+        self.observation_space, self.action_space = form.observation_space, form.action_space
+
+    def _observe(self, view: View) -> Floats32:
+        return self._form.observe(view)
+
+    def _decode(self, view: View, action: Any) -> tuple[Decision, dict[str, int]]:
+        return self._form.decide(view, action), NOTHING_DROPPED

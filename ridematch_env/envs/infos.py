@@ -1,0 +1,39 @@
+"""The two forms of `info`."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from ..core import Outcome, Simulator
+
+Info = dict[str, Any]
+
+# The day's totals reveal the future, so they are zero until it is over.
+_UNFINISHED = {
+    "period": 0,
+    "day_over": 0,
+    "profit": 0.0,
+    "period_profit": 0.0,
+    **{field.name: 0 if field.type in (int, "int") else 0.0 for field in fields(Outcome)},
+}
+
+
+def first_info(simulator: Simulator, numeric: bool, own: Mapping[str, float]) -> Info:
+    """The `info` of a reset. `own` has the zeros of the keys that the environment's steps add."""
+    if numeric:
+        return {**_UNFINISHED, **own, "period": simulator.period}
+    return {"day": simulator.instance.day.name}
+
+
+def step_info(simulator: Simulator, numeric: bool, own: Mapping[str, float]) -> Info:
+    """The `info` of a step. The numeric form has the same keys and types as at the reset."""
+    info = {"profit": simulator.profit, **own}
+    if simulator.done:
+        info.update(vars(simulator.outcome()))
+    if numeric or simulator.instance.day.requests.cancellation is not None:
+        info["dissolved"] = simulator.dissolved
+    else:
+        info.pop("dissolved", None)
+    if numeric:
+        return {**_UNFINISHED, **info, "period": simulator.period, "day_over": int(simulator.done)}
+    return info

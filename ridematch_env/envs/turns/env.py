@@ -1,0 +1,158 @@
+"""The environment that asks about one pair a step."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from ...core import (
+    Decision,
+    Floats32,
+    IndependentForecast,
+    LookAhead,
+    RideMatchError,
+    Simulator,
+    as_positions,
+    check_number,
+)
+from ...core.instance import regret
+from ..arguments import accepts_config
+from ..base import DayEnv
+from ..infos import Info, first_info, step_info
+from .hindsight import TurnHindsight
+from .questions import TURN_FIELDS, TURN_LIMIT, Questions, find_candidates
+
+
+class TurnsEnv(DayEnv[Floats32]):
+    """`RideMatchTurns-v0`: each pair that MYO would newly match is offered in turn.
+
+    ## Observations
+    A small `Box` that describes the candidate pair, with the entries that `TURN_FIELDS` names.
+    It is the same for any city, with or without a forecast or cancellations.
+
+    ## Actions
+    `Discrete(2)`: 0 waits, and 1 matches, which unmatches any active pair in the way. Always
+    answering 1 is MYO. A period is played once its last candidate is answered.
+
+    A pair that waits is offered again after `wait_minutes`, or in its last period if that comes
+    first; 0 offers it in every period. Hindsight makes a short wait look almost free, as it gets
+    every later answer right, so policies that learn on short waits put matches off for too long.
+
+    ## Rewards
+    Minus the answer's regret, in kilometres: the profit that it put out of reach even with
+    hindsight. The step that ends a period also carries what is lost on pairs that were never
+    offered, `info["unasked_regret"]`, so the rewards sum to minus the day's regret. With
+    `reward="profit"`, each answer earns its net profit.
+
+    ## Episode end
+    The day's last answer sets `terminated`. A day without a candidate has one step, which shows
+    zeros and ignores the answer.
+
+    ## Arguments
+    `wait_minutes` and those of `RideMatchEnv`, with `reward="regret"` and `numeric_info=True` as
+    defaults. There is no padding and no infeasible action, so `max_requests`, `max_pairs` and
+    `strict` have no effect.
+    """
+
+    @accepts_config
+    def __init__(
+        self,
+        *,
+        wait_minutes: float = 100.0,
+        reward: str = "regret",
+        numeric_info: bool = True,
+        **arguments: Any,
+    ) -> None:
+        check_number("wait_minutes", wait_minutes)
+        super().__init__(reward=reward, numeric_info=numeric_info, **arguments)
+        self._wait_periods = max(1, round(wait_minutes / self.episodes.rules.period_minutes))
+        shape = (len(TURN_FIELDS),)
+        self.observation_space = spaces.Box(-TURN_LIMIT, TURN_LIMIT, shape, np.float32)
+        self.action_space = spaces.Discrete(2)
+        self._questions: Questions | None = None
+
+    @property
+    def candidate(self) -> int | None:
+        """The position in `view.pairs` of the pair on offer, if there is one."""
+        return None if self._questions is None else self._questions.candidate
+
+    def encode(self, decision: Decision | tuple[ArrayLike, ArrayLike]) -> int:
+        """1 if a policy's decision on the current `view` matches the pair on offer."""
+        return int(self.candidate in as_positions(self.view, decision)[0])
+
+    def _begin(self, simulator: Simulator) -> tuple[Floats32, Info]:
+        view = simulator.view
+        if view.forecast is None:  # Nothing is expected, so the features weigh the open pairs.
+            nobody = simulator.instance.day.requests[:0]
+            view = replace(view, forecast=IndependentForecast(nobody, np.zeros(0)))
+        self._look_ahead = LookAhead(view)
+        self._due = np.zeros(len(simulator.instance.pairs), np.int64)  # when a pair's wait ends
+        regrets = self.reward_form == "regret"
+        self._hindsight = TurnHindsight(simulator, self._due) if regrets else None
+        self._reach = simulator.instance.oracle if self._hindsight else 0.0
+        self._unasked = self._find_questions(simulator)
+        own = {"unasked_regret": 0.0}
+        return self._observation(), first_info(simulator, self.numeric_info, own)
+
+    def _advance(self, simulator: Simulator, action: Any) -> tuple[Floats32, float, Info]:
+        match, questions = _as_answer(action), self._questions
+        before = earned = lost = 0.0
+        unasked, self._unasked = self._unasked, 0.0
+        if questions is not None:
+            pairs, slot, before = simulator.view.pairs, questions.candidate, questions.profit
+            key = pairs.key.item(slot)
+            if not match:
+                last = pairs.last_period.item(slot)
+                self._due[key] = min(simulator.period + self._wait_periods, last)
+            questions.answer(match)
+            earned = questions.profit
+            if self._hindsight:
+                lost = self._lose(simulator.profit + earned + self._hindsight.answer(key, match))
+            if questions.answered:
+                start = simulator.profit
+                simulator.step(questions.decision())
+                unasked += self._find_questions(simulator)
+                earned = simulator.profit - start
+        own = {"period_profit": earned - before, "unasked_regret": unasked}
+        if self._questions is questions is not None:
+            own["profit"] = simulator.profit + earned
+        reward = 0.0 - lost - unasked if self._hindsight else earned - before
+        return self._observation(), reward, step_info(simulator, self.numeric_info, own)
+
+    def _find_questions(self, simulator: Simulator) -> float:
+        """Play on to a period with a candidate, and return the regret that comes of that."""
+        while not simulator.done:
+            view = simulator.view
+            features = self._look_ahead.features(view)
+            candidates = find_candidates(view, features, self._due)
+            if len(candidates):
+                self._questions = Questions(view, candidates, features)
+                value = self._hindsight.ask(view.pairs.key[candidates]) if self._hindsight else 0.0
+                return self._lose(simulator.profit + value)
+            simulator.step(Decision())
+        self._questions = None
+        return self._lose(simulator.profit)
+
+    def _lose(self, reach: float) -> float:
+        """How far the most that the day can come to has fallen. Rounding errors wait their turn."""
+        lost = regret(reach, self._reach) if self._hindsight else 0.0
+        self._reach -= lost
+        return lost
+
+    def _observation(self) -> Floats32:
+        if self._questions is None:
+            return np.zeros(len(TURN_FIELDS), np.float32)
+        return self._questions.observation()
+
+
+def _as_answer(action: Any) -> bool:
+    """Libraries send Python's and NumPy's numbers, and arrays or tensors of one."""
+    try:
+        number = action if type(action) is int else np.asarray(action).item()
+    except (TypeError, ValueError):
+        number = None
+    if number not in (0, 1):
+        raise RideMatchError(f"The action must be 0 (wait) or 1 (match), not {action!r:.80}.")
+    return bool(number)

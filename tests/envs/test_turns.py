@@ -1,0 +1,142 @@
+import copy
+from dataclasses import replace
+
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium.error import ResetNeeded
+from gymnasium.utils.env_checker import data_equivalence
+
+from ridematch_env.core import Hindsight, Instance, Requests, RideMatchError, Rules, play
+from ridematch_env.envs import TURN_FIELDS, TurnsEnv
+from ridematch_env.evaluation import evaluate_agent, make_policy
+
+VARIANTS = [(unmatch, rate) for unmatch in (True, False) for rate in (0, 0.3)]
+
+
+def played(env, answer):
+    steps = [env.reset(seed=0)]
+    while len(steps) == 1 or not steps[-1][2]:
+        steps.append(env.step(answer()))
+    return steps
+
+
+@pytest.mark.parametrize(("unmatch", "rate"), VARIANTS)
+def test_always_matching_is_myo(small_day, unmatch, rate):
+    day = small_day(1, cancel_rate=rate)
+    instance = Instance(day, Rules(unmatch=unmatch))
+    expected = play(instance, make_policy("myo-matching", instance))
+    *_, (*_, info) = played(TurnsEnv(data=day, unmatch=unmatch), lambda: 1)
+    assert {key: info[key] for key in vars(expected)} == pytest.approx(vars(expected))
+
+
+@pytest.mark.parametrize("forecast", [True, False])
+@pytest.mark.parametrize(("unmatch", "rate"), VARIANTS)
+def test_rewards_sum_to_minus_the_regret_or_to_the_profit(small_day, unmatch, rate, forecast):
+    for seed in range(4):
+        day = small_day(seed, cancel_rate=rate)
+        day = day if forecast else replace(day, forecast=None)
+        runs = []
+        for reward in ("regret", "profit"):
+            env = TurnsEnv(data=day, unmatch=unmatch, reward=reward)
+            rng = np.random.default_rng(seed)
+            runs.append(list(zip(*played(env, lambda rng=rng: rng.integers(2))[1:], strict=True)))
+        (seen, regrets, _, _, infos), (also_seen, profits, *_) = runs
+        assert all(observation in env.observation_space for observation in seen)
+        assert np.array_equal(seen, also_seen)
+        assert max(regrets) <= 0 < infos[-1]["regret"]
+        assert sum(regrets) == pytest.approx(-infos[-1]["regret"], abs=1e-7)
+        assert np.cumsum(profits) == pytest.approx([info["profit"] for info in infos])
+
+
+@pytest.mark.parametrize(("unmatch", "rate"), VARIANTS)
+def test_a_periods_own_regrets_end_at_the_hindsight_value(small_day, unmatch, rate):
+    """What is lost after the last answer is lost on pairs that the next period does not offer."""
+    env = TurnsEnv(data=small_day(2, cancel_rate=rate), unmatch=unmatch, wait_minutes=0)
+    env.reset()
+    simulator, rng, total, checked = env.simulator, np.random.default_rng(0), 0.0, 0
+    first_step = True
+    while not simulator.done:
+        period = simulator.period
+        _, reward, _, _, info = env.step(rng.integers(2))
+        total += reward
+        if simulator.period == period + 1 and not first_step:
+            reach = simulator.profit + Hindsight(simulator).value()
+            assert simulator.instance.oracle + total + info["unasked_regret"] == pytest.approx(
+                reach
+            )
+            checked += 1
+        first_step = False
+    assert checked > 5
+
+
+def test_each_answer_is_charged_its_own_regret(make_day):
+    # Two drivers and their riders far apart. Only the first driver gets a better rider later.
+    day = make_day(
+        ("d1", 0, 0, 60),
+        ("r1", 3, 0, 60),
+        ("d2", 900, 0, 60),
+        ("r2", 900, 0, 60),
+        ("r3", 0, 20, 60),
+    )
+    instance = Instance(day)
+    poor, other, _ = instance.pairs.savings_km
+    env = TurnsEnv(data=day)
+    env.reset()
+    hasty, patient = env, copy.deepcopy(env)
+    # Matching the poor pair costs its unmatch a period later, less what it earned.
+    assert hasty.step(1)[1] == pytest.approx(-poor * 0.02 / 3)
+    assert patient.step(0)[1] == 0
+    # Waiting with the other pair loses three periods of its profit, until its last one.
+    _, reward, _, _, info = patient.step(0)
+    assert reward + info["unasked_regret"] == pytest.approx(-other * 0.05)
+    observation, reward, *_ = hasty.step(1)
+    assert reward == 0
+    share = observation[TURN_FIELDS.index("unmatch_cost")]
+    assert share == pytest.approx(poor * (1 + 0.02 / 3) / instance.pairs.savings_km[2])
+
+
+@pytest.mark.parametrize(
+    ("minutes", "periods"), [(0, range(8)), (60, [0, 3, 6, 7]), (1e300, [0, 7])]
+)
+def test_a_pair_is_offered_again_after_the_wait_and_in_its_last_period(make_day, minutes, periods):
+    env = TurnsEnv(data=make_day(("d", 0, 0, 140), ("r", 0, 0, 140)), wait_minutes=minutes)
+    *offers, last = played(env, lambda: 0)
+    assert [step[-1]["period"] for step in offers] == list(periods)
+    assert last[-1]["gap"] == 100
+
+
+def test_what_happens_later_changes_no_observation(small_day):
+    day = small_day(3, cancel_rate=0.3)
+    requests, later = day.requests, small_day(4, cancel_rate=0.3).requests
+    past = requests[requests.release <= 100]
+    past = replace(past, cancellation=np.where(past.cancellation > 100, np.inf, past.cancellation))
+    other = replace(day, requests=Requests.concatenate([past, later[later.release > 100]]))
+    first, second = (
+        [step[0] for step in played(TurnsEnv(data=version), lambda: 1) if step[-1]["period"] <= 5]
+        for version in (day, other)
+    )
+    assert len(first) > 5
+    assert data_equivalence(first, second, exact=True)
+    assert np.array(first)[:, TURN_FIELDS.index("rider_cancel_risk")].all()
+
+
+@pytest.mark.parametrize("trips", [[], [("rider", 0, 1, 0, 40)]])
+def test_a_day_without_a_pair_has_one_step(corridor, trips):
+    env = gymnasium.make("RideMatchTurns-v0", data=corridor(*trips))
+    (observation, _), (_, reward, terminated, _, info) = played(env, lambda: 1)
+    assert not observation.any()
+    assert (reward, terminated, info["gap"], info["day_over"]) == (0, True, 0, 1)
+    with pytest.raises(ResetNeeded):
+        env.step(1)
+    assert evaluate_agent(env, lambda _: 1, [corridor(*trips)]).runs[0].profit == 0
+
+
+@pytest.mark.parametrize("action", [2, -1, 0.5, np.nan, "1", None, [0, 1]])
+def test_a_bad_answer_changes_nothing(small_day, action):
+    env = TurnsEnv(data=small_day())
+    env.reset()
+    twin = copy.deepcopy(env)
+    with pytest.raises(RideMatchError, match=r"0 \(wait\) or 1 \(match\)"):
+        env.step(action)
+    assert data_equivalence(env.step(np.array([1])), twin.step(True))
