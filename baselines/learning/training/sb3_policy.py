@@ -14,6 +14,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.common.torch_layers import CombinedExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
+from torch.distributions import Bernoulli, Independent, Normal
 
 from ridematch_env.core import FEATURES, RideMatchError
 
@@ -21,14 +22,17 @@ from ..weights import Weights, feature_columns
 
 #: The only parts of the observation that `PairPolicy` reads.
 OBSERVED = ("pair_mask", "pair_active", "pair_features")
+_ACTIVE = FEATURES.index("active")
 
 
 class PairPolicy(ActorCriticPolicy):
-    """For `PPO` or `A2C` on `LookAheadFeatures` with `GateAction` or `ScoreAction`.
+    """For `PPO`, `A2C` or `TRPO` on `RideMatchGate-v0`, or on `LookAheadFeatures` with
+    `GateAction` or `ScoreAction`.
 
     The actor and the critic are each one small network shared by all pairs. Padding is never
     evaluated and counts towards no probability, so the weights fit any number of slots.
     `policy_kwargs` may set `hidden` (the layers' widths) and `features` (names from `FEATURES`).
+    It refuses normalised observations, in which masks mean nothing and each slot has its own scale.
     """
 
     def __init__(
@@ -43,16 +47,16 @@ class PairPolicy(ActorCriticPolicy):
         if not (
             isinstance(observation_space, spaces.Dict)
             and set(OBSERVED) <= set(observation_space.keys())
-            and isinstance(action_space, spaces.MultiBinary | spaces.Box)
+            and isinstance(action_space, spaces.MultiBinary | spaces.MultiDiscrete | spaces.Box)
             and action_space.shape == observation_space["pair_mask"].shape
         ):
             raise RideMatchError(
                 "PairPolicy needs pair features and one action for each pair. "
-                "Wrap the environment as LookAheadFeatures(GateAction(env))."
+                "Use RideMatchGate-v0, or wrap as LookAheadFeatures(GateAction(env))."
             )
         self.hidden, self.features = tuple(hidden), tuple(features)
         self._columns = feature_columns(self.features)
-        self._gates = isinstance(action_space, spaces.MultiBinary)
+        self._gates = not isinstance(action_space, spaces.Box)
         kwargs["features_extractor_class"] = CombinedExtractor  # Unused, but SB3 builds one.
         super().__init__(observation_space, action_space, lr_schedule, **kwargs)
 
@@ -97,9 +101,9 @@ class PairPolicy(ActorCriticPolicy):
         slots, output = self._run(self.actor, obs, decided)
         each: torch.distributions.Distribution
         if self._gates:
-            each = torch.distributions.Bernoulli(logits=output, validate_args=False)
+            each = Bernoulli(logits=output, validate_args=False)
             return _OverSlots(each, (output > 0).float(), slots, decided.shape)
-        each = torch.distributions.Normal(output, self.log_std.exp(), validate_args=False)
+        each = Normal(output, self.log_std.exp(), validate_args=False)
         return _OverSlots(each, output, slots, decided.shape)
 
     def predict_values(self, obs: Any) -> Tensor:
@@ -114,6 +118,12 @@ class PairPolicy(ActorCriticPolicy):
     ) -> tuple[tuple[Tensor, ...], Tensor]:
         slots = selected.nonzero(as_tuple=True)
         rows = obs["pair_features"][slots].float()
+        for flags in (obs["pair_mask"], obs["pair_active"], rows[:, _ACTIVE]):
+            if (flags * (1 - flags)).any():
+                raise RideMatchError(
+                    "PairPolicy was given rescaled observations. Its features are already scaled: "
+                    "use VecNormalize(env, norm_obs=False), and no NormalizeObservation."
+                )
         if self.features != FEATURES:
             rows = rows[:, self._columns]
         return slots, network(rows)[:, 0]
@@ -130,6 +140,14 @@ class _OverSlots(Distribution):
         shape: torch.Size,
     ) -> None:
         self._each, self._likeliest, self._slots, self._shape = each, likeliest, slots, shape
+
+    @property
+    def distribution(self) -> Independent:  # type: ignore[override]
+        """For SB3's `kl_divergence`, and so TRPO. Padding is the same under any weights."""
+        if isinstance(self._each, Bernoulli):
+            return Independent(Bernoulli(logits=self._padded(self._each.logits)), 1)
+        mean, deviation = self._padded(self._each.mean), self._padded(self._each.stddev - 1) + 1
+        return Independent(Normal(mean, deviation), 1)
 
     def _padded(self, values: Tensor) -> Tensor:
         return values.new_zeros(self._shape).index_put(self._slots, values)

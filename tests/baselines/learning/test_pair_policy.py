@@ -2,11 +2,13 @@ import numpy as np
 import pytest
 import torch
 from stable_baselines3 import PPO
+from stable_baselines3.common.distributions import kl_divergence
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from ridematch_baselines.learning import Learned, Weights
 from ridematch_baselines.learning.training.sb3_policy import PairPolicy
 from ridematch_env.core import FEATURES, Instance, RideMatchError, play
-from ridematch_env.envs import GateAction, LookAheadFeatures, RideMatchEnv, ScoreAction
+from ridematch_env.envs import GateAction, GateEnv, LookAheadFeatures, RideMatchEnv, ScoreAction
 from ridematch_env.evaluation import evaluate_agent
 
 
@@ -78,3 +80,27 @@ def test_a_model_learns_saves_and_loads(small_day, form, tmp_path):
 def test_without_features_the_error_names_the_wrappers(small_day):
     with pytest.raises(RideMatchError, match=r"LookAheadFeatures\(GateAction\(env\)\)"):
         PPO(PairPolicy, RideMatchEnv(data=small_day()))
+
+
+@pytest.mark.parametrize("keys", [None, ["pair_features"]])
+def test_normalised_observations_are_refused(small_day, keys):
+    def learn(**settings):
+        envs = DummyVecEnv([lambda: GateEnv(data=small_day(), multi_discrete=True)])
+        PPO(PairPolicy, VecNormalize(envs, **settings), n_steps=12, batch_size=12).learn(12)
+
+    learn(norm_obs=False)
+    with pytest.raises(RideMatchError, match="norm_obs=False"):
+        learn(norm_obs_keys=keys)
+
+
+@pytest.mark.parametrize("form", [GateAction, ScoreAction])
+def test_the_divergence_that_trpo_needs_sums_over_the_real_pairs(small_day, form):
+    (model, env), (other, _) = untrained(small_day(), form), untrained(small_day(1), form)
+    seen = model.policy.obs_to_tensor(busy_period(env))[0]
+    with torch.no_grad():
+        other.policy.actor[-1].bias += 0.7
+        old, new = (each.policy.get_distribution(seen) for each in (model, other))
+        draws = [old.sample() for _ in range(1000)]
+        estimate = np.mean([old.log_prob(draw) - new.log_prob(draw) for draw in draws])
+    assert kl_divergence(old, old).tolist() == [0]
+    assert 0.1 < kl_divergence(old, new).item() == pytest.approx(estimate, rel=0.2)
