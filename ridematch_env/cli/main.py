@@ -18,6 +18,7 @@ _MODULES = {
     "replay": "replay",
     "report": "report",
     "reproduce": "reproduce",
+    "minari": "minari_dataset",
     "benchmark": "benchmark",
 }
 

@@ -14,7 +14,7 @@ from .wrappers import Compact, GateAction, LookAheadFeatures, ScoreAction, StepR
 from .zones.partition import Zones
 
 if TYPE_CHECKING:
-    from ..rendering.gif import replay
+    from ..rendering.replay import replay
     from .zones.multi_agent import ZoneEnv, aec_env, parallel_env
 
 # These load PettingZoo or Pillow, for which `gymnasium.make` should not wait.
@@ -22,7 +22,7 @@ _LAZY = {
     "ZoneEnv": ".zones.multi_agent",
     "aec_env": ".zones.multi_agent",
     "parallel_env": ".zones.multi_agent",
-    "replay": "..rendering.gif",
+    "replay": "..rendering.replay",
 }
 
 __all__ = [

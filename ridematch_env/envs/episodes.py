@@ -29,16 +29,16 @@ from ..days import (
     RealSuite,
     Stream,
     SuiteDay,
+    add_cancellations,
     generate_day,
     load_days,
     load_suite,
     paper_suite,
     split_days,
+    with_cancellations,
     with_travel,
 )
-from ..days.cancellations import add_cancellations
 from ..days.history import HISTORY_DAYS
-from ..days.suite import with_cancellations
 from ..roads import load_roads
 from .arguments import check_names, from_fields
 from .padding import SLOTS, Capacity, capacity_of_class, largest

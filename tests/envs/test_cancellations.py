@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ridematch_env import Instance
-from ridematch_env.days.suite import with_cancellations
+from ridematch_env.days import with_cancellations
 from ridematch_env.envs import CompactEnv, GraphEnv, RideMatchEnv, parallel_env
 
 SHORT = {"periods": 12, "potential_requests": 500, "max_lead_periods": 6}
