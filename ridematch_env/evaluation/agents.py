@@ -90,8 +90,7 @@ class _AgentPlayer:
         episodes = self.stack.get("episodes")
         self._agent, self._name, self._deterministic = agent, name, deterministic
         self._settings = Settings(episodes.rules, seed)
-        suite = getattr(episodes, "suite", None)
-        self.test_days = suite.test if suite else paper_suite(seed=seed)
+        self.test_days = episodes.suite.test if episodes.suite else paper_suite(seed=seed)
 
     def play(
         self,

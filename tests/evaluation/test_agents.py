@@ -1,11 +1,15 @@
 import contextlib
+import itertools
+from dataclasses import replace
+from types import SimpleNamespace
 
 import gymnasium
 import numpy as np
 import pytest
 from gymnasium.wrappers import NormalizeObservation, NormalizeReward
 
-from ridematch_env import RideMatchError, Rules
+from ridematch_env import GreatCircleTravel, RideMatchError, Rules
+from ridematch_env.days import SuiteDay, with_cancellations
 from ridematch_env.envs import Compact, GateAction, StepRegret
 from ridematch_env.evaluation import evaluate, evaluate_agent
 from ridematch_env.evaluation.agents import play_agent
@@ -92,6 +96,59 @@ def test_normalisers_inside_a_vector_are_fixed_and_then_released(days, outcomes,
         assert max(before) < 1
         vector.reset()
         assert all(statistics.count > 1 for statistics in vector.get_attr("obs_rms"))
+
+
+def turns(**arguments):
+    return gymnasium.make("RideMatchTurns-v0", preset="small", **arguments)
+
+
+def test_turns_are_recorded_by_period_and_always_matching_is_myo(days):
+    (run,), (myo,) = evaluate_agent(turns(), lambda _: 1, days[0]).runs, evaluate("myo-matching", days[0]).runs
+    assert run.profit == pytest.approx(myo.profit)
+    assert set(run.regret_curve) <= set(myo.regret_curve)
+    assert run.regret_curve[-1] == myo.regret_curve[-1]
+
+
+def test_the_steps_of_one_period_are_timed_together(corridor, monkeypatch):
+    places = [(role, start, start + 5, 0, 10) for start in (0, 20, 40) for role in ("driver", "rider")]
+    ticks = itertools.count()
+    clock = SimpleNamespace(perf_counter=lambda: next(ticks), process_time=float)
+    monkeypatch.setattr("ridematch_env.evaluation.playing.recorder.time", clock)
+    (run,) = evaluate_agent(turns(), lambda observation: 1, corridor(*places)).runs
+    assert (run.matches, run.seconds, run.slowest_period_seconds) == (3, 3, 3)
+
+
+@pytest.mark.parametrize("name", [name for name in gymnasium.registry if "RideMatch" in name])
+def test_every_id_plays_the_day_that_its_settings_make(days, name):
+    travel = GreatCircleTravel(speed_kmh=30)
+    env = gymnasium.make(name, preset="small", travel=travel, horizon_minutes=100, cancel_rate=0.3)
+    recipe = SuiteDay(env.unwrapped.episodes.classes[0], (9,), "recipe")
+    plain = replace(recipe, config=replace(recipe.config, travel=days[0].travel, cancel_rate=0))
+    empty = replace(days[1], requests=days[1].requests[:0])
+    runs = evaluate_agent(env, lambda _: env.action_space.sample(), [days[0], empty, plain]).runs
+    meant = [
+        replace(day, travel=travel, horizon_minutes=100)
+        for day in (with_cancellations(days[0], 0.3), with_cancellations(empty, 0.3), recipe.generate())
+    ]
+    for run, oracle in zip(runs, evaluate("stat", meant).runs, strict=True):
+        assert (run.day_id, run.oracle, run.tags) == (oracle.day_id, oracle.oracle, oracle.tags)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_subprocess_gives_the_same_turns_and_cannot_hide_a_short_day(days, outcomes):
+    def vector(make):
+        return contextlib.closing(gymnasium.vector.AsyncVectorEnv([make], context="fork"))
+
+    alone = evaluate_agent(turns(cancel_rate=0.4), lambda _: 1, days, regret_curve=False)
+    with vector(lambda: turns(cancel_rate=0.4)) as env:
+        assert repr(outcomes(evaluate_agent(env, lambda _: [1], days))) == repr(outcomes(alone))
+        with pytest.raises(RideMatchError, match="subprocess"):
+            play_agent(env, lambda _: [1], days[0], on_reset=print)
+    with (
+        vector(lambda: turns(max_episode_steps=2)) as env,
+        pytest.raises(RideMatchError, match="before its last period"),
+    ):
+        evaluate_agent(env, lambda _: [1], days)
 
 
 def test_one_day_can_be_followed_move_by_move(days):

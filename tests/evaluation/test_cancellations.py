@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ridematch_env import Instance, RideMatchError, play
-from ridematch_env.days.suite import with_cancellations
+from ridematch_env.days import with_cancellations
 from ridematch_env.evaluation import evaluate, load_results, make_policy, write_report
 from ridematch_env.evaluation.identity import day_id, forecast_id
 
@@ -32,6 +32,7 @@ def test_only_results_with_cancellations_show_them(tmp_path, days):
     assert "issolved" not in str(evaluate("myo-matching", days))
     results = evaluate("myo-matching", days, cancel_rate=0.4)
     assert "Dissolved" in str(results)
+    assert "Cancellation rate 0.4." in str(results)
     write_report(results, tmp_path)
     assert (
         f"| {results.mean('myo-matching', 'dissolved'):.1f} |"

@@ -4,10 +4,11 @@ import csv
 import json
 from dataclasses import replace
 
+import gymnasium
 import pytest
 
 from ridematch_env.days import RealSuite
-from ridematch_env.evaluation import evaluate, load_results
+from ridematch_env.evaluation import evaluate, evaluate_agent, load_results
 
 
 @pytest.fixture
@@ -15,7 +16,15 @@ def suite(days, monkeypatch):
     tagged = [replace(day, tags={"suite": "melbourne", "suite_version": "7"}) for day in days]
     made_up = RealSuite("melbourne", 7, 5.0, "us", tagged[:1], tagged[1:2], tagged[2:])
     monkeypatch.setattr("ridematch_env.cli.day_choice.load_suite", lambda *_: made_up)
+    monkeypatch.setattr("ridematch_env.envs.episodes.load_suite", lambda *_: made_up)
     return made_up
+
+
+def test_an_agent_in_a_suites_environment_plays_its_test_days(suite):
+    env = gymnasium.make("RideMatchTurns-v0", suite="melbourne")
+    both = evaluate_agent(env, lambda _: 1) + evaluate("myo-matching", suite)
+    assert both.days == ["day2", "day3"]
+    assert both.difference("agent", "myo-matching").mean == pytest.approx(0)
 
 
 def test_a_suite_plays_its_test_days_at_its_period_and_is_named(project, ridematch, suite):

@@ -9,8 +9,7 @@ from typing import Any
 
 from ... import days as sources
 from ...core import Day, Limit, RideMatchError, check_count, check_number
-from ...days import RealSuite, SuiteDay, paper_suite
-from ...days.suite import with_cancellations
+from ...days import RealSuite, SuiteDay, paper_suite, with_cancellations
 from ..identity import day_id, forecast_id, policy_seed
 from ..policies import PolicySource
 from ..records import Failure, Label, Run, Settings

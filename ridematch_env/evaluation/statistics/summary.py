@@ -3,7 +3,7 @@
 import io
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 from rich.console import Console
@@ -36,17 +36,20 @@ def gap_table(results: Records) -> Table:
         rows.append(
             [policy, str(gap.days), number(profit.mean), f"{gap}", number(gap.std), seconds]
         )
-    suites = dict.fromkeys(
-        f"Suite {run.tags['suite']}, version {run.tags.get('suite_version')}."
-        for run in results.runs
-        if "suite" in run.tags
-    )
+    notes = dict.fromkeys(note for run in results.runs for note in _about_day(run))
     return Table(
         "Gap to STAT, the best profit with hindsight",
         ["Policy", "Days", "Profit (km)", "Gap (%)", "Std", "Seconds a day"],
         rows,
-        [*suites, *(["± is a 95% interval over days."] if len(results.days) > 1 else [])],
+        [*notes, *(["± is a 95% interval over days."] if len(results.days) > 1 else [])],
     )
+
+
+def _about_day(run: Run) -> Iterator[str]:
+    if "suite" in run.tags:
+        yield f"Suite {run.tags['suite']}, version {run.tags.get('suite_version')}."
+    if "cancel_rate" in run.tags:
+        yield f"Cancellation rate {run.tags['cancel_rate']}."
 
 
 def match_table(results: Records, *, intervals: bool = False) -> Table:
