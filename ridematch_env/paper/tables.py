@@ -8,7 +8,7 @@ from statistics import fmean
 from typing import Any
 
 from ..evaluation.statistics.intervals import Estimate, estimate
-from ..evaluation.statistics.summary import duration, number
+from ..evaluation.statistics.summary import duration, match_columns, number
 from ..evaluation.statistics.tables import Table
 from .experiments import FORBIDDEN, SCENARIOS, VARIANT
 from .runs import EVERY_DAY, PaperRuns, Subset
@@ -59,13 +59,7 @@ def _gap_table(runs: PaperRuns, index: int) -> Table:
 
 
 def _match_table(runs: PaperRuns) -> Table:
-    measures = {
-        "matches": "Matches",
-        "unmatches": "Unmatches",
-        "net_matches": "Net",
-        "unmatch_share": "Unmatch share (%)",
-        "match_delay": "Delay (periods)",
-    }
+    measures = match_columns()
     rows = []
     for policy in _policies(runs, EVERY_DAY):
         *counts, minutes = _published(7, policy, "all", 6)

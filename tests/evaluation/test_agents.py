@@ -103,14 +103,19 @@ def turns(**arguments):
 
 
 def test_turns_are_recorded_by_period_and_always_matching_is_myo(days):
-    (run,), (myo,) = evaluate_agent(turns(), lambda _: 1, days[0]).runs, evaluate("myo-matching", days[0]).runs
+    (run,), (myo,) = (
+        evaluate_agent(turns(), lambda _: 1, days[0]).runs,
+        evaluate("myo-matching", days[0]).runs,
+    )
     assert run.profit == pytest.approx(myo.profit)
     assert set(run.regret_curve) <= set(myo.regret_curve)
     assert run.regret_curve[-1] == myo.regret_curve[-1]
 
 
 def test_the_steps_of_one_period_are_timed_together(corridor, monkeypatch):
-    places = [(role, start, start + 5, 0, 10) for start in (0, 20, 40) for role in ("driver", "rider")]
+    places = [
+        (role, start, start + 5, 0, 10) for start in (0, 20, 40) for role in ("driver", "rider")
+    ]
     ticks = itertools.count()
     clock = SimpleNamespace(perf_counter=lambda: next(ticks), process_time=float)
     monkeypatch.setattr("ridematch_env.evaluation.playing.recorder.time", clock)
@@ -128,7 +133,11 @@ def test_every_id_plays_the_day_that_its_settings_make(days, name):
     runs = evaluate_agent(env, lambda _: env.action_space.sample(), [days[0], empty, plain]).runs
     meant = [
         replace(day, travel=travel, horizon_minutes=100)
-        for day in (with_cancellations(days[0], 0.3), with_cancellations(empty, 0.3), recipe.generate())
+        for day in (
+            with_cancellations(days[0], 0.3),
+            with_cancellations(empty, 0.3),
+            recipe.generate(),
+        )
     ]
     for run, oracle in zip(runs, evaluate("stat", meant).runs, strict=True):
         assert (run.day_id, run.oracle, run.tags) == (oracle.day_id, oracle.oracle, oracle.tags)

@@ -52,16 +52,21 @@ def _about_day(run: Run) -> Iterator[str]:
         yield f"Cancellation rate {run.tags['cancel_rate']}."
 
 
-def match_table(results: Records, *, intervals: bool = False) -> Table:
-    """The columns of the paper's Table 7."""
-    columns = {
+def match_columns(dissolved: bool = False) -> dict[str, str]:
+    """The measures of the paper's Table 7, with their headings."""
+    return {
         "matches": "Matches",
         "unmatches": "Unmatches",
-        **({"dissolved": "Dissolved"} if results.any_dissolved else {}),
+        **({"dissolved": "Dissolved"} if dissolved else {}),
         "net_matches": "Net",
         "unmatch_share": "Unmatch share (%)",
         "match_delay": "Delay (periods)",
     }
+
+
+def match_table(results: Records, *, intervals: bool = False) -> Table:
+    """The columns of the paper's Table 7."""
+    columns = match_columns(results.any_dissolved)
     rows = []
     for policy in results.policies:
         runs = results.of(policy)
