@@ -34,6 +34,7 @@ from .travel import EARTH_RADIUS_KM, GreatCircleTravel, Travel, measure
 _ROUNDING = 1e-9
 _LEGS_PER_CALL = 200_000
 _SAMPLED_OVERLAPS = 2_000_000
+_Line = tuple[float, float, float]  # the intercept in km, km per radian, and minutes per km
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,19 +174,26 @@ def _seek(ascending: Floats, near: int, limit: float) -> int:
 
 @kernel
 def _check_great_circle(
-    drivers: Floats, riders: Floats, ranges: Ints, line: tuple[float, float, float]
+    drivers: Floats, riders: Floats, ranges: Ints, line: _Line
 ) -> tuple[Ints, Ints, Floats]:
-    intercept_km, km_per_radian, minutes_per_km = line
+    intercept_km, km_per_radian, _ = line
     reach = (drivers[:, TRIP_KM] - 2 * intercept_km) / km_per_radian
-    near, count, row = np.empty((4096, 2), np.int64), 0, 0
-    while True:
-        row, count = _collect_near(drivers, riders, ranges, reach, near, row, count)
-        if row == len(ranges):
-            break
-        near = np.concatenate((near, near))
-    driver, rider, savings = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count)
-    found = 0
-    for candidate in range(count):
+    near, savings, found, row = np.empty((4096, 2), np.int64), np.empty(4096), 0, 0
+    while row < len(ranges):  # Each batch is checked at once, so memory follows the true pairs.
+        while 2 * found + ranges[row, 1] - ranges[row, 0] >= len(near):
+            near, savings = np.concatenate((near, near)), np.concatenate((savings, savings))
+        row, count = _collect_near(drivers, riders, ranges, reach, near, row, found)
+        found = _keep_compatible(drivers, riders, line, near[:count], savings, found)
+    return near[:found, 0].copy(), near[:found, 1].copy(), savings[:found].copy()
+
+
+@kernel
+def _keep_compatible(
+    drivers: Floats, riders: Floats, line: _Line, near: Ints, savings: Floats, found: int
+) -> int:
+    """Check `near` from position `found` on, closing up the compatible pairs. Returns their end."""
+    intercept_km, km_per_radian, minutes_per_km = line
+    for candidate in range(found, len(near)):
         i, j = near[candidate, 0], near[candidate, 1]
         if max(drivers[i, FIRST], riders[j, FIRST]) > min(drivers[i, LAST], riders[j, LAST]):
             continue
@@ -197,14 +205,14 @@ def _check_great_circle(
         back_km = intercept_km + km_per_radian * 2 * math.asin(min(math.sqrt(back) / 2, 1.0))
         pickup = max(drivers[i, DEPARTURE] + out_km * minutes_per_km, riders[j, DEPARTURE])
         dropoff = pickup + riders[j, TRIP_MINUTES] - _ROUNDING
-        driver[found], rider[found] = i, j
+        near[found, 0], near[found, 1] = i, j
         savings[found] = drivers[i, TRIP_KM] - out_km - back_km
         found += (
             (savings[found] > _ROUNDING)
             & (dropoff <= riders[j, ARRIVAL])
             & (dropoff + back_km * minutes_per_km <= drivers[i, ARRIVAL])
         )
-    return driver[:found], rider[:found], savings[:found]
+    return found
 
 
 @kernel
