@@ -39,7 +39,7 @@ def evp(options: PolicyOptions) -> Policy:
 
 def saa(options: PolicyOptions) -> Policy:
     """`saa:N`: plan against each of N scenarios."""
-    return _stochastic("saa", options, _SHARED)
+    return _stochastic("saa", options, [*_SHARED, "draw-cancellations"])
 
 
 def _stochastic(name: str, options: PolicyOptions, allowed: Sequence[str]) -> Policy:
@@ -51,6 +51,8 @@ def _stochastic(name: str, options: PolicyOptions, allowed: Sequence[str]) -> Po
         )
     check_count("seed", options.seed)
     given = _switches(name, rest, allowed)
+    if {"ignore-cancellations", "draw-cancellations"} <= set(given):
+        raise RideMatchError("Give ignore-cancellations or draw-cancellations, not both.")
     strategy = Strategy(
         name,
         int(count),
@@ -60,6 +62,7 @@ def _stochastic(name: str, options: PolicyOptions, allowed: Sequence[str]) -> Po
         # EVP's pairs grow with the square of the distinct days, so there the user must ask.
         shifted=name == "saa" or "shifted" in given,
         cancellations="ignore-cancellations" not in given,
+        draw_cancellations="draw-cancellations" in given,
     )
     return Stochastic(strategy, _solver(options), options.seed)
 

@@ -28,9 +28,10 @@ class Sample:
     """Scenarios that follow the day, with the facts in place of what was to be released by now.
 
     With `averaged` they make one future, their mean. Otherwise each distinct scenario makes its
-    own, so that no pair is ever sought between two days of a history. With an `rng`, and requests
-    that may cancel, each scenario also draws cancellations. The mean takes their exact
-    expectation, because the noise of a few draws outweighs the differences between partners.
+    own, so that no pair is ever sought between two days of a history.
+
+    With `cancellations`, pairs are discounted by their risk. With an `rng` too, each scenario
+    instead draws who cancels, and so makes a future of its own.
     """
 
     def __init__(
@@ -38,14 +39,15 @@ class Sample:
         scenarios: Scenarios,
         view: View,
         averaged: bool,
+        cancellations: bool = True,
         rng: np.random.Generator | None = None,
     ) -> None:
         pool, present = scenarios.requests, np.asarray(scenarios.present, np.bool_)
         if present.ndim != 2 or present.shape[1] != len(pool) or len(present) == 0:
             raise RideMatchError("Scenarios.present must have the shape (scenarios, requests).")
         at_risk = view.requests.has_risk or pool.risk is not None or pool.cancellation is not None
-        self._plans = at_risk and rng is not None
-        self._rng = rng if at_risk and not averaged else None
+        self._plans = at_risk and cancellations
+        self._rng = rng if self._plans and not averaged else None
         self._averaged, self._count = averaged, len(present)
         self._levels = np.zeros((self._count, 0))
 
@@ -125,6 +127,7 @@ class _Part:
     ) -> None:
         self.rows, self.units, pool = rows, units[units > 0].astype(np.int64), pool[units > 0]
         self.outlook = Outlook(pool, view)
+        self._driver_share = (pool.is_driver.sum() + 1) / (len(pool) + 2)
         self._recorded = None  # A past day says how it went.
         if pool.cancellation is not None:
             self._recorded = first_decision(pool.cancellation, view.rules.period_minutes)
@@ -135,7 +138,11 @@ class _Part:
             self.cancels = first_decision(minutes, view.rules.period_minutes)
 
     def expected_to_stay(self, view: View, nodes: Ints, periods: Ints) -> Floats:
-        """The probability that each node has not cancelled by its period."""
+        """The share of a pair's value that is left by the risk of each node until its period.
+
+        The partner of someone who cancels is free again. The role's share of all requests stands
+        for the chance of finding a replacement, so a scarce rider's risk counts most.
+        """
         stays, minutes = np.empty(len(nodes)), periods.astype(float) * view.rules.period_minutes
         seen = nodes < len(view.requests)
         stays[seen] = view.requests.staying(view.minute, minutes[seen], nodes[seen])
@@ -144,7 +151,8 @@ class _Part:
             stays[~seen] = self.outlook.pool.survival(minutes[~seen], rows)
         else:
             stays[~seen] = _stays(self._recorded, rows, periods[~seen])
-        return stays
+        is_driver = np.concatenate([view.requests.is_driver, self.outlook.pool.is_driver])[nodes]
+        return 1 - (1 - stays) * np.where(is_driver, 1 - self._driver_share, self._driver_share)
 
     def cancelled(
         self, future: Future, view: View, stays: Callable[[Ints, Ints], Floats]

@@ -30,7 +30,8 @@ class Strategy:
     resample: bool = False
     future_unmatch: bool = True
     shifted: bool = True  # whether a short history's days are used again at other times
-    cancellations: bool = True  # whether scenarios draw them
+    cancellations: bool = True  # whether to plan for them
+    draw_cancellations: bool = False  # in each scenario, in place of their expectation
 
 
 class Stochastic:
@@ -66,7 +67,6 @@ class Stochastic:
             rng = np.random.default_rng([_SCENARIO_STREAM, draw, self._seed])
             scenarios = forecast.scenarios(strategy.scenarios, rng)
             averaged = strategy.name == "evp"
-            self._sample = Sample(
-                scenarios, view, averaged, rng if strategy.cancellations else None
-            )
+            draws = rng if strategy.draw_cancellations else None
+            self._sample = Sample(scenarios, view, averaged, strategy.cancellations, draws)
         return TwoStage.of(view, self._sample.futures(view), strategy.future_unmatch)

@@ -3,10 +3,11 @@
 SAA has one future for each scenario. EVP has one in all, in which a request is there in part.
 
 A pair that a cancellation breaks in a future is worth nothing there, active or not, and leaves both
-ends free. In EVP's future that happens in part, which scales the pair's p and c. A future knows all
-its cancellations at once, but waiting a period reveals only that period's. So an active pair pays
-its c, net of its worth, only with the probability of breaking by then. Charging it in every future
-that breaks it would make waiting look safe, and do worse than ignoring cancellations.
+ends free. Where cancellations are not drawn, that happens in part, which scales the pair's p and c.
+A future knows all its cancellations at once, but waiting a period reveals only that period's. So an
+active pair pays its c, net of its worth, only with the probability of breaking by then. Charging it
+in every future that breaks it would make waiting look safe, and do worse than ignoring
+cancellations.
 """
 
 from dataclasses import dataclass

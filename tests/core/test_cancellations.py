@@ -98,7 +98,7 @@ def test_step_regret_is_never_positive_and_sums_to_minus_the_regret(small_day, s
     assert play(instance, make_policy("stat", instance)).gap == 0
 
 
-@pytest.mark.parametrize("policy", ["myo-matching", "saa:3", "evp:3", "cavity"])
+@pytest.mark.parametrize("policy", ["myo-matching", "saa:3,draw-cancellations", "evp:3", "cavity"])
 @pytest.mark.parametrize("seed", range(3))
 def test_moving_later_cancellations_changes_nothing_so_far(small_day, seed, policy):
     day, now = replace(small_day(seed, cancel_rate=0.4), horizon_minutes=None), 3 + 2 * seed

@@ -1,3 +1,4 @@
+import ctypes
 import os
 import signal
 import sys
@@ -12,22 +13,33 @@ from ridematch_baselines.optimization.solver import Solver, optimize
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
 
-def solve_interrupted(delay):
-    """Solve a dense LP, with Ctrl-C some seconds into CBC's own code."""
+def solve_interrupted():
+    """Solve a dense LP, and send Ctrl-C as soon as CBC has put in its own handler."""
     from mip import xsum
 
-    rng = np.random.default_rng(0)
+    def current_handler():
+        action = (ctypes.c_void_p * 32)()  # A struct sigaction begins with the handler.
+        ctypes.CDLL(None).sigaction(signal.SIGINT, None, action)
+        return action[0]
+
+    def interrupt():
+        while current_handler() == pythons and not ended.is_set():
+            time.sleep(0.0005)
+        if not ended.is_set():
+            os.kill(os.getpid(), signal.SIGINT)
+
+    rng, ended, pythons = np.random.default_rng(0), threading.Event(), current_handler()
     with Solver().model() as model:
         x = [model.add_var(obj=value) for value in rng.random(300)]
         for row in rng.random((200, 300)).tolist():
             model.add_constr(xsum(a * v for a, v in zip(row, x, strict=True)) <= 1)
-        timer = threading.Timer(delay, os.kill, (os.getpid(), signal.SIGINT))
-        timer.start()
+        sender = threading.Thread(target=interrupt)
+        sender.start()
         try:
             return optimize(model, time.monotonic() + 60)
         finally:
-            timer.join()
-            time.sleep(0.01)  # A signal that came after the solve is handled here.
+            ended.set()
+            sender.join()
 
 
 @pytest.fixture
@@ -37,15 +49,14 @@ def handle_with():
     signal.signal(signal.SIGINT, before)
 
 
-@pytest.mark.parametrize("delay", [0.01, 0.02, 0.04])
-def test_ctrl_c_in_cbc_raises(delay, handle_with):
+def test_ctrl_c_in_cbc_raises(handle_with):
     handle_with(signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
-        solve_interrupted(delay)
+        solve_interrupted()
 
 
 def test_a_handler_that_does_not_raise_gets_the_signal_and_an_unaltered_result(handle_with):
     caught = []
     handle_with(lambda *_: caught.append(True))
-    assert solve_interrupted(0.02) == (True, False)
+    assert solve_interrupted() == (True, False)
     assert caught == [True]

@@ -20,7 +20,7 @@ def test_a_sure_rider_is_preferred_to_a_slightly_better_risky_one(name, corridor
         assert view.requests.ids[view.pairs.rider[match]].tolist() == [rider]
 
 
-@pytest.mark.parametrize("averaged", [False, True], ids=["saa", "evp"])
+@pytest.mark.parametrize("averaged", [False, True], ids=["drawn", "expected"])
 def test_futures_cancel_by_the_risk_that_is_left(averaged, corridor):
     day = corridor(("driver", 0, 3, 0, 100), ("rider", 0, 3, 0, 100), ("rider", 0, 3, 60, 140))
     requests = replace(day.requests, risk=[0, 0.5, 0.8])
@@ -29,13 +29,14 @@ def test_futures_cancel_by_the_risk_that_is_left(averaged, corridor):
         simulator.step(Decision())
     rng, view = np.random.default_rng(0), simulator.view
     scenarios = IndependentForecast(requests, np.ones(3)).scenarios(400, rng)
-    futures = Sample(scenarios, view, averaged, rng).futures(view)
+    futures = Sample(scenarios, view, averaged, rng=rng).futures(view)
+    counts = 2 / 5 if averaged else 1  # One request in three, smoothed, is a driver's.
     # At minute 40, the first rider has come through 0.2 of a risk of 0.5.
     survival = sum(future.probability * future.survival for future in futures)
-    assert survival == pytest.approx([0.5 / 0.8], abs=0.003)
+    assert survival == pytest.approx([1 - counts * 0.3 / 0.8], abs=0.003)
     # The second rider's pair closes halfway through that rider's notice.
     profit = sum(future.probability * future.profit.sum() for future in futures)
-    assert profit / view.pairs.savings_km[0] == pytest.approx(1 - 0.8 / 2, abs=0.05)
+    assert profit / view.pairs.savings_km[0] == pytest.approx(1 - counts * 0.8 / 2, abs=0.05)
 
 
 @pytest.mark.parametrize("name", ["saa:3", "evp:3"])

@@ -170,7 +170,7 @@ def test_saa_with_cancellations_to_come_equals_the_full_model(seed, crowded_day,
     past = HistoryForecast([crowded_day(seed + lag, 50, 5, 0.5).requests for lag in (10, 20)])
     drawn = past.scenarios(3, np.random.default_rng(seed))
     instance = Instance(replace(crowded_day(seed, 56, 5), forecast=Known(drawn)), RULES[seed])
-    policy = make_policy("saa:3", instance)
+    policy = make_policy("saa:3,draw-cancellations", instance)
     for simulator in wander(instance, seed):
         best, reached = full_two_stage(simulator, "saa", drawn, policy.decide(simulator.view))
         assert (policy.objective, reached) == pytest.approx((best, best), abs=1e-5)

@@ -21,7 +21,10 @@ def compare(name, instance, states, solver="cbc"):
         assert fast.objective >= plain.objective * (1 - 1e-5) - 1e-6
 
 
-@pytest.mark.parametrize("name", ["saa:6", "evp:5", "evp:7,no-future-unmatch", "saa:2,resample"])
+@pytest.mark.parametrize(
+    "name",
+    ["saa:6", "evp:5", "evp:7,no-future-unmatch", "saa:2,resample", "saa:4,draw-cancellations"],
+)
 @pytest.mark.parametrize(
     "rules",
     [Rules(), Rules(unmatch=False), Rules(lambda_p=0, lambda_c=0), Rules(10, 150, 40)],
