@@ -35,7 +35,10 @@ class _Nearest:
         self._tree = KDTree(_in_space(places), balanced_tree=False)
 
     def __call__(self, points: Floats) -> Ints:
-        return self._nodes[self._tree.query(_in_space(points))[1]]
+        # Pair finding asks about each trip's ends many times, and sorting beats searching again.
+        distinct, which = np.unique(points[:, 0] + 1j * points[:, 1], return_inverse=True)
+        places = _in_space(np.column_stack([distinct.real, distinct.imag]))
+        return self._nodes[self._tree.query(places)[1]][which]
 
 
 def _in_space(points: Floats) -> Floats:
