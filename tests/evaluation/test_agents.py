@@ -10,7 +10,7 @@ from gymnasium.wrappers import NormalizeObservation, NormalizeReward
 
 from ridematch_env import GreatCircleTravel, RideMatchError, Rules
 from ridematch_env.days import SuiteDay, with_cancellations
-from ridematch_env.envs import Compact, GateAction, StepRegret
+from ridematch_env.envs import Compact, GateAction, StepRegret, parallel_env
 from ridematch_env.evaluation import evaluate, evaluate_agent
 from ridematch_env.evaluation.agents import play_agent
 
@@ -158,6 +158,16 @@ def test_a_subprocess_gives_the_same_turns_and_cannot_hide_a_short_day(days, out
         pytest.raises(RideMatchError, match="before its last period"),
     ):
         evaluate_agent(env, lambda _: [1], days)
+
+
+def test_zones_play_as_a_vector_of_agents(days):
+    pytest.importorskip("stable_baselines3")
+    from ridematch_baselines.learning.training.zone_vec_env import ZoneVecEnv
+
+    zones = ZoneVecEnv(parallel_env(2, preset="small"))
+    (run,) = evaluate_agent(zones, lambda seen: seen["pair_mask"], days[0]).runs
+    assert 0 < run.profit <= run.oracle == evaluate("stat", days[0]).runs[0].oracle
+    assert run.regret_curve[-1][1] == pytest.approx(run.regret, abs=1e-5)
 
 
 def test_one_day_can_be_followed_move_by_move(days):

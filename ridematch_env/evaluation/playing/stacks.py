@@ -3,6 +3,7 @@
 import contextlib
 import gc
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import gymnasium
@@ -18,8 +19,6 @@ _VISITOR = "ridematch_fixed_statistics"
 
 class Stack:
     """One environment."""
-
-    in_subprocesses = False  # If so, `simulator` is a copy, which does not follow the steps.
 
     def __init__(self, env: Any) -> None:
         self._env = env
@@ -37,6 +36,11 @@ class Stack:
                 f"Gymnasium vector of them, not {env!r:.80}."
             )
         return stack
+
+    @cached_property
+    def in_subprocesses(self) -> bool:
+        """If so, every attribute comes as a new copy, and `simulator` does not follow the steps."""
+        return self.get("metadata") is not self.get("metadata")
 
     def has(self, name: str) -> bool:
         return isinstance(self._env, gymnasium.Env) and self._env.has_wrapper_attr(name)
@@ -85,18 +89,14 @@ class Stack:
 class _Vector(Stack):
     """Every copy plays the same day, and the first one counts."""
 
-    def __init__(self, env: Any) -> None:
-        super().__init__(env)
-        self.in_subprocesses = not hasattr(env.unwrapped, "envs")
-
-    def has(self, name: str) -> bool:
-        return bool(self.call("has_wrapper_attr", name)[0])
-
     def masks(self) -> Any:
         return np.stack(super().masks())
 
 
 class _Sb3Vector(_Vector):
+    def has(self, name: str) -> bool:
+        return self._env.has_attr(name)
+
     def get(self, name: str) -> Any:
         return self._env.get_attr(name, 0)[0]
 
@@ -115,6 +115,9 @@ class _Sb3Vector(_Vector):
 
 
 class _GymnasiumVector(_Vector):
+    def has(self, name: str) -> bool:
+        return self.call("has_wrapper_attr", name)[0]
+
     def get(self, name: str) -> Any:
         return self._env.unwrapped.get_attr(name)[0]
 
