@@ -5,12 +5,12 @@ from itertools import permutations
 import numpy as np
 
 from ...core import Bools, Floats, RideMatchError, great_circle_km
-from .column_words import names_an_axis
-from .day_clock import MINUTES_PER
+from .columns.words import names_an_axis
 from .options import ImportOptions
 from .projection import CRS_ADVICE, KM_PER
 from .reader import Records
 from .recorded_lengths import Measure, recorded_numbers, recorded_span, stated_unit
+from .times.day_clock import MINUTES_PER
 
 _ROUNDING_MINUTES = 16  # Some cities round their times to a quarter of an hour.
 _LONG_TRIP_KM = 50

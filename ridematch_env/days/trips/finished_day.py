@@ -9,9 +9,9 @@ import numpy as np
 from ...core import Requests, RideMatchError
 from ..formats.request_csv import RISK
 from .cell_values import numbers
-from .day_clock import date_of
 from .options import ReadOptions
 from .reader import Records, number_by_release, open_trips, read_ids, read_records
+from .times.day_clock import date_of
 
 _NEEDED = ("role", "release", "earliest_departure", "latest_arrival")
 _LONGEST_DATED_DAY_MINUTES = 48 * 60

@@ -10,11 +10,11 @@ import numpy as np
 import polars as pl
 
 from ...core import Floats, Ints, RideMatchError
-from .day_clock import date_of
 from .options import ImportOptions
 from .reader import Records, flag_repeated_ids
 from .recorded_lengths import Measure
 from .row_faults import Ledger
+from .times.day_clock import date_of
 
 _UNDATED = 10**7  # Each undated file's days get numbers of their own, past all dates.
 

@@ -11,13 +11,19 @@ from ..formats.request_csv import COLUMNS, RISK, unescape
 from ..tables.any_format import open_table
 from ..tables.table import Table
 from . import cell_values
-from .column_words import meanings
-from .columns import MELBOURNE_FIRST_RIDER, Layout, choose_columns, header_score, unused_calendar
-from .date_parts import assemble_parts
-from .day_clock import TIME_FIELDS, Timeline, read_timeline
+from .columns.layout import (
+    MELBOURNE_FIRST_RIDER,
+    Layout,
+    choose_columns,
+    header_score,
+    unused_calendar,
+)
+from .columns.words import meanings
 from .options import ReadOptions
 from .places.locating import Places
 from .row_faults import Ledger
+from .times.date_parts import assemble_parts
+from .times.day_clock import TIME_FIELDS, Timeline, read_timeline
 from .trip_ends import Ends, ends_from_coordinates, ends_from_places
 
 _MAX_ID_LENGTH = 200

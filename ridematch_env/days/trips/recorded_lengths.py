@@ -6,11 +6,11 @@ import numpy as np
 
 from ...core import Floats, RideMatchError
 from .cell_values import clock_durations, numbers
-from .column_words import meanings
-from .day_clock import MINUTES_PER
+from .columns.words import meanings
 from .options import ImportOptions
 from .projection import KM_PER
 from .reader import Records
+from .times.day_clock import MINUTES_PER
 
 # Each range is narrower than the step between two units, so at most one unit fits.
 _TYPICAL_DETOUR = (1.05, 1.68)

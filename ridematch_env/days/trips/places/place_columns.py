@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 from ...tables.table import Table
 from ..cell_values import LIKE_A_POINT
-from ..column_words import meanings, squash
+from ..columns.words import meanings, squash
 from .locating import Places
 
 _NAMES_A_PLACE = re.compile(

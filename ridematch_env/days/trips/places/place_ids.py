@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from ....core import Ints, RideMatchError
-from ..column_words import squash
+from ..columns.words import squash
 from .place_list import PlaceList
 
 # What map programs and pandas call the numbers that they give to rows.

@@ -10,8 +10,8 @@ from ....core import RideMatchError
 from ...tables.any_format import open_table
 from ...tables.table import Table
 from .. import cell_values
-from ..column_words import meanings, names_an_axis, squash
-from ..named_columns import listing, position_of
+from ..columns.named import listing, position_of
+from ..columns.words import meanings, names_an_axis, squash
 from ..options import ImportOptions
 from ..projection import geo_library, to_degrees
 from .place_list import PlaceList, from_shapes

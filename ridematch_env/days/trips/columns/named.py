@@ -1,8 +1,8 @@
 """Find a column that the user names, and list the columns for one who must."""
 
-from ...core import RideMatchError
-from ..tables.table import Table
-from .column_words import squash
+from ....core import RideMatchError
+from ...tables.table import Table
+from .words import squash
 
 
 def position_of(table: Table, name: str) -> int:

@@ -4,19 +4,19 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ...core import RideMatchError
-from ..formats.request_csv import COLUMNS, RISK
-from ..tables.table import Table
-from .cell_values import LIKE_A_POINT, ROLE_WORDS
-from .column_words import meanings, squash
-from .date_parts import PARTS, add_parts
-from .day_clock import TIME_FIELDS
+from ....core import RideMatchError
+from ...formats.request_csv import COLUMNS, RISK
+from ...tables.table import Table
+from ..cell_values import LIKE_A_POINT, ROLE_WORDS
+from ..options import ReadOptions
+from ..places.locating import Places
+from ..places.place_columns import place_columns
+from ..times.date_parts import PARTS, add_parts
+from ..times.day_clock import TIME_FIELDS
 from .field_names import TIME_UNITS, field_of
 from .header_names import bare_names, merged_coordinates
-from .named_columns import listing, position_of
-from .options import ReadOptions
-from .places.locating import Places
-from .places.place_columns import place_columns
+from .named import listing, position_of
+from .words import meanings, squash
 
 FIELDS: tuple[str, ...] = (
     *COLUMNS,

@@ -2,7 +2,7 @@
 
 import re
 
-from .column_words import UNKNOWN, meanings, squash
+from .words import UNKNOWN, meanings, squash
 
 TIME_UNITS = {"milliseconds", "seconds", "minutes", "hours"}
 _LENGTH_UNITS = {"km", "miles", "metres", "feet"}

@@ -8,10 +8,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from ...core import Bools, Floats, RideMatchError
-from .cell_values import blanks, numbers
-from .column_words import meanings
-from .options import ReadOptions
+from ....core import Bools, Floats, RideMatchError
+from ..cell_values import blanks, numbers
+from ..columns.words import meanings
+from ..options import ReadOptions
 from .time_formats import DAY, Stamps, epoch_seconds, read_stamps
 
 TIME_FIELDS = ("release", "earliest_departure", "latest_arrival", "end_time", "cancellation")

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Sequence
 
-from .column_words import meanings
+from .words import meanings
 
 _SIDES = {"start", "end"}
 _MERGED = {"_x": "start", "_y": "end"}

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from ...core import Floats
-from ..tables.table import Table
-from .cell_values import numbers
-from .column_words import UNKNOWN, meanings, squash
+from ....core import Floats
+from ...tables.table import Table
+from ..cell_values import numbers
+from ..columns.words import UNKNOWN, meanings, squash
 from .time_formats import MONTHS
 
 PARTS = ("year", "month", "hour", "minute", "second")  # The day is the field `date`.

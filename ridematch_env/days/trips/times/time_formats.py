@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ...core import Bools, Floats, RideMatchError
+from ....core import Bools, Floats, RideMatchError
 
 DAY = 86_400.0
 MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"

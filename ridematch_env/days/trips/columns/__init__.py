@@ -1,0 +1,1 @@
+"""Which column holds which field: the words of a header, and the choice among rivals."""
