@@ -33,6 +33,7 @@ _MAP_TOP, _MAP_BOTTOM, _MARGIN = 68, 584, 16
 _RIM = 6
 _MAP_SIZE = (WIDTH - 2 * _RIM, _MAP_BOTTOM - _MAP_TOP - 2 * _RIM)
 _ZOOM = 2  # Pillow does not smooth lines, so draw large and shrink.
+_LAND_SIZE = _ZOOM * np.array([WIDTH, _MAP_BOTTOM - _MAP_TOP])
 _MANY_ROADS = 20_000  # So many are drawn thinner, or they would fill the city.
 
 
@@ -43,13 +44,15 @@ class Painter:
         self.instance = instance
         self._extent = Extent.of(instance)
         requests = instance.requests
-        # The ends of the trips so far outline the city, in place of a downloaded map.
+        # Without roads, the ends of the trips so far outline the city.
         self._first_visit = np.full((HEIGHT, WIDTH), instance.periods, np.int32)
         for points in (requests.origin, requests.destination):
             x, y = self._place(points).astype(np.int64).T
             for right, down in product((0, 1), repeat=2):
                 np.minimum.at(self._first_visit, (y + down, x + right), requests.first_period)
-        self._land = self._draw_land()
+        pixel_km = 1 / (_ZOOM * self._extent.units_per_km(_MAP_SIZE))
+        roads = road_lines(instance.day.travel, self._extent, pixel_km * _LAND_SIZE / 2, pixel_km)
+        self._land, self._has_roads = _land(roads), len(roads) > 0
         # Marks shrink on a crowded day, by one factor for the whole day so that nothing pulses.
         self._size = float(np.clip((250 / max(instance.peak_open[0], 1)) ** 0.3, 0.7, 1.25))
 
@@ -62,26 +65,16 @@ class Painter:
         credit = road_credit(self.instance.day.travel)
         canvas.text(WIDTH - _RIM, _MAP_BOTTOM - _RIM, credit, 10, MUTED, "rs", room=400)
         _header(canvas, scene, title)
-        _legend(canvas, scene)
+        _legend(canvas, scene, self._has_roads)
         return canvas.image.reduce(_ZOOM)
-
-    def _draw_land(self) -> Image.Image:
-        """The map's background, with the roads if there are any."""
-        size = _ZOOM * np.array([WIDTH, _MAP_BOTTOM - _MAP_TOP])
-        pixel_km = 1 / (_ZOOM * self._extent.units_per_km(_MAP_SIZE))
-        lines = road_lines(self.instance.day.travel, self._extent, pixel_km * size / 2, pixel_km)
-        land = Image.new("RGB", tuple(size.tolist()), LAND)
-        pen = ImageDraw.Draw(land)
-        for line in (lines + np.tile(size // 2, 2)).tolist():
-            pen.line(line, ROAD, _ZOOM if len(lines) < _MANY_ROADS else 1)
-        return land
 
     def _place(self, points: Floats) -> Floats:
         return self._extent.place(points, _MAP_SIZE) + np.array([_RIM, _MAP_TOP + _RIM])
 
     def _map(self, canvas: "_Canvas", scene: Scene) -> None:
         requests, size = scene.view.requests, self._size
-        canvas.fill(self._first_visit <= scene.view.period, PAST)
+        if not self._has_roads:
+            canvas.fill(self._first_visit <= scene.view.period, PAST)
         if len(requests) == 0:
             canvas.text(WIDTH / 2, HEIGHT / 2, "No open requests", 15, MUTED, "mm")
         fade = round(np.clip(900 / math.sqrt(len(scene.kept) + 1), 40, 190))
@@ -128,6 +121,15 @@ class Painter:
         canvas.text(right + 6, y + 1, f"{km:g} km", 12, MUTED)
 
 
+def _land(roads: Ints) -> Image.Image:
+    """The map's background, from lines in large pixels around its centre."""
+    land = Image.new("RGB", tuple(_LAND_SIZE.tolist()), LAND)
+    pen = ImageDraw.Draw(land)
+    for line in (roads + np.tile(_LAND_SIZE // 2, 2)).tolist():
+        pen.line(line, ROAD, _ZOOM if len(roads) < _MANY_ROADS else 1)
+    return land
+
+
 def _header(canvas: "_Canvas", scene: Scene, title: str | None) -> None:
     right, period = WIDTH - _MARGIN, scene.view.period + 1
     canvas.text(_MARGIN, 32, scene.clock, 24, INK, bold=True)
@@ -141,7 +143,7 @@ def _header(canvas: "_Canvas", scene: Scene, title: str | None) -> None:
     canvas.box(0, _MAP_TOP - 3, WIDTH * period / scene.periods, _MAP_TOP, INK)
 
 
-def _legend(canvas: "_Canvas", scene: Scene) -> None:
+def _legend(canvas: "_Canvas", scene: Scene, has_roads: bool) -> None:
     is_driver, waiting = scene.view.requests.is_driver, scene.waiting
     first, second, third = _MARGIN, 228, 440
     upper, lower = _MAP_BOTTOM + 17, _MAP_BOTTOM + 39
@@ -157,6 +159,9 @@ def _legend(canvas: "_Canvas", scene: Scene) -> None:
     if scene.has_cancellations:
         canvas.ringed(stroke(third, lower), 2.4)
         last = f"{len(scene.dissolved):,} dissolved"
+    elif has_roads:
+        canvas.line(stroke(third, lower), ROAD, 1.5)
+        last = "roads"
     else:
         for x, y in stroke(third, lower)[1::2]:
             canvas.box(x - 2, y - 2, x + 2, y + 2, PAST)

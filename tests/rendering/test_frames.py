@@ -226,6 +226,7 @@ def test_replay_replaces_a_file_only_when_told_to(run, tmp_path):
         ("--out days/a.csv --overwrite", ".gif"),
         ("--fps 0", "fps"),
         ("--fps 1e300 --out day.html", "at most 50"),
+        ("--period-minutes 0.01 --out day.html", "RIDEMATCH_MAX_PAGE_PERIODS"),
         ("--every 0", "at least 1"),
         ("--end-minute inf", "finite"),
         ("--day 3g-c25-r5-uniform-s0-d1000000000", "--day takes"),

@@ -97,8 +97,10 @@ const along = (period) => `${(100 * period) / Math.max(day.periods - 1, 1)}%`;
 
 function drawChart() {
   const highest = day.policies.flatMap((p) => p.regret).reduce((a, b) => Math.max(a, b));
+  const width = Math.max(0.8, day.periods / 600); // Any thinner bar would vanish.
+  const bar = (regret, period) =>
+    regret ? `M${period - width / 2} 1v${-regret / highest}h${width}V1z` : "";
   document.querySelectorAll("#chart svg").forEach((chart, i) => {
-    const bar = (regret, period) => (regret ? `M${period - 0.4} 1v${-regret / highest}h.8V1z` : "");
     chart.setAttribute("viewBox", `0 0 ${Math.max(day.periods - 1, 1)} 1`);
     chart.firstChild.setAttribute("d", day.policies[i].regret.map(bar).join(""));
   });

@@ -12,13 +12,15 @@ from pathlib import Path
 
 import jinja2
 
-from ...core import Floats, Instance, Outcome, Policy, write_atomically
+from ...core import Floats, Instance, Limit, Outcome, Policy, write_atomically
 from .. import colours
 from ..playback import Playback, check_players, check_target
 from ..road_map import road_credit
 from ..scene import printable
 from .content import content
 from .recording import record
+
+PAGE_PERIODS = Limit("PAGE_PERIODS", 20_000)  # The page explains every one of them.
 
 _FOLDER = Path(__file__).parent
 _SCRIPTS = ("day.js", "marks.js", "map.js", "details.js", "controls.js")
@@ -47,6 +49,9 @@ class ReplayPage:
         self, instance: Instance, policies: Mapping[str, Policy], playback: Playback | None = None
     ) -> None:
         check_players(instance, policies)
+        PAGE_PERIODS.check(
+            instance.periods, "The page would have {} periods", "Lengthen the period"
+        )
         playback = playback or Playback.of(instance)
         recordings = {title: record(instance, policy) for title, policy in policies.items()}
         self.outcomes: dict[str, Outcome] = {t: r.outcome for t, r in recordings.items()}
