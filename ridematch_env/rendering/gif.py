@@ -69,11 +69,3 @@ def _palette(instance: Instance) -> Image.Image:
     palette = Image.new("P", (1, 1))
     palette.putpalette(table.round().astype(np.uint8).tobytes())
     return palette
-
-
-def __getattr__(name: str) -> object:
-    if name != "replay":
-        raise AttributeError(name)
-    from .replay import replay
-
-    return replay

@@ -81,7 +81,13 @@ def test_a_period_stands_beside_hindsights_move(visit, rematch):
     assert rows[1:] == [["d1", "r", "match", "skip"], ["d2", "r", "at", "00:20"]]
     assert [len(pixels(page, colours.MATCH, side)) > 0 for side in (0, 1)] == [True, False]
     assert [len(pixels(page, colours.HINDSIGHT, side)) > 0 for side in (0, 1)] == [False, True]
+    page.click("#legend [value=matched]")
+    assert len(pixels(page, colours.MATCH)) == 0
+    page.click(".loss > button")
+    assert page.inner_text(".loss > button small") == "Back to the city"
     page.fill("#slider", "1")
+    page.click("text=Show every move")
+    assert "unmatched" in page.inner_text("#details table >> nth=-1")
     assert page.inner_text("#verdict") == "00:20: myo-matching lost nothing"
     assert page.locator(".loss").count() == 0
     assert page.locator(".counts").all_inner_texts() == ["1 matched · 1 unmatched · 2 waiting"] * 2

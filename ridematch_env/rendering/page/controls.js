@@ -3,7 +3,8 @@
 const day = await readDay();
 const byId = (id) => document.getElementById(id);
 const slider = byId("slider");
-const panels = [...byId("maps").children].map((box) => ({ box, canvas: box.querySelector("canvas") }));
+const panels = [...byId("maps").children]
+  .map((box) => ({ box, canvas: box.querySelector("canvas") }));
 const state = {
   period: 0,
   policy: day.policies[0], // the one that the side panel describes
@@ -54,7 +55,8 @@ function describePanel(panel, i) {
     : `So far: ${km(soFar(policy.reward))} earned, ${lost(soFar(policy.regret))} lost`);
   const counts = MOVES.filter((kind) => scene[kind].length)
     .map((kind) => `${count(scene[kind].length)} ${kind}`);
-  write(".counts", [...counts, `${count(scene.drivers.length + scene.riders.length)} waiting`].join(" · "));
+  counts.push(`${count(scene.drivers.length + scene.riders.length)} waiting`);
+  write(".counts", counts.join(" · "));
 }
 
 function redraw() {
@@ -106,7 +108,8 @@ function drawChart() {
   });
   byId("highest").textContent = highest ? `, up to ${lost(highest)}` : ": none";
   const minutes = (day.periods - 1) * day.periodMinutes;
-  const step = [10, 30, 60, 120, 240].find((m) => minutes <= 6 * m) ?? 360 * Math.ceil(minutes / 2160);
+  const least = minutes / 6; // between ticks
+  const step = [10, 30, 60, 120, 240].find((m) => m >= least) ?? 360 * Math.ceil(least / 360);
   for (let minute = 0; minute <= minutes; minute += step) {
     const tick = byId("ticks").appendChild(element("span", {}, clock(minute)));
     tick.style.left = along(minute / day.periodMinutes);

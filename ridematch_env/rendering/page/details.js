@@ -28,7 +28,8 @@ function table(className, header, lines) {
 
 function periodDetails({ name, scene, regret }, period) {
   const totals = (kind) => [scene, scene.best].map((side) => count(side[kind].length));
-  const listed = state.expanded ? scene.losses : scene.losses.slice(0, LOSSES_SHOWN);
+  const { expanded } = state;
+  const listed = expanded ? scene.losses : scene.losses.slice(0, LOSSES_SHOWN);
   const rest = scene.losses.slice(listed.length);
   const verdict = regret[period] > 0 ? `lost ${lost(regret[period])}` : "lost nothing";
   return [
@@ -40,8 +41,8 @@ function periodDetails({ name, scene, regret }, period) {
     !listed.length && note("Even knowing the rest of the day, no move would have been better."),
     ...listed.map((loss, rank) => lossCard(loss, rank + 1, period)),
     rest.length && note(`${count(rest.length)} more lost ${lost(total(rest.map((l) => l.km)))}.`),
-    ...(state.expanded ? allMoves(scene) : []),
-    link(state.expanded ? "Show less" : "Show every move", () => show({ expanded: !state.expanded })),
+    ...(expanded ? allMoves(scene) : []),
+    link(expanded ? "Show less" : "Show every move", () => show({ expanded: !expanded })),
   ];
 }
 
@@ -90,7 +91,9 @@ function story(request) {
   const mate = (pair) => requestLink(partner(pair, request));
   const length = request.km === null ? " that no road serves" : ` of ${km(request.km)}`;
   const lines = pairs.toSorted((a, b) => b.savings - a.savings).map((pair) => [
-    [mate(pair), doom(pair)], km(pair.savings), [timeLink(opens(pair)), "–", timeLink(closes(pair))],
+    [mate(pair), doom(pair)],
+    km(pair.savings),
+    [timeLink(opens(pair)), "–", timeLink(closes(pair))],
   ]);
   return [
     link("← Back to the period", () => show({ request: null })),
@@ -115,7 +118,9 @@ function events(policy, request) {
       [timeLink(period), [`${verb} `, requestLink(partner(pair, request))], gain];
     return [
       line(start, "matched with", `${profit < 0 ? "−" : "+"}${km(Math.abs(profit))}`),
-      fate === "departed" ? line(end - 1, "locked in with") : line(end, `${fate} from`, `−${km(cost)}`),
+      fate === "departed"
+        ? line(end - 1, "locked in with")
+        : line(end, `${fate} from`, `−${km(cost)}`),
     ];
   });
   return lines.length ? table("events", null, lines) : element("p", {}, "Never matched.");

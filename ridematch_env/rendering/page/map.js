@@ -58,7 +58,8 @@ function paintBackground() {
   pen.fillStyle = colour.past;
   const speck = day.requests.length > 5000 ? 1 : 2;
   for (const request of x.length ? [] : day.requests) {
-    for (const end of [originOf(request), destinationOf(request)]) pen.fillRect(...end, speck, speck);
+    pen.fillRect(...originOf(request), speck, speck);
+    pen.fillRect(...destinationOf(request), speck, speck);
   }
 }
 
@@ -71,7 +72,10 @@ function placeBackground(pen) {
   pen.drawImage(background.canvas, ...corner, width * scaleOf(camera), height * scaleOf(camera));
   if (JSON.stringify(camera) !== JSON.stringify(old)) {
     clearTimeout(background.timer);
-    background.timer = setTimeout(() => redraw(paintBackground()), 120);
+    background.timer = setTimeout(() => {
+      paintBackground();
+      redraw();
+    }, 120);
   }
 }
 
