@@ -102,7 +102,8 @@ class PairPolicy(ActorCriticPolicy):
         each: torch.distributions.Distribution
         if self._gates:
             each = Bernoulli(logits=output, validate_args=False)
-            return _OverSlots(each, (output > 0).float(), slots, decided.shape)
+            # Whole numbers, as SuperSuit refuses the floats that SB3 sends for bits.
+            return _OverSlots(each, (output > 0).to(torch.int8), slots, decided.shape)
         each = Normal(output, self.log_std.exp(), validate_args=False)
         return _OverSlots(each, output, slots, decided.shape)
 
@@ -159,7 +160,7 @@ class _OverSlots(Distribution):
         return self._padded(self._each.entropy()).sum(1)
 
     def sample(self) -> Tensor:
-        return self._padded(self._each.sample())
+        return self._padded(self._each.sample().to(self._likeliest.dtype))
 
     def mode(self) -> Tensor:
         return self._padded(self._likeliest)
