@@ -1,15 +1,32 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+EXTRAS := train,cluster,highs,geo,render,dev
+PYTEST := pytest --numprocesses 2 --dist worksteal
 
-.PHONY: demo test lint weights
+.PHONY: demo test browser interop lowest lint docs weights
 
 demo: .venv/.installed
 	$(BIN)/ridematch evaluate --class 5g-c25-r5-uniform --per-class 1 \
 		--policy stat --policy myo --policy evp:5 --policy saa:5 --policy cavity --policy learned
 
 test: .venv/.installed-dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+	$(BIN)/python -m $(PYTEST)
+
+# Needs Chromium on the PATH.
+browser: .venv/.installed-dev
+	$(BIN)/python -m pytest tests/browser
+
+# The tests, with every dependency at the lowest version that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	(grep -oE '"[a-z][][a-z0-9-]*>=[0-9.]+' pyproject.toml | sed -E 's/"//; s/\[.*\]//; s/>=/==/'; \
+		grep '^torch==' constraints.txt) > .venv-lowest/constraints.txt
+	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/constraints.txt --editable ".[$(EXTRAS)]"
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/numba .venv-lowest/bin/python -m $(PYTEST)
+
+docs: .venv/.installed-dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -33,5 +50,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) ".[train,cluster,highs,geo,render,dev]"
+	$(INSTALL) ".[$(EXTRAS),docs]"
 	touch $@ .venv/.installed
