@@ -13,7 +13,7 @@ PACKAGES = {"ridematch_env": "ridematch_env", "baselines": "ridematch_baselines"
 
 
 @pytest.mark.slow
-def test_a_wheel_holds_every_file_and_runs_outside_the_checkout(tmp_path):
+def test_a_wheel_holds_every_file_and_evaluates_and_replays_outside_the_checkout(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     for folder in PACKAGES:
         shutil.copytree(
@@ -41,3 +41,6 @@ def test_a_wheel_holds_every_file_and_runs_outside_the_checkout(tmp_path):
     day = ROOT / "tests" / "cases" / "medium.csv"
     printed = python("-m", "ridematch_env", "evaluate", "--data", day, "--policy", "myo", "--json")
     assert json.loads(printed)["runs"][0]["profit"] == pytest.approx(1359.267088)
+    python("-m", "ridematch_env", "replay", "--data", day, "--policy", "myo", "--out", "day.html")
+    script = (ROOT / "ridematch_env/rendering/page/controls.js").read_text("utf-8")
+    assert script.strip() in (tmp_path / "day.html").read_text("utf-8")

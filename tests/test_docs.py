@@ -1,0 +1,68 @@
+"""The README and the newcomer's path run as they are printed, but for the install."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.slow
+
+ROOT = Path(__file__).parents[1]
+BIN = Path(sys.executable).parent
+GAP_ROW = r"^\W*{} .*\d\.\d\d"
+
+
+def printed_by(command, folder):
+    env = {**os.environ, "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+    done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert not re.search(r"\bnan\b|Traceback", done.stdout + done.stderr)
+    return done.stdout
+
+
+def as_one_script(page):
+    """The page's blocks in order, with a short training."""
+    blocks = re.findall(r"^```(\w*)\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.M | re.S)
+    (_, install), *blocks = blocks
+    assert re.search("pip install|make demo", install)
+    script = ["import subprocess"]
+    for language, code in blocks:
+        in_shell = f"subprocess.run(['bash', '-ec', {code!r}], check=True)"
+        script.append({"python": code.replace("100_000", "1"), "sh": in_shell}[language])
+    return "\n".join(script)
+
+
+@pytest.mark.parametrize(
+    ("page", "written"),
+    [
+        ("README.md", ["day.html", "days/2024-03-04.csv"]),
+        ("docs/start.md", ["agent.html", "day.html", "runs/first/report/report.html"]),
+    ],
+)
+def test_a_pages_code_blocks_run_in_order(page, written, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    printed = printed_by([sys.executable, "-c", as_one_script(page)], tmp_path)
+    for policy in ("ppo", "myo", "saa:10", "learned"):
+        assert re.search(GAP_ROW.format(policy), printed, re.M), printed
+    for name in written:
+        assert (tmp_path / name).stat().st_size > 1000
+
+
+def test_make_demo_compares_six_policies(tmp_path):
+    make = ["make", "--silent", "--file", ROOT / "Makefile", "--old-file", ".venv/.installed"]
+    printed = printed_by([*make, "demo", f"BIN={BIN}"], tmp_path)
+    for policy in ("stat", "myo", "evp:5", "saa:5", "cavity", "learned"):
+        assert re.search(GAP_ROW.format(policy), printed, re.M), printed
+
+
+def test_the_readmes_links_lead_somewhere():
+    targets = re.findall(r"\]\(([^)#]+)#?([^)]*)\)", (ROOT / "README.md").read_text("utf-8"))
+    assert targets
+    for path, anchor in targets:
+        assert (ROOT / path).exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (ROOT / path).read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
