@@ -17,6 +17,10 @@ test: .venv/.installed-dev
 browser: .venv/.installed-dev
 	$(BIN)/python -m pytest tests/browser
 
+# The recipes for other RL libraries.
+interop: .venv-interop/.installed
+	OMP_NUM_THREADS=1 .venv-interop/bin/python -m $(PYTEST) tests/interop
+
 # The tests, with every dependency at the lowest version that pyproject.toml allows.
 lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
@@ -52,3 +56,13 @@ $(BIN)/python:
 .venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[$(EXTRAS),docs]"
 	touch $@ .venv/.installed
+
+# A layer over .venv, which stays free of these libraries and of the older packages that they need.
+.venv-interop/.installed: .venv/.installed-dev tests/interop/constraints.txt
+	$(BIN)/python -m venv --clear --without-pip .venv-interop
+	$(BIN)/python -c "import site; print(f'import site; site.addsitedir({site.getsitepackages()[0]!r})')" \
+		> "$$(echo .venv-interop/lib/python*/site-packages)/base.pth"
+	awk -F== '!seen[$$1]++' tests/interop/constraints.txt constraints.txt > .venv-interop/constraints.txt
+	.venv-interop/bin/python -m pip install --quiet --no-compile \
+		--constraint .venv-interop/constraints.txt --editable ".[interop]"
+	touch $@
