@@ -25,7 +25,18 @@ from .forecast import Forecast, HistoryForecast, IndependentForecast, Scenarios
 from .hindsight import Hindsight, Plan
 from .instance import Instance, PairArrays, gap_percent
 from .limits import Limit
-from .lookahead import FEATURE_LIMIT, FEATURES, FuturePairs, LookAhead, Outlook
+from .lookahead import (
+    FEATURE_LIMIT,
+    FEATURES,
+    PRICE_FEATURE_LIMIT,
+    PRICE_FEATURES,
+    FuturePairs,
+    LookAhead,
+    Outlook,
+    PriceLookAhead,
+    priced_decision,
+    priced_weights,
+)
 from .matching import max_weight_matching
 from .pairs import Pairs
 from .requests import Requests
@@ -40,6 +51,8 @@ __all__ = [
     "FEATURE_LIMIT",
     "KEEP_BONUS_KM",
     "NEVER",
+    "PRICE_FEATURES",
+    "PRICE_FEATURE_LIMIT",
     "Bools",
     "Clairvoyant",
     "Day",
@@ -70,6 +83,7 @@ __all__ = [
     "Policy",
     "PolicyFactory",
     "PolicyOptions",
+    "PriceLookAhead",
     "Requests",
     "RideMatchError",
     "Rules",
@@ -93,6 +107,8 @@ __all__ = [
     "max_weight_matching",
     "myopic_weights",
     "play",
+    "priced_decision",
+    "priced_weights",
     "repair_toggles",
     "unmatch_cost",
     "write_atomically",

@@ -1,0 +1,266 @@
+"""The partners who may yet come for each open request, judged from trips like those before.
+
+Each past trip, of today or of a history, stands for a steady stream of trips between the same
+places. So one day of history, or none, gives a smooth forecast, and no pair is ever sought among
+forecast requests. A past trip asks the price that it was worth to the others on its own day.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints, kernel, positions
+from ..forecast import HistoryForecast
+from ..pairs import find_pairs
+from ..timetable import (
+    ARRIVAL,
+    DEPARTURE,
+    DESTINATION_XYZ,
+    FIRST,
+    IS_DRIVER,
+    LAST,
+    ORIGIN_XYZ,
+    WIDTH,
+    schedule,
+)
+from ..travel import EARTH_RADIUS_KM, GreatCircleTravel, Travel, great_circle_km, measure
+from ..view import View, ViewArrays
+from .marginal_values import marginal_values
+
+_HISTORY_MINUTES = 120.0  # A history's trips count if they left this close to the request's time.
+_HISTORY_TRIPS = 40_000  # Days are added, latest first, until they hold this many.
+_TODAY_MINUTES, _TODAY_TRIPS = 360.0, 4000  # How far today's trips of each role reach back.
+_FIT_TRIPS = 500
+
+# The rows of a table of past trips. The first six are the origin and the destination in space.
+_ROW = positions(["ox", "oy", "oz", "dx", "dy", "dz", "departure", "seen", "window", "price"])
+# The columns of the table of offers. Partners come at a steady `rate` from `start` to `end`.
+_COLUMN = positions(["key", "savings", "surplus", "rate", "start", "end"])
+
+
+class Offers(NamedTuple):
+    """Kinds of partner that are not released yet, each for one open request."""
+
+    request: Ints  # (offers,) positions in the view's requests
+    savings_km: Floats  # (offers,)
+    surplus: Floats  # (offers,) the pair's profit less the partner's price
+    expected: Floats  # (offers,) how many come before the request departs
+    expected_next: Floats  # (offers,) how many in the next period
+
+
+class _Past(NamedTuple):
+    """By role (rider, driver): a history's trips by departure, and then today's by release."""
+
+    trips: Floats  # (2, rows, capacity)
+    in_history: Ints  # (2,)
+    size: Ints  # (2,)
+    history_days: int
+
+
+class SimilarTrips:
+    """Follows one day. Call `offers` and then `remember` in each period."""
+
+    def __init__(self, view: View) -> None:
+        self._travel = GreatCircleTravel()
+        self._places, self._fitted_to = np.zeros((0, 2, 2)), 0
+        self._offers = np.zeros((0, len(_COLUMN)))
+        self._next_key, self._opened_at = 0, math.inf
+        tables, prices = [np.zeros((0, WIDTH))], [np.zeros(0)]
+        for day in view.forecast.days[::-1] if isinstance(view.forecast, HistoryForecast) else ():
+            if sum(map(len, tables)) >= _HISTORY_TRIPS:
+                break
+            self._fit_travel(view.travel, day.origin, day.destination)
+            requests = schedule(day, view.rules.period_minutes, self._travel)
+            pairs = find_pairs(requests, self._travel)
+            profit = view.rules.profit(pairs.savings_km, pairs.first_period - pairs.mean_release)
+            tables.append(requests.table[:, :WIDTH])
+            prices.append(marginal_values(pairs.driver, pairs.rider, profit, len(day))[0])
+        table, price = np.concatenate(tables), np.concatenate(prices)
+        order = np.argsort(table[:, DEPARTURE], kind="stable")
+        self._past = _Past(
+            np.zeros((2, len(_ROW), 0)), *np.zeros((2, 2), np.int64), len(tables) - 1
+        )
+        self._add(table[order], price[order], view)
+        self._past.in_history[:] = self._past.size
+
+    def evidence(self, view: View) -> tuple[int, float]:
+        """The days of history in use, and the minutes of today that have been seen."""
+        return self._past.history_days, min(max(view.minute - self._opened_at, 0), _TODAY_MINUTES)
+
+    def offers(self, view: View) -> Offers:
+        """The offers to all open requests. Those to a request are found when it is first seen."""
+        requests, keys = view.requests, view.requests.key
+        new = int(np.searchsorted(keys, self._next_key))
+        if new < len(keys):
+            self._opened_at = min(self._opened_at, view.minute - view.rules.period_minutes)
+            self._fit_travel(view.travel, requests.origin[new:], requests.destination[new:])
+            travel = self._travel
+            line = travel.intercept_km, travel.detour * EARTH_RADIUS_KM, 60 / travel.speed_kmh
+            found = _find(view.arrays, keys, new, self._past, line, self.evidence(view)[1])
+            self._offers = np.concatenate([self._offers, found])
+        self._offers, offers = _still_open(view.arrays, keys, self._offers)
+        return offers
+
+    def remember(self, view: View, price: Floats) -> None:
+        """Add the new requests to the past trips. `price` has an entry for each open request."""
+        new = int(np.searchsorted(view.requests.key, self._next_key))
+        if new < len(price):
+            self._add(view.requests.table[new:], price[new:], view)
+            self._next_key = int(view.requests.key[-1]) + 1
+
+    def _add(self, table: Floats, price: Floats, view: View) -> None:
+        trips, needed = self._past.trips, self._past.size.max() + len(table)
+        if needed > trips.shape[2]:
+            room = np.zeros((2, len(_ROW), needed + 1024))
+            self._past = self._past._replace(trips=np.concatenate([trips, room], axis=2))
+        _append(self._past, table.copy(), price, view.rules.period_minutes)
+
+    def _fit_travel(self, travel: Travel, origin: Floats, destination: Floats) -> None:
+        """Keep a straight-line stand-in for `travel`: routing every guess would take too long."""
+        if type(travel) is GreatCircleTravel:
+            self._travel = GreatCircleTravel(*map(float, vars(travel).values()))
+        elif self._fitted_to < _FIT_TRIPS and len(origin):
+            places = np.stack([origin, destination], axis=1)[:: len(origin) // _FIT_TRIPS + 1]
+            self._places = np.concatenate([self._places, places])
+            if len(self._places) > 1.5 * self._fitted_to:
+                self._fitted_to = len(self._places)
+                self._travel = _straight_line(travel, self._places[:, 0], self._places[:, 1])
+
+
+def _straight_line(travel: Travel, origin: Floats, destination: Floats) -> GreatCircleTravel:
+    km, minutes = measure(travel, origin, destination)
+    straight = great_circle_km(origin, destination)
+    usable = np.isfinite(km + minutes) & (straight > 0) & (km > 0) & (minutes > 0)
+    if not usable.any():
+        return GreatCircleTravel()
+    km, minutes, straight = km[usable], minutes[usable], straight[usable]
+    intercept = np.linalg.lstsq(np.vander(straight, 2), km, rcond=None)[0][1]
+    intercept = float(np.clip(intercept, 0, km.mean() / 4))
+    detour = (km.mean() - intercept) / straight.mean()
+    return GreatCircleTravel(intercept, float(detour), float(60 * km.sum() / minutes.sum()))
+
+
+@kernel
+def _append(past: _Past, table: Floats, price: Floats, period_minutes: float) -> None:
+    for row in range(len(table)):
+        role = int(table[row, IS_DRIVER])
+        trip = past.trips[role, :, past.size[role]]
+        for axis in range(3):
+            trip[_ROW.ox + axis] = table[row, ORIGIN_XYZ + axis]
+            trip[_ROW.dx + axis] = table[row, DESTINATION_XYZ + axis]
+        trip[_ROW.departure], trip[_ROW.price] = table[row, DEPARTURE], price[row]
+        trip[_ROW.seen] = table[row, FIRST] * period_minutes
+        trip[_ROW.window] = table[row, ARRIVAL] - table[row, DEPARTURE]
+        past.size[role] += 1
+
+
+@kernel
+def _find(
+    view: ViewArrays,
+    keys: Ints,
+    new: int,
+    past: _Past,
+    line: tuple[float, float, float],
+    today_minutes: float,
+) -> Floats:
+    """The offers to the requests from position `new` on. A leg is a straight `line`."""
+    intercept_km, km_per_radian, minutes_per_km = line
+    period_minutes, at = view.period_minutes, _ROW
+    now = view.period * period_minutes
+    found, count = np.empty((256, len(_COLUMN)), np.float64), 0
+    near = np.empty(past.size.max(), np.bool_)
+    for row in range(new, len(keys)):
+        own = view.table[row]
+        if own[LAST] == view.period:
+            continue
+        drives, role = own[IS_DRIVER] > 0, 1 - int(own[IS_DRIVER])
+        trips, old, size = past.trips[role], past.in_history[role], past.size[role]
+        departures = trips[at.departure, :old]
+        before = np.searchsorted(departures, own[DEPARTURE] - _HISTORY_MINUTES)
+        after = np.searchsorted(departures, own[DEPARTURE] + _HISTORY_MINUTES)
+        since = now - today_minutes
+        if size - old > _TODAY_TRIPS:
+            since = max(since, trips[at.seen, size - _TODAY_TRIPS] - period_minutes)
+        recent = old + np.searchsorted(trips[at.seen, old:size], since, side="right")
+        watched = now - period_minutes - since + 2 * _HISTORY_MINUTES * past.history_days
+        own_km = intercept_km + km_per_radian * _chord(own[ORIGIN_XYZ:], own[DESTINATION_XYZ:])
+        for low, high in ((before, after), (recent, size)):
+            _mark_near(trips, low, high, own, intercept_km / km_per_radian, near)
+            for other in range(low, high):
+                if not near[other - low]:
+                    continue
+                trip = trips[:, other]
+                out = intercept_km + km_per_radian * _chord(own[ORIGIN_XYZ:], trip[at.ox :])
+                back = intercept_km + km_per_radian * _chord(own[DESTINATION_XYZ:], trip[at.dx :])
+                trip_km = intercept_km + km_per_radian * _chord(trip[at.ox :], trip[at.dx :])
+                driver_km, rider_km = (own_km, trip_km) if drives else (trip_km, own_km)
+                windows = own[ARRIVAL] - own[DEPARTURE], trip[at.window]
+                driver_window, rider_window = windows if drives else windows[::-1]
+                savings = driver_km - out - back
+                if savings <= 0 or (out + rider_km + back) * minutes_per_km > driver_window:
+                    continue
+                # How long after the driver the rider may depart, and so when the partner is seen.
+                least = (out + rider_km) * minutes_per_km - rider_window
+                most = driver_window - (rider_km + back) * minutes_per_km
+                seen = own[DEPARTURE] - (trip[at.departure] - trip[at.seen])
+                start = max(seen + (least if drives else -most), now + period_minutes / 2)
+                end = min(seen + (most if drives else -least), (own[LAST] + 0.5) * period_minutes)
+                if start >= end:
+                    continue
+                if count == len(found):
+                    found = np.concatenate((found, found))
+                delay = ((start + end) / 2 / period_minutes - own[FIRST]) / 2
+                offer = found[count]
+                offer[_COLUMN.key], offer[_COLUMN.savings] = keys[row], savings
+                offer[_COLUMN.surplus] = savings * (1 - view.profit_decay * delay) - trip[at.price]
+                offer[_COLUMN.rate] = 1 / max(watched, period_minutes)
+                offer[_COLUMN.start], offer[_COLUMN.end] = start, end
+                count += 1
+    return found[:count]
+
+
+@kernel
+def _chord(a: Floats, b: Floats) -> float:
+    return math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2)
+
+
+@kernel
+def _mark_near(
+    trips: Floats, low: int, high: int, own: Floats, intercept: float, near: np.ndarray
+) -> None:
+    """Mark the trips with which `own` saves distance. Unsigned positions let the loop vectorise."""
+    ox, oy, oz = own[ORIGIN_XYZ : ORIGIN_XYZ + 3]
+    dx, dy, dz = own[DESTINATION_XYZ : DESTINATION_XYZ + 3]
+    drives, length = own[IS_DRIVER] > 0, (ox - dx) ** 2 + (oy - dy) ** 2 + (oz - dz) ** 2
+    for step in range(high - low):
+        k = np.uint64(low + step)
+        ax, ay, az = trips[_ROW.ox, k], trips[_ROW.oy, k], trips[_ROW.oz, k]
+        bx, by, bz = trips[_ROW.dx, k], trips[_ROW.dy, k], trips[_ROW.dz, k]
+        out = (ax - ox) ** 2 + (ay - oy) ** 2 + (az - oz) ** 2
+        back = (bx - dx) ** 2 + (by - dy) ** 2 + (bz - dz) ** 2
+        driven = length if drives else (ax - bx) ** 2 + (ay - by) ** 2 + (az - bz) ** 2
+        near[np.uint64(step)] = math.sqrt(out) + math.sqrt(back) + intercept < math.sqrt(driven)
+
+
+@kernel
+def _still_open(view: ViewArrays, keys: Ints, table: Floats) -> tuple[Floats, Offers]:
+    """Drop the offers whose request or whose time has gone. The table is in order of key."""
+    request = np.empty(len(table), np.int64)
+    expected, expected_next = np.empty(len(table)), np.empty(len(table))
+    now, at = (view.period + 0.5) * view.period_minutes, _COLUMN
+    row = count = 0
+    for old in range(len(table)):
+        while row < len(keys) and keys[row] < table[old, at.key]:
+            row += 1
+        start, end = max(table[old, at.start], now), table[old, at.end]
+        if row < len(keys) and keys[row] == table[old, at.key] and start < end:
+            for column in range(len(at)):
+                table[count, column] = table[old, column]
+            request[count], expected[count] = row, table[old, at.rate] * (end - start)
+            soon = max(min(end, now + view.period_minutes) - start, 0.0)
+            expected_next[count] = table[old, at.rate] * soon
+            count += 1
+    table = table[:count]
+    savings, surplus = table[:, at.savings].copy(), table[:, at.surplus].copy()
+    return table, Offers(request[:count], savings, surplus, expected[:count], expected_next[:count])
