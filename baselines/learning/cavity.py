@@ -11,6 +11,9 @@ class Cavity:
     A pair is allowed in its last period, or when its margin (its weight less both ends' messages,
     as a share of its savings) is above `threshold`. MYO's matching picks among the allowed pairs
     and the active ones.
+
+    It is for long notice only, as on generated days. It chooses times and not partners, and so
+    loses to MYO on real days; use `learned` there.
     """
 
     def __init__(self, threshold: float = -0.05) -> None:

@@ -3,11 +3,11 @@
 from ridematch_env.core import Policy, PolicyOptions, RideMatchError, check_number
 
 from .cavity import Cavity
-from .gate import Learned
+from .gate import LEARNED_WEIGHTS, Learned
 
 
 def cavity(options: PolicyOptions) -> Policy:
-    """`cavity`, or `cavity:THRESHOLD`."""
+    """`cavity`, or `cavity:THRESHOLD`. It is for long notice only."""
     if not options.argument:
         return Cavity()
     try:
@@ -21,10 +21,12 @@ def cavity(options: PolicyOptions) -> Policy:
 
 
 def learned(options: PolicyOptions) -> Policy:
-    """The shipped weights."""
-    if options.argument:
-        raise RideMatchError("learned takes no argument. To run your own weights, give their path.")
-    return Learned()
+    """`learned`, which sets prices and gates, or `learned:1`, the gates of release 0.1.0."""
+    if options.argument not in ("", "1"):
+        raise RideMatchError(
+            "There are learned and learned:1. To run your own weights, give their path."
+        )
+    return Learned() if options.argument else Learned(LEARNED_WEIGHTS)
 
 
 def weights(options: PolicyOptions) -> Policy:

@@ -2,24 +2,40 @@
 
 from pathlib import Path
 
-from ridematch_env.core import Decision, LookAhead, View, gated_decision
+from ridematch_env.core import (
+    Decision,
+    LookAhead,
+    PriceLookAhead,
+    View,
+    gated_decision,
+    priced_decision,
+)
 
 from .weights import Weights
 
-SHIPPED_WEIGHTS = Path(__file__).with_name("learned.npz")
+#: The file behind the name `learned`.
+LEARNED_WEIGHTS = Path(__file__).with_name("learned.npz")
+#: The file behind `learned:1`, which only gates.
+SHIPPED_WEIGHTS = Path(__file__).with_name("learned-1.npz")
 
 
 class Learned:
-    """A network says which pairs may be matched now, and MYO's matching picks among them.
+    """Plays `weights` of either kind: gates alone, or prices and gates.
 
-    Without `weights` it uses the ones shipped with the package.
+    `Learned(LEARNED_WEIGHTS)` is the policy `learned`. Without an argument it is `learned:1`.
     """
 
     def __init__(self, weights: Weights | str | Path = SHIPPED_WEIGHTS) -> None:
         self.weights = weights if isinstance(weights, Weights) else Weights.load(weights)
-        self._look_ahead: LookAhead | None = None
+        self._look_ahead: LookAhead | PriceLookAhead | None = None
+        if self.weights.sets_prices:
+            self._look_ahead = PriceLookAhead()
 
     def decide(self, view: View) -> Decision:
         if self._look_ahead is None:
-            self._look_ahead = LookAhead(view, "A learned policy")
-        return gated_decision(view, self.weights.logits(self._look_ahead.features(view)) > 0)
+            self._look_ahead = LookAhead(view, "A policy that only gates")
+        outputs = self.weights.outputs(self._look_ahead.features(view))
+        allowed = outputs[:, -1] > 0
+        if self.weights.sets_prices:
+            return priced_decision(view, outputs[:, 0] * view.pairs.savings_km, allowed)
+        return gated_decision(view, allowed)

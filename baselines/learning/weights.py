@@ -1,4 +1,4 @@
-"""A trained gate network as plain arrays: its file format, and inference in NumPy."""
+"""A trained network as plain arrays: its file format, and inference in NumPy."""
 
 from __future__ import annotations
 
@@ -14,14 +14,20 @@ from typing import Any
 import numpy as np
 
 from ridematch_env import __version__
-from ridematch_env.core import FEATURES, Floats32, RideMatchError, write_atomically
+from ridematch_env.core import FEATURES, PRICE_FEATURES, Floats32, RideMatchError, write_atomically
+from ridematch_env.days import read_arrays
 
-FORMAT, FORMAT_VERSION = "ridematch-weights", 1
+FORMAT, FORMAT_VERSION = "ridematch-weights", 2
+_MAX_BYTES, _MAX_WIDTH = 100_000_000, 4096
 
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """A network that maps one pair's features to a logit; the pair is allowed if it is positive.
+    """A network that is applied to each open pair.
+
+    With one output it is a gate over `FEATURES`: the pair is allowed if that logit is positive.
+    With two it reads `PRICE_FEATURES`, and gives the pair's price as a share of its savings and
+    then the logit: see `priced_decision`.
 
     Every layer but the last is followed by a ReLU. Inputs are named, so that weights keep working
     when a later release adds features.
@@ -32,20 +38,29 @@ class Weights:
     notes: Mapping[str, Any] = field(default_factory=dict)  # how they were trained
 
     def __post_init__(self) -> None:
-        feature_columns(self.features)
         width = len(self.features)
         for index, (matrix, bias) in enumerate(self.layers):
             if bias.ndim != 1 or matrix.shape != (len(bias), width):
                 raise RideMatchError(f"Layer {index} does not fit its {width} inputs.")
+            if not 0 < len(bias) <= _MAX_WIDTH:
+                raise RideMatchError(f"Layer {index} must have 1 to {_MAX_WIDTH} outputs.")
             if not (np.isfinite(matrix).all() and np.isfinite(bias).all()):
                 raise RideMatchError(f"Layer {index} holds NaN or infinity; train it again.")
             width = len(bias)
-        if not self.layers or width != 1:
-            raise RideMatchError("The last layer must have one output.")
+        if not self.layers or width not in (1, 2):
+            raise RideMatchError("The last layer must have one output, or two to set prices.")
+        self._columns  # noqa: B018 (checks the names)
+
+    @property
+    def sets_prices(self) -> bool:
+        """Whether the network sets prices as well as gates."""
+        return len(self.layers[-1][1]) == 2
 
     @cached_property
-    def _columns(self) -> list[int]:
-        return feature_columns(self.features)
+    def _columns(self) -> list[int] | slice:
+        if self.sets_prices and self.features == PRICE_FEATURES:
+            return slice(None)  # Spares a copy of every row.
+        return feature_columns(self.features, PRICE_FEATURES if self.sets_prices else FEATURES)
 
     @property
     def digest(self) -> str:
@@ -54,19 +69,27 @@ class Weights:
         return hashlib.sha256(numbers).hexdigest()[:16]
 
     def logits(self, features: Floats32) -> Floats32:
-        """One logit for each row of `LookAhead.features`."""
+        """The gate's logit for each row of features."""
+        return self.outputs(features)[:, -1]
+
+    def outputs(self, features: Floats32) -> Floats32:
+        """An array of shape (rows of features, outputs)."""
         values = features[:, self._columns]
         for matrix, bias in self.layers[:-1]:
             values = values @ matrix.T
             values += bias
             np.maximum(values, 0, out=values)
         matrix, bias = self.layers[-1]
-        return values @ matrix[0] + bias[0]
+        return np.stack([values @ row for row in matrix], axis=1) + bias
 
     def save(self, path: str | Path) -> None:
+        write_atomically(path, self.to_bytes())
+
+    def to_bytes(self) -> bytes:
+        """The content of a weights file."""
         header = {
             "format": FORMAT,
-            "version": FORMAT_VERSION,
+            "version": 2 if self.sets_prices else 1,  # A gate still opens in release 0.1.0.
             "package_version": __version__,
             "features": self.features,
             "layers": len(self.layers),
@@ -77,45 +100,45 @@ class Weights:
             arrays[f"matrix_{index}"], arrays[f"bias_{index}"] = layer
         buffer = io.BytesIO()
         np.savez(buffer, **arrays)
-        write_atomically(path, buffer.getvalue())
+        return buffer.getvalue()
 
     @staticmethod
     def load(path: str | Path) -> Weights:
         if not Path(path).is_file():
             raise RideMatchError(f"There is no file {path}; give a weights.npz from training.")
-        content = io.BytesIO(Path(path).read_bytes())
+        archive = read_arrays(path, _MAX_BYTES, advice="No trained network is that large.")
         try:
-            with np.load(content, allow_pickle=False) as archive:
-                header = json.loads(str(archive["header"]))
-                if header["format"] != FORMAT:
-                    raise KeyError("format")
-                if header["version"] > FORMAT_VERSION:
-                    raise RideMatchError(
-                        f"It has format version {header['version']}, and this release reads up "
-                        f"to {FORMAT_VERSION}. Upgrade ridematch-env."
-                    )
+            header = json.loads(str(archive["header"]))
+            if header["format"] != FORMAT:
+                raise KeyError("format")
+            if header["version"] > FORMAT_VERSION:
+                raise RideMatchError(
+                    f"It has format version {header['version']}, and this release reads up to "
+                    f"{FORMAT_VERSION}. Upgrade ridematch-env."
+                )
+            with np.errstate(over="ignore"):  # What overflows is refused as infinite.
                 layers = tuple(
                     (
-                        archive[f"matrix_{index}"].astype(np.float32),
-                        archive[f"bias_{index}"].astype(np.float32),
+                        archive[f"matrix_{index}"].astype(np.float32, casting="same_kind"),
+                        archive[f"bias_{index}"].astype(np.float32, casting="same_kind"),
                     )
                     for index in range(header["layers"])
                 )
-            return Weights(tuple(header["features"]), layers, header["notes"])
+            return Weights(tuple(header["features"]), layers, dict(header["notes"]))
         except RideMatchError as error:
             raise RideMatchError(f"Cannot use {path}. {error}") from None
-        except Exception:  # The zip, NumPy and JSON readers each have their own ways to fail.
+        except Exception:  # A header can be wrong in as many ways as JSON allows.
             raise RideMatchError(
                 f"{path} is damaged or is not a RideMatch weights file. Give the weights.npz that "
                 "ridematch-train wrote; for a saved SB3 model, use evaluate_agent."
             ) from None
 
 
-def feature_columns(names: tuple[str, ...]) -> list[int]:
-    """Where the named features are in `FEATURES`."""
-    unknown = [name for name in names if name not in FEATURES]
+def feature_columns(names: tuple[str, ...], known: tuple[str, ...] = FEATURES) -> list[int]:
+    """Where the named features are among the `known` ones."""
+    unknown = [name for name in names if name not in known]
     if unknown or not names:
         raise RideMatchError(
-            f"Unknown features {unknown}. Choose one or more of {', '.join(FEATURES)}."
+            f"Unknown features {unknown}. Choose one or more of {', '.join(known)}."
         )
-    return [FEATURES.index(name) for name in names]
+    return [known.index(name) for name in names]

@@ -16,7 +16,7 @@ from . import promises
 
 RELEASE = Path(__file__).with_name("release-0.1.0")
 # A policy whose results have changed keeps its old form under a versioned name.
-OLD_FORMS = {}
+OLD_FORMS = {"learned": "learned:1"}
 
 
 def recorded(part):

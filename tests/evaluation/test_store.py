@@ -84,7 +84,7 @@ def test_weights_are_known_by_their_content(project):
 
 def test_a_copy_of_the_shipped_weights_plays_and_is_known_like_them(project, days):
     (project / "copy.npz").write_bytes(SHIPPED_WEIGHTS.read_bytes())
-    shipped, copy = evaluate(["learned", "copy.npz"], days[0], store="store").runs
+    shipped, copy = evaluate(["learned:1", "copy.npz"], days[0], store="store").runs
     assert (copy.policy, copy.profit) == ("copy.npz", shipped.profit)
     assert shipped.policy_id.endswith(f"+{copy.policy_id}")
 

@@ -1,7 +1,7 @@
 """The state from which a training run resumes: tensors and plain values, never code."""
 
 import io
-import pickle
+import zipfile
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ import torch
 
 from ridematch_env.core import RideMatchError, write_atomically
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # Version 1 lacks `best`.
 
 
 class Point(NamedTuple):
@@ -28,30 +28,40 @@ class Checkpoint:
     curve: list[Point] = field(default_factory=list)
     module: dict[str, Any] = field(default_factory=dict)
     optimizer: dict[str, Any] = field(default_factory=dict)
+    best: bytes = b""  # the weights file with the lowest gap
 
     def save(self, path: Path) -> None:
         buffer = io.BytesIO()
         curve = [list(point) for point in self.curve]
-        torch.save({**vars(self), "curve": curve, "version": FORMAT_VERSION}, buffer)
+        best = torch.frombuffer(bytearray(self.best), dtype=torch.uint8)
+        torch.save({**vars(self), "curve": curve, "best": best, "version": FORMAT_VERSION}, buffer)
         write_atomically(path, buffer.getvalue())
 
     @staticmethod
-    def load(path: Path, identity: dict[str, Any]) -> "Checkpoint":
-        """Read a checkpoint, and refuse one from a run with another `identity`."""
+    def load(path: Path) -> "Checkpoint":
+        content = path.read_bytes()
         try:
-            stored = torch.load(io.BytesIO(path.read_bytes()), weights_only=True)
-            version = stored.pop("version")
-            if version <= FORMAT_VERSION:
-                checkpoint = Checkpoint(**stored)
-        except (RuntimeError, pickle.PickleError, EOFError, LookupError, TypeError, ValueError):
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:  # torch skips its own checksums.
+                unpacked = sum(entry.file_size for entry in archive.infolist())
+                if unpacked > len(content) or archive.testzip():
+                    raise zipfile.BadZipFile
+            stored = torch.load(io.BytesIO(content), weights_only=True)
+            if (version := stored.pop("version")) <= FORMAT_VERSION:
+                best = stored.pop("best").numpy().tobytes() if version > 1 else b""
+                curve = [Point(*point) for point in stored.pop("curve")]
+                return Checkpoint(dict(stored.pop("identity")), curve, best=best, **stored)
+        except Exception:  # The zip, pickle and torch readers each have their own ways to fail.
             raise RideMatchError(
-                f"{path} is damaged or is not a checkpoint. Train again in another folder."
+                f"{path} is damaged or is not a checkpoint. Train again in another folder, with "
+                "--start-from if its weights.npz is whole."
             ) from None
-        if version > FORMAT_VERSION:
-            raise RideMatchError(f"{path} has format version {version}. Upgrade ridematch-env.")
+        raise RideMatchError(f"{path} has format version {version}. Upgrade ridematch-env.")
+
+    def check_same_run(self, identity: dict[str, Any], path: Path) -> None:
+        """Refuse another `identity`. What an older release did not record is taken on trust."""
         changed = [
             f"{name} was {value!r:.60}, not {identity.get(name)!r:.60}"
-            for name, value in checkpoint.identity.items()
+            for name, value in self.identity.items()
             if identity.get(name) != value
         ]
         if changed:
@@ -59,5 +69,4 @@ class Checkpoint:
                 f"{path} is from another run: {'; '.join(changed)}. "
                 "Resume with the same options, or train in another folder."
             )
-        checkpoint.curve = [Point(*point) for point in checkpoint.curve]
-        return checkpoint
+        self.identity = identity

@@ -3,56 +3,62 @@
 import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from importlib import import_module
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from ridematch_env.cli import data_options, rule_options, run
-from ridematch_env.core import Day, RideMatchError, Rules
+from ridematch_env.cli import ChosenDays, TopicCommand, day_options, rule_options, run, topic
+from ridematch_env.cli.data_options import refuse_typed, typed_options
+from ridematch_env.core import RideMatchError, Rules
 
-from ..gate import SHIPPED_WEIGHTS
+from ..gate import LEARNED_WEIGHTS, SHIPPED_WEIGHTS
 from ..weights import Weights
-from .settings import CHOICES, Settings
+from .settings import CHOICES, PRICES_RECIPE, Settings
+
+if TYPE_CHECKING:
+    from .run import Trained
 
 
 def _setting(name: str, text: str) -> Callable[[Any], Any]:
     default = getattr(Settings, name)
+    shown = f"{default}; for prices, {PRICES_RECIPE[name]}" if name in PRICES_RECIPE else default
     return click.option(
         f"--{name.replace('_', '-')}",
         default=default,
         type=click.Choice(CHOICES[name]) if name in CHOICES else None,
-        show_default=True,
-        help=text,
+        help=text if "[default" in text else f"{text}  [default: {shown}]",
     )
 
 
-@click.command(context_settings={"help_option_names": ["-h", "--help"]})
+@click.command(cls=TopicCommand, context_settings={"help_option_names": ["-h", "--help"]})
+@topic("The run")
 @click.option("--out", required=True, type=Path, metavar="DIR", help="The folder for the run.")
-@_setting("algorithm", "SB3's PPO, or the actor-critic behind `learned`.")
+@click.option("--resume", is_flag=True, help="Continue from the folder's checkpoint, if any.")
+@click.option("--jobs", default=1, show_default=True, help="Above 1, play days in subprocesses.")
+@click.option("--tensorboard", is_flag=True, help="Also log to DIR/tensorboard.")
+@topic("Learning")
+@_setting(
+    "algorithm",
+    "prices learns prices and gates, as in `learned`. ppo (SB3's) and per-rider learn gates "
+    "alone.  [default: prices on recorded days, ppo on generated ones]",
+)
 @_setting("steps", "Periods to play.")
 @_setting("seed", "Seeds the weights, the days and the exploration.")
 @_setting("envs", "Days played side by side.")
 @click.option(
     "--start-from",
     metavar="FILE",
-    help="Weights to improve on: a file, or `learned`.  [default: random ones]",
+    help="Weights to improve on: a file, `learned` or `learned:1`.  [default: random ones]",
 )
-@click.option("--jobs", default=1, show_default=True, help="Above 1, play them in subprocesses.")
-@click.option("--resume", is_flag=True, help="Continue from the folder's checkpoint, if any.")
-@click.option("--tensorboard", is_flag=True, help="Also log to DIR/tensorboard.")
-@click.option(
-    "--preset",
-    type=click.Choice(["default", "small", "mixed"]),
-    help="Generated days: one class, small days, or all 24 classes.  [default: default]",
-)
-@click.option("--varied", is_flag=True, help="Also play other prices, periods and forecasts.")
 @_setting("reward", "PPO's reward: the step's regret, or its profit.")
-@_setting("features", "With the forecast, or without.")
-@_setting("hidden", "The width of the two hidden layers.")
+@_setting("features", "A gate's inputs: with the forecast, or without.")
+@_setting("hidden", "The width of the two hidden layers.  [default: that of --start-from, or 64]")
 @_setting("learning_rate", "At the start; it falls to zero.")
+@topic("Validation")
 @_setting("validate_every", "Steps between validations and checkpoints.")
 @_setting("validation_days", "Generated days to validate on.")
 @click.option(
@@ -60,8 +66,15 @@ def _setting(name: str, text: str) -> Callable[[Any], Any]:
     metavar="DATE",
     help="With --data: validate on the days from this date on.  [default: the last fifth]",
 )
+@topic("Days")
+@click.option(
+    "--preset",
+    type=click.Choice(["default", "small", "mixed"]),
+    help="Generated days: one class, small days, or all 24 classes.  [default: default]",
+)
+@click.option("--varied", is_flag=True, help="Also play other prices, periods and forecasts.")
 @rule_options
-@data_options
+@day_options
 def command(
     out: Path,
     start_from: str | None,
@@ -71,21 +84,87 @@ def command(
     preset: str | None,
     split_at: str | None,
     rules: Rules,
-    days: Sequence[Day] | None,
+    chosen: ChosenDays,
     **fields: Any,
 ) -> None:
-    """Train a policy that says which pairs to match now, and write it as plain weights."""
-    settings = Settings(**fields)
-    if days is not None and preset is not None:
-        raise RideMatchError("--preset chooses generated days and --data recorded ones; give one.")
+    """Train a policy that says which pairs to match and when, and write it as plain weights."""
+    refuse_typed(["split"], "is fixed here: a suite has its own training and validation days.")
+    days: dict[str, Any] = {"data": chosen.days}
+    if chosen.days is None:
+        days = {"preset": preset or "default", "travel": chosen.travel}
+    elif preset is not None:
+        raise RideMatchError("--preset chooses generated days, and these are recorded; drop it.")
+    elif chosen.suite is not None:
+        days = {"data": chosen.suite.training, "validate_on": chosen.suite.validation}
+    settings, start = _choose_recipe(fields, start_from, chosen.days is not None, out)
+    trained = train_with_progress(
+        out, settings, start_from=start, jobs=jobs, resume=resume, tensorboard=tensorboard,
+        split_at=split_at, cancel_rate=chosen.cancel_rate or 0.0, **days, **asdict(rules),
+    )  # fmt: skip
+    words = ["ridematch", "evaluate", *chosen.words, *_rule_words(rules, chosen.days is not None)]
+    if chosen.days is not None and chosen.suite is None:
+        click.echo("It trained on these days: to report a figure, give --data later ones.")
+    words += ["--policy", "myo-matching", "--policy", str(trained.weights_path)]
+    click.echo(f"Next: {shlex.join(words)}")
+
+
+def _choose_recipe(
+    fields: dict[str, Any], start_from: str | None, recorded: bool, out: Path
+) -> tuple[Settings, Weights | None]:
+    """What was typed, and for the rest what suits the days and the weights at hand."""
+    typed = {option.name: fields[option.name] for option in typed_options(fields) if option.name}
+    algorithm = typed.get("algorithm") or _algorithm_of_run(out)
+    if algorithm is None and typed.keys() & {"reward", "features"}:
+        algorithm = "ppo"
     start = None
     if start_from is not None:
-        start = Weights.load(SHIPPED_WEIGHTS if start_from == "learned" else start_from)
+        prices = algorithm == "prices" or (algorithm is None and recorded)
+        names = {
+            "learned": LEARNED_WEIGHTS if prices else SHIPPED_WEIGHTS,
+            "learned:1": SHIPPED_WEIGHTS,
+        }
+        start = Weights.load(names.get(start_from, start_from))
+        typed = {"hidden": len(start.layers[0][1]), **typed}
+    if algorithm is None:
+        algorithm = "prices" if (start.sets_prices if start else recorded) else "ppo"
+    if start and start.sets_prices != (algorithm == "prices"):
+        fitting = "prices" if start.sets_prices else "ppo or per-rider"
+        raise RideMatchError(f"{start_from} cannot start {algorithm}; use --algorithm {fitting}.")
+    recipe: dict[str, Any] = PRICES_RECIPE if algorithm == "prices" else {}
+    return Settings(**{**recipe, **typed, "algorithm": algorithm}), start
+
+
+def _algorithm_of_run(out: Path) -> str | None:
+    """A run goes on as it began, even if it took the default of an earlier release."""
+    if not (out / "checkpoint.pt").is_file():
+        return None
+    return (
+        _needing_torch("checkpoint")
+        .Checkpoint.load(out / "checkpoint.pt")
+        .identity.get("algorithm")
+    )
+
+
+def _rule_words(rules: Rules, with_period: bool) -> list[str]:
+    words = [] if rules.unmatch else ["--no-unmatch"]
+    for name in ("period_minutes", "lambda_p", "lambda_c"):
+        value = getattr(rules, name)
+        if value != getattr(Rules, name) or (with_period and name == "period_minutes"):
+            words += [f"--{name.replace('_', '-')}", f"{value:.15g}"]
+    return words
+
+
+def _needing_torch(module: str) -> Any:
     try:
-        from .run import train
+        import_module(".network", __package__)  # Its error names the extra.
+        return import_module(f".{module}", __package__)
     except ImportError as error:
         raise RideMatchError(str(error)) from None
 
+
+def train_with_progress(out: Path, settings: Settings, **arguments: Any) -> "Trained":
+    """`train`, with a progress bar and a line for each validation."""
+    train = _needing_torch("run").train
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     console = Console(stderr=True)
     with Progress(*columns, console=console, transient=not console.is_terminal) as progress:
@@ -104,17 +183,13 @@ def command(
             shown = len(curve)
 
         try:
-            trained = train(
-                out, settings, start_from=start, jobs=jobs, resume=resume,
-                tensorboard=tensorboard, split_at=split_at, report=report,
-                data=days, preset=preset or "default", **asdict(rules),
-            )  # fmt: skip
+            trained: Trained = train(out, settings, report=report, **arguments)
         except KeyboardInterrupt:
             console.print("Stopped. Add --resume to continue from the last checkpoint.")
             raise SystemExit(130) from None
     best = min(point.gap for point in trained.curve)
     click.echo(f"Best validation gap {best:.2f}%, where MYO has {trained.myopic_gap:.2f}%.")
-    click.echo(f"Next: ridematch evaluate --policy {shlex.quote(str(trained.weights_path))}")
+    return trained
 
 
 def main() -> NoReturn:

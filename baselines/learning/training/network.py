@@ -14,13 +14,13 @@ except ImportError as error:
     ) from error
 
 
-def pair_network(inputs: int, hidden: Sequence[int]) -> nn.Sequential:
-    """A ReLU network with one output, which starts near zero."""
+def pair_network(inputs: int, hidden: Sequence[int], outputs: int = 1) -> nn.Sequential:
+    """A ReLU network whose outputs start near zero."""
     layers: list[nn.Module] = []
     for width in hidden:
         layers += [nn.Linear(inputs, width), nn.ReLU()]
         inputs = width
-    output = nn.Linear(inputs, 1)
+    output = nn.Linear(inputs, outputs)
     nn.init.normal_(output.weight, std=0.01)
     nn.init.zeros_(output.bias)
     return nn.Sequential(*layers, output)

@@ -1,21 +1,18 @@
 """An actor-critic with PPO's clipped objective, in which each rider is an episode of its own."""
 
-import multiprocessing
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import torch
 
 from ridematch_env.core import FEATURES, Floats32, Ints, kernel
-from ridematch_env.envs import Episodes
 
 from ..weights import feature_columns
+from .day_workers import DayWorkers, Draw
 from .network import export, pair_network
-from .rider_rollouts import Rollout
-from .rider_workers import DaySource, adopt_source, play_adopted
-from .settings import FEATURE_SETS, Settings
+from .rider_rollouts import Rollout, roll_out
+from .settings import Settings
 
 _TRACE = 0.9  # λ of the generalised advantage. Nothing is discounted.
 _CLIP, _EPOCHS, _BATCHES = 0.2, 2, 4
@@ -24,41 +21,30 @@ _CLIP, _EPOCHS, _BATCHES = 0.2, 2, 4
 class PerRiderLearner:
     """Each update plays `settings.envs` days, seeded by the step count and not by the worker."""
 
-    def __init__(self, settings: Settings, episodes: Episodes, jobs: int) -> None:
+    def __init__(self, settings: Settings, draw: Draw, jobs: int) -> None:
         self.steps = 0
         self._settings = settings
-        self._features = FEATURE_SETS[settings.features]
+        self._features = settings.feature_names
         self._columns = feature_columns(self._features)
         hidden = (settings.hidden, settings.hidden)
         self.actor = pair_network(len(self._features), hidden)
         self._critic = pair_network(len(FEATURES), hidden)
         self.module = torch.nn.ModuleList([self.actor, self._critic])
         self.optimizer = torch.optim.Adam(self.module.parameters(), settings.learning_rate)
-        self._source = DaySource(episodes, settings.varied)
-        self._pool = None
-        if jobs > 1:
-            context = multiprocessing.get_context("spawn")
-            self._pool = ProcessPoolExecutor(jobs, context, adopt_source, (self._source,))
+        self._workers = DayWorkers(draw, roll_out, jobs)
 
     def train_until(self, steps: int, report: Callable[[int], None]) -> None:
         while self.steps < steps:
             for group in self.optimizer.param_groups:
                 group["lr"] = self._settings.rate_at(self.steps)
-            rollouts = list(self._collect())
+            weights = export(self.actor, self._features)
+            rollouts = self._workers.play(weights, self._settings, self.steps)
             self._update(rollouts)
             self.steps += sum(rollout.steps for rollout in rollouts)
             report(self.steps)
 
     def close(self) -> None:
-        if self._pool is not None:
-            self._pool.shutdown(cancel_futures=True)
-
-    def _collect(self) -> Iterator[Rollout]:
-        seeds = [(self._settings.seed, self.steps, day) for day in range(self._settings.envs)]
-        weights = [export(self.actor, self._features)] * len(seeds)
-        if self._pool is None:
-            return map(self._source.play, weights, seeds)
-        return self._pool.map(play_adopted, weights, seeds)
+        self._workers.close()
 
     def _update(self, rollouts: list[Rollout]) -> None:
         parts = [self._targets(rollout) for rollout in rollouts]

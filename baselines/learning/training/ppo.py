@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 from ridematch_env.envs import GateAction, LookAheadFeatures, RideMatchEnv, StepRegret
 
 from .sb3_policy import OBSERVED, PairPolicy
-from .settings import FEATURE_SETS, Settings
+from .settings import Settings
 
 #: Keyword arguments for `PPO(PairPolicy, env, ...)` under `StepRegret`. The regret of a decision
 #: shows within a few periods, so a short horizon removes noise and loses little.
@@ -55,7 +55,7 @@ class PpoLearner:
             self._envs,
             policy_kwargs={
                 "hidden": (settings.hidden, settings.hidden),
-                "features": FEATURE_SETS[settings.features],
+                "features": settings.feature_names,
             },
             device="cpu",
             **arguments,

@@ -91,6 +91,8 @@ def roll_out(instance: Instance, weights: Weights, rng: np.random.Generator) -> 
         match, unmatch = np.asarray(decision.match), np.asarray(decision.unmatch)
         earned[pairs.rider[open_pairs.key[match]]] += open_pairs.profit[match]
         earned[pairs.rider[open_pairs.key[unmatch]]] -= open_pairs.cost[unmatch]
+        if (move := simulator.last_move) is not None:
+            earned[pairs.rider[open_pairs.key[move.dissolved]]] -= move.dissolved_cost
 
     turn_features, turn_km, rider, before = map(np.concatenate, zip(*turns, strict=True))
     gate_features, gate_open, probability, weight, gate_turn = map(
@@ -136,17 +138,20 @@ def driver_charges(instance: Instance) -> Floats:
 @kernel
 def _best_prospects(pairs: PairArrays, booking: Ints, period: int, charge: Floats) -> Floats:
     """The most that each rider can still gain, net of the charge for its final driver."""
-    _, rider, savings, first, last, mean_release, profit_decay, cost_growth, unmatch, _ = pairs
+    _, rider, savings, first, last, mean_release, profit_decay, cost_growth, unmatch, cancel = pairs
     best = np.zeros(len(booking))
     for pair in range(len(rider)):
-        if last[pair] >= period:
-            delay = max(period, first[pair]) - mean_release[pair]
-            gain = match_profit(savings[pair], delay, profit_decay) - charge[pair]
-            best[rider[pair]] = max(best[rider[pair]], gain)
+        booked, start = booking[rider[pair]], max(period, first[pair])
+        if booked >= 0 and not unmatch:  # Only a cancellation frees the rider.
+            start = max(start, cancel[booked])
+        if start <= last[pair] < cancel[pair]:
+            gain = match_profit(savings[pair], start - mean_release[pair], profit_decay)
+            best[rider[pair]] = max(best[rider[pair]], gain - charge[pair])
     for request in range(len(booking)):
         pair = booking[request]
         if pair >= 0 and rider[pair] == request:
-            cost = unmatch_cost(savings[pair], period - mean_release[pair], cost_growth)
-            free = unmatch and last[pair] >= period
-            best[request] = max(best[request] - cost, -charge[pair]) if free else -charge[pair]
+            freed = period if unmatch else min(cancel[pair], last[pair] + 1)
+            cost = unmatch_cost(savings[pair], freed - mean_release[pair], cost_growth)
+            leaving = best[request] - cost if freed <= last[pair] else -np.inf
+            best[request] = leaving if cancel[pair] <= last[pair] else max(leaving, -charge[pair])
     return best

@@ -2,8 +2,9 @@
 
 import contextlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -15,16 +16,19 @@ import numpy as np
 import torch
 from threadpoolctl import threadpool_limits
 
-from ridematch_env.core import RideMatchError, check_count
+from ridematch_env.core import Day, Instance, RideMatchError, check_count, write_atomically
 from ridematch_env.envs import Episodes
+from ridematch_env.evaluation.identity import day_id, digest, forecast_id
 
 from ..weights import Weights
 from .checkpoint import Checkpoint, Point
 from .curves import write_curve
 from .per_rider import PerRiderLearner
 from .ppo import PpoLearner
-from .settings import FEATURE_SETS, Settings
+from .prices import PriceLearner
+from .settings import Settings
 from .validation import Validation
+from .variety import any_instance, varied_instance
 
 
 class Learner(Protocol):
@@ -60,39 +64,39 @@ def train(
     resume: bool = False,
     tensorboard: bool = False,
     split_at: str | None = None,
+    validate_on: Sequence[Day | Instance] | None = None,
     report: Callable[[int, list[Point]], None] = lambda steps, curve: None,
     **env_kwargs: Any,
 ) -> Trained:
-    """Train a gate network on the days that `env_kwargs` select, as in `gymnasium.make`.
+    """Train a network on the days that `env_kwargs` select, as in `gymnasium.make`.
 
-    The network starts from random weights, or `start_from` given ones.
+    The network starts from random weights, or `start_from` given ones. Checkpoints are compared on
+    days that are held out of those, or on `validate_on`.
     After each validation, `out` gets `checkpoint.pt`, `curve.csv`, `curve.png` and, if they are
     the best so far, `weights.npz`. A resumed run ends with the same weights as an unbroken one,
     and `jobs` changes only the speed. `report` is told the steps and the curve so far.
     """
     folder, settings = Path(out), settings or Settings()
     check_count("jobs", jobs, 1)
+    state_path, weights_path = folder / "checkpoint.pt", folder / "weights.npz"
     _check_folder(folder, resume)
-    if split_at is not None and env_kwargs.get("data") is None:
-        raise RideMatchError("A date to split at needs recorded days; add --data.")
-    validation = Validation(env_kwargs, settings.validation_days, split_at)
+    validation = Validation(env_kwargs, settings.validation_days, split_at, validate_on)
     episodes = Episodes(**validation.training_kwargs)
     identity = _identity(settings, episodes, validation)
     identity["start_from"] = start_from and start_from.digest
-    features = FEATURE_SETS[settings.features]
-    state_path, weights_path = folder / "checkpoint.pt", folder / "weights.npz"
-    state = Checkpoint.load(state_path, identity) if state_path.exists() else Checkpoint(identity)
+    features, state = settings.feature_names, Checkpoint(identity)
+    if state_path.exists():
+        state = Checkpoint.load(state_path)
+        state.check_same_run(identity, state_path)
+        state.best = state.best or _best_of_version_1(state, weights_path)
+        _publish(folder, state, validation)
 
     with contextlib.ExitStack() as stack:
         stack.callback(torch.set_num_threads, torch.get_num_threads())
         torch.set_num_threads(1)  # The networks are small, and sums then have one order.
         stack.enter_context(threadpool_limits(1))
         _seed_torch(settings.seed)
-        learner: Learner
-        if settings.algorithm == "ppo":
-            learner = PpoLearner(settings, validation.training_kwargs, jobs)
-        else:
-            learner = PerRiderLearner(settings, episodes, jobs)
+        learner = _learner(settings, episodes, validation, jobs)
         stack.callback(learner.close)
         if state.curve:
             learner.steps = state.curve[-1].steps
@@ -113,17 +117,43 @@ def train(
             gap, unmatches = validation.score(weights)
             if all(gap < point.gap for point in state.curve):
                 notes = {**identity, "steps_played": learner.steps, "validation_gap": gap}
-                replace(weights, notes=notes).save(weights_path)
+                state.best = replace(weights, notes=notes).to_bytes()
             state.curve.append(Point(learner.steps, time.perf_counter() - started, gap, unmatches))
-            write_curve(folder, state.curve, validation.myopic_gap)
             state.module = learner.module.state_dict()
             state.optimizer = learner.optimizer.state_dict()
-            state.save(state_path)
+            state.save(state_path)  # First, since the other files can be written again from it.
+            _publish(folder, state, validation)
             if log is not None:
                 log.add_scalar("validation/gap", gap, learner.steps)
                 log.add_scalar("validation/unmatches", unmatches, learner.steps)
             report(learner.steps, state.curve)
     return Trained(weights_path, state.curve, validation.myopic_gap)
+
+
+def _learner(settings: Settings, episodes: Episodes, validation: Validation, jobs: int) -> Learner:
+    if settings.algorithm == "ppo":
+        return PpoLearner(settings, validation.training_kwargs, jobs)
+    prices = settings.algorithm == "prices"
+    vary = partial(any_instance if prices else varied_instance, episodes)
+    draw = vary if settings.varied else episodes.draw
+    return PriceLearner(settings, draw, jobs) if prices else PerRiderLearner(settings, draw, jobs)
+
+
+def _publish(folder: Path, state: Checkpoint, validation: Validation) -> None:
+    write_atomically(folder / "weights.npz", state.best)
+    write_curve(folder, state.curve, validation.myopic_gap)
+
+
+def _best_of_version_1(state: Checkpoint, path: Path) -> bytes:
+    """Such a checkpoint left the best weights to their own file."""
+    with contextlib.suppress(RideMatchError):
+        notes = Weights.load(path).notes
+        if notes.get("validation_gap", np.inf) <= min(point.gap for point in state.curve):
+            return path.read_bytes()
+    raise RideMatchError(
+        f"{path} is missing or is not this run's, and a checkpoint of release 0.1.0 has no copy. "
+        "Put it back, or train in another folder."
+    )
 
 
 def _check_folder(folder: Path, resume: bool) -> None:
@@ -134,7 +164,9 @@ def _check_folder(folder: Path, resume: bool) -> None:
             raise RideMatchError(
                 f"{folder} already holds a run. Continue it with --resume, or use another folder."
             )
-    elif (folder / "weights.npz").exists():
+    elif (folder / "weights.npz").exists() and not (
+        resume and Weights.load(folder / "weights.npz").notes.get("steps_played") == 0
+    ):
         raise RideMatchError(f"{folder} holds weights but no checkpoint; use another folder.")
 
 
@@ -143,13 +175,16 @@ def _seed_torch(*seed: int) -> None:
 
 
 def _identity(settings: Settings, episodes: Episodes, validation: Validation) -> dict[str, Any]:
-    """What a resumed run must share with the first. The oracles stand for the days' content."""
+    """What a resumed run must share with the first."""
+    held_out = [instance.day for instance in validation.instances]
     return {
         **asdict(settings),
         **asdict(episodes.rules),
         "classes": [config.name for config in episodes.classes],
         "training_days": len(episodes.days),
         "validation_oracle": round(sum(instance.oracle for instance in validation.instances), 3),
+        "content of the days": digest([day_id(day) for day in (*episodes.days, *held_out)]),
+        "history": digest([forecast_id(day.forecast) for day in (*episodes.days, *held_out)]),
     }
 
 

@@ -103,9 +103,9 @@ class PairPolicy(ActorCriticPolicy):
         if self._gates:
             each = Bernoulli(logits=output, validate_args=False)
             # Whole numbers, as SuperSuit refuses the floats that SB3 sends for bits.
-            return _OverSlots(each, (output > 0).to(torch.int8), slots, decided.shape)
+            return OverSlots(each, (output > 0).to(torch.int8), slots, decided.shape)
         each = Normal(output, self.log_std.exp(), validate_args=False)
-        return _OverSlots(each, output, slots, decided.shape)
+        return OverSlots(each, output, slots, decided.shape)
 
     def predict_values(self, obs: Any) -> Tensor:
         is_open = obs["pair_mask"] > 0
@@ -119,18 +119,22 @@ class PairPolicy(ActorCriticPolicy):
     ) -> tuple[tuple[Tensor, ...], Tensor]:
         slots = selected.nonzero(as_tuple=True)
         rows = obs["pair_features"][slots].float()
-        for flags in (obs["pair_mask"], obs["pair_active"], rows[:, _ACTIVE]):
-            if (flags * (1 - flags)).any():
-                raise RideMatchError(
-                    "PairPolicy was given rescaled observations. Its features are already scaled: "
-                    "use VecNormalize(env, norm_obs=False), and no NormalizeObservation."
-                )
+        refuse_rescaled(obs["pair_mask"], obs["pair_active"], rows[:, _ACTIVE])
         if self.features != FEATURES:
             rows = rows[:, self._columns]
         return slots, network(rows)[:, 0]
 
 
-class _OverSlots(Distribution):
+def refuse_rescaled(*flags: Tensor) -> None:
+    """Parts of an observation that should hold only 0 and 1 show whether it was normalised."""
+    if any((values * (1 - values)).any() for values in flags):
+        raise RideMatchError(
+            "The policy was given rescaled observations. Its features are already scaled: "
+            "use VecNormalize(env, norm_obs=False), and no NormalizeObservation."
+        )
+
+
+class OverSlots(Distribution):
     """Independent draws in some slots of a padded action, with zeros in the others."""
 
     def __init__(

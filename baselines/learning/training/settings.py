@@ -2,7 +2,14 @@
 
 from dataclasses import dataclass
 
-from ridematch_env.core import FEATURES, RideMatchError, check_count, check_number, check_switch
+from ridematch_env.core import (
+    FEATURES,
+    PRICE_FEATURES,
+    RideMatchError,
+    check_count,
+    check_number,
+    check_switch,
+)
 
 FEATURE_SETS = {
     "all": FEATURES,
@@ -23,17 +30,21 @@ FEATURE_SETS = {
     ),
 }
 CHOICES = {
-    "algorithm": ("ppo", "per-rider"),
+    "algorithm": ("ppo", "per-rider", "prices"),
     "reward": ("regret", "profit"),
     "features": tuple(FEATURE_SETS),
 }
+
+
+#: What `ridematch-train` gives the algorithm "prices" in place of the defaults of `Settings`.
+PRICES_RECIPE = {"steps": 120_000, "envs": 4, "validate_every": 30_000}
 
 
 @dataclass(frozen=True)
 class Settings:
     """Everything that decides the result of a run, apart from its days."""
 
-    algorithm: str = "ppo"  # SB3's PPO, or the actor-critic of `per_rider`
+    algorithm: str = "ppo"  # "ppo" and "per-rider" train gates; "prices" trains prices and gates
     steps: int = 49_152  # periods to play; the learning rate falls to zero over them
     seed: int = 0
     envs: int = 8  # days played side by side
@@ -57,9 +68,20 @@ class Settings:
         check_number("learning_rate", self.learning_rate, above=True)
         check_switch("varied", self.varied)
         if self.algorithm == "ppo" and self.varied:
-            raise RideMatchError("varied days differ too much in size for PPO; use per-rider.")
+            raise RideMatchError(
+                "varied days differ too much in size for PPO; use another algorithm."
+            )
         if self.algorithm != "ppo" and self.reward != "regret":
-            raise RideMatchError("per-rider has its own reward; use ppo to choose one.")
+            raise RideMatchError(f"{self.algorithm} has its own reward; use ppo to choose one.")
+        if self.algorithm == "prices" and self.features != "all":
+            raise RideMatchError(
+                "prices uses all its features; train on days with no history instead."
+            )
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        """The network's inputs."""
+        return PRICE_FEATURES if self.algorithm == "prices" else FEATURE_SETS[self.features]
 
     def rate_at(self, steps: int) -> float:
         return self.learning_rate * max(1 - steps / self.steps, 0.01)

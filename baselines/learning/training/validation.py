@@ -1,13 +1,13 @@
 """Days that training never plays, on which checkpoints are compared."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ridematch_env.core import Instance, Policy, play
+from ridematch_env.core import Day, Instance, Policy, RideMatchError, play
 from ridematch_env.days import Stream, paper_suite, split_days
 from ridematch_env.envs import Episodes
 
@@ -20,22 +20,44 @@ class Validation:
     """Splits the days that `env_kwargs` select; `training_kwargs` selects the rest.
 
     Generated days come from a stream of seeds that neither resets nor the suite use. Of recorded
-    days, the latest fifth are held out, or those from the date `split_at` on.
+    days, the latest fifth are held out, or those from the date `split_at` on. A real suite has its
+    own validation days, and `given` ones take the place of any of these.
     """
 
-    def __init__(self, env_kwargs: Mapping[str, Any], count: int, split_at: str | None) -> None:
+    def __init__(
+        self,
+        env_kwargs: Mapping[str, Any],
+        count: int,
+        split_at: str | None,
+        given: Sequence[Day | Instance] | None = None,
+    ) -> None:
+        if split_at is not None and (env_kwargs.get("data") is None or given is not None):
+            raise RideMatchError("A date to split at needs recorded days; add --data.")
+        if env_kwargs.get("split") not in (None, "training"):
+            raise RideMatchError("Training plays only the training days; leave split out.")
         episodes = Episodes(**env_kwargs)
         self.training_kwargs = dict(env_kwargs)
-        if episodes.days:
+        days: Sequence[Day | Instance]
+        if given is not None:
+            days = given
+        elif episodes.suite is not None:
+            days = episodes.suite.validation
+        elif episodes.days:
             training, days = split_days(episodes.days, at=split_at)
-            self.training_kwargs.update(data=training, history=None)
+            self.training_kwargs.update(data=training, history=None, split=None)
         else:
             per_class = math.ceil(count / len(episodes.classes))
             suite = paper_suite(per_class, classes=episodes.classes, stream=Stream.VALIDATION)
-            days = [recipe.generate() for recipe in suite]
-            if horizon := env_kwargs.get("horizon_minutes"):
-                days = [replace(day, horizon_minutes=horizon) for day in days]
-        self.instances = [Instance(day, episodes.rules) for day in days]
+            horizon = env_kwargs.get("horizon_minutes")
+            days = [
+                replace(day, horizon_minutes=horizon or day.horizon_minutes)
+                for day in (recipe.generate() for recipe in suite)
+            ]
+        if not days:
+            raise RideMatchError("Give at least one day to validate on.")
+        self.instances = [
+            day if isinstance(day, Instance) else Instance(day, episodes.rules) for day in days
+        ]
         self.myopic_gap, _ = self._means(MyopicMatching)
 
     def score(self, weights: Weights) -> tuple[float, float]:

@@ -1,16 +1,25 @@
 """Training days under other prices, periods and forecasts, so that weights carry over."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ridematch_env.core import HistoryForecast, Instance, Rules
-from ridematch_env.days import GeneratorConfig, Stream, generate_day
+from ridematch_env.core import Day, HistoryForecast, Instance, Requests, Rules
+from ridematch_env.days import (
+    PAPER_CLASSES,
+    GeneratorConfig,
+    Stream,
+    add_cancellations,
+    generate_day,
+)
 from ridematch_env.envs import Episodes
+
+from .cities import City, Habits, log_uniform
 
 
 def varied_instance(episodes: Episodes, rng: np.random.Generator) -> Instance:
-    """One of the usual days nearly half of the time, and otherwise something further afield."""
+    """For gates: a usual day nearly half of the time, and otherwise one further afield."""
     rules = episodes.rules
     if rng.random() < 0.25:
         rules = replace(rules, lambda_p=rng.uniform(0, 12), lambda_c=rng.uniform(0, 12))
@@ -38,3 +47,69 @@ def _other_city(config: GeneratorConfig, rules: Rules, rng: np.random.Generator)
     )
     day = replace(today, forecast=HistoryForecast([other.requests for other in past]))
     return Instance(day, replace(rules, period_minutes=period_minutes))
+
+
+def any_instance(episodes: Episodes, rng: np.random.Generator) -> Instance:
+    """For prices: a generated day, a made-up city's or a recorded one, under almost any rules."""
+    rules, kind = episodes.rules, rng.random()
+    if rng.random() < 0.3:
+        rules = replace(rules, lambda_p=max(rng.uniform(-3, 12), 0), lambda_c=rng.uniform(0, 12))
+    if rng.random() < 0.2:
+        rules = replace(rules, unmatch=not rules.unmatch)
+    past_days = int(rng.choice([0, 0, 0, 1, 1, 1, 2, 4, 12]))
+    if kind < 0.5:
+        classes = episodes.classes or PAPER_CLASSES
+        day = _generated(classes[rng.integers(len(classes))], past_days, rng)
+    elif kind < 0.8 or not episodes.days:
+        city = City(rng)
+        day = _with_past([city.day(rng) for _ in range(1 + past_days)])
+        day = replace(day, travel=city.travel)
+    else:
+        day = _recorded(episodes.days, past_days, rng)
+    if kind > 0.45:
+        rules = replace(rules, period_minutes=rng.choice([2, 5, 5, 5, 5, 10, 20, 20]))
+    if day.requests.cancellation is None and rng.random() < 0.25:
+        day = add_cancellations(day, rng.uniform(0, 0.3), int(rng.integers(2**63)))
+    return Instance(day, rules)
+
+
+def _with_past(days: Sequence[Requests]) -> Day:
+    return Day(days[0], HistoryForecast(days[1:]) if days[1:] else None)
+
+
+def _generated(config: GeneratorConfig, past_days: int, rng: np.random.Generator) -> Day:
+    if rng.random() < 0.15:
+        config = replace(
+            config,
+            potential_requests=int(config.potential_requests * log_uniform(rng, 0.2, 1.5)),
+            max_lead_periods=int(rng.integers(2, 31)),
+            slack_minutes=rng.uniform(15, 45),
+            driver_share=rng.uniform(0.4, 0.8),
+        )
+    days = (generate_day(config, (Stream.EPISODES, int(s))) for s in rng.integers(2**63, size=13))
+    today = next(days)
+    if rng.random() < 0.9:
+        return today
+    past = [next(days).requests for _ in range(past_days)]
+    return replace(today, forecast=HistoryForecast(past) if past else None)
+
+
+def _recorded(days: Sequence[Day], past_days: int, rng: np.random.Generator) -> Day:
+    """Thinned, and mostly with new roles and times, so that a few days are not learned by heart."""
+    sizes = np.array([len(day.requests) + 1 for day in days])
+    day = days[rng.choice(len(days), p=sizes / sizes.sum())]
+    history = day.forecast.days if isinstance(day.forecast, HistoryForecast) else ()
+    parts = [day.requests, *history[::-1][:past_days]]
+    if past_days and len(day.requests) > 5000:  # Half of a large day is a true past for the rest.
+        half = rng.random(len(day.requests)) < 0.5
+        parts = [day.requests[half], day.requests[~half]]
+    share = rng.uniform(0.6, 1)
+    parts = [part[rng.random(len(part)) < share] for part in parts]
+    if rng.random() < 0.6:
+        habits = Habits.draw(rng)
+        places = (np.stack([part.origin, part.destination]) for part in parts)
+        parts = [
+            habits.requests(ends, part.earliest_departure, day.travel, rng)
+            for ends, part in zip(places, parts, strict=True)
+        ]
+    return replace(_with_past(parts), travel=day.travel)

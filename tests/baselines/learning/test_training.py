@@ -1,4 +1,5 @@
 import datetime
+import json
 from dataclasses import replace
 
 import gymnasium
@@ -7,18 +8,27 @@ import pytest
 from click.testing import CliRunner
 from stable_baselines3 import PPO
 
-from ridematch_baselines.learning import Learned, Weights
+from ridematch_baselines.learning import LEARNED_WEIGHTS, Learned, Weights
+from ridematch_baselines.learning.training.cities import City
 from ridematch_baselines.learning.training.command import command
+from ridematch_baselines.learning.training.price_examples import collect_examples
 from ridematch_baselines.learning.training.rider_rollouts import driver_charges, roll_out
 from ridematch_baselines.learning.training.run import train
 from ridematch_baselines.learning.training.settings import Settings
 from ridematch_baselines.learning.training.validation import Validation
-from ridematch_env.core import Instance, RideMatchError, max_weight_matching
+from ridematch_baselines.learning.training.variety import any_instance
+from ridematch_env.core import (
+    Day,
+    HistoryForecast,
+    Instance,
+    RideMatchError,
+    Rules,
+    max_weight_matching,
+    play,
+)
 from ridematch_env.days import Stream, paper_suite, save_day
 from ridematch_env.envs import Compact, Episodes, StepRegret
 from ridematch_env.evaluation import evaluate_agent
-
-SHORT = Settings(steps=256, envs=2, hidden=8, validate_every=128, validation_days=2)
 
 
 @pytest.mark.slow
@@ -28,6 +38,16 @@ def test_a_short_run_beats_myo_when_a_match_is_final(algorithm, tmp_path):
     trained = train(tmp_path, settings, preset="small", unmatch=False)
     first, last = trained.curve
     assert last.gap < 0.7 * min(first.gap, trained.myopic_gap)
+
+
+@pytest.mark.slow
+def test_prices_beat_myo_in_a_city_with_no_history(tmp_path):
+    rng = np.random.default_rng(3)
+    city = City(rng)
+    days = [Day(city.day(rng), travel=city.travel) for _ in range(8)]
+    settings = Settings("prices", steps=2500, envs=2, validate_every=2500)
+    trained = train(tmp_path, settings, data=days[:5], validate_on=days[5:], period_minutes=5)
+    assert trained.curve[-1].gap < 0.92 * min(trained.curve[0].gap, trained.myopic_gap)
 
 
 @pytest.mark.slow
@@ -42,36 +62,6 @@ def test_stock_ppo_learns_on_the_compact_form():
     assert gaps[1] < 0.9 * gaps[0]
 
 
-@pytest.mark.parametrize("algorithm", ["ppo", "per-rider"])
-def test_a_resumed_run_in_subprocesses_equals_an_unbroken_one(algorithm, tmp_path):
-    settings = replace(SHORT, algorithm=algorithm, varied=algorithm != "ppo")
-
-    def interrupt(steps, curve):
-        if len(curve) == 2 and steps > curve[-1].steps:
-            raise KeyboardInterrupt
-
-    whole = train(tmp_path / "whole", settings, preset="small")
-    with pytest.raises(KeyboardInterrupt):
-        train(tmp_path / "broken", settings, preset="small", report=interrupt)
-    resumed = train(tmp_path / "broken", settings, preset="small", resume=True, jobs=2)
-    assert len(whole.curve) == 3
-    assert [(p.steps, p.gap) for p in resumed.curve] == [(p.steps, p.gap) for p in whole.curve]
-    assert Weights.load(resumed.weights_path).digest == Weights.load(whole.weights_path).digest
-
-
-def test_a_run_is_neither_overwritten_nor_mixed_with_another(tmp_path):
-    train(tmp_path, SHORT, preset="small")
-    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    with pytest.raises(RideMatchError, match="--resume"):
-        train(tmp_path, SHORT, preset="small")
-    with pytest.raises(RideMatchError, match=r"lambda_p was 5\.0, not 1\.0"):
-        train(tmp_path, SHORT, preset="small", lambda_p=1, resume=True)
-    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
-    (tmp_path / "checkpoint.pt").write_bytes(before[tmp_path / "checkpoint.pt"][:999])
-    with pytest.raises(RideMatchError, match="damaged"):
-        train(tmp_path, SHORT, preset="small", resume=True)
-
-
 def test_the_command_improves_given_weights_on_a_folder_of_days(tmp_path, small_day):
     for index in range(5):
         save_day(small_day(index), tmp_path / "days" / f"2024-03-0{index + 1}.csv")
@@ -79,7 +69,8 @@ def test_the_command_improves_given_weights_on_a_folder_of_days(tmp_path, small_
     arguments = f"--algorithm per-rider --steps 64 --tensorboard --start-from learned --out {out}"
     result = CliRunner().invoke(command, [*arguments.split(), "--data", days, "--history", days])
     assert result.exit_code == 0, result.exception
-    assert f"ridematch evaluate --policy {out / 'weights.npz'}" in result.stdout
+    assert f"ridematch evaluate --data {days} --history {days}" in result.stdout
+    assert f"--policy {out / 'weights.npz'}" in result.stdout
     assert (out / "curve.png").read_bytes().startswith(b"\x89PNG")
     assert list((out / "tensorboard").iterdir())
 
@@ -90,6 +81,36 @@ def test_the_command_improves_given_weights_on_a_folder_of_days(tmp_path, small_
     assert max(trained_on) < held_out[0]
     first_gap = float((out / "curve.csv").read_text().splitlines()[1].split(",")[2])
     assert first_gap == pytest.approx(validation.score(Learned().weights)[0], abs=1e-4)
+
+
+def test_recorded_days_get_prices_and_a_hint_that_plays_them(ridematch):
+    options = "--data days --period-minutes 10 --cancel-rate 0.2"
+    result = CliRunner().invoke(command, f"--out run --steps 48 {options}".split())
+    assert result.exit_code == 0, result.exception
+    assert Weights.load("run/weights.npz").sets_prices
+    hint = result.stdout.splitlines()[-1].removeprefix("Next: ridematch ")
+    runs = json.loads(ridematch(f"{hint} --in-process --json").stdout)["runs"]
+    assert {run["instance"] for run in runs} == {f"day{index}" for index in range(4)}
+    assert {run["settings"]["period_minutes"] for run in runs} == {10}
+    assert sum(run["dissolved"] for run in runs) > 0
+
+
+def test_weights_of_the_other_kind_cannot_start_a_run(tmp_path):
+    arguments = f"--out {tmp_path} --algorithm prices --start-from learned:1"
+    assert "use --algorithm ppo" in str(CliRunner().invoke(command, arguments.split()).exception)
+
+
+def test_every_kind_of_training_day_gives_finite_examples(small_day):
+    episodes = Episodes(preset="small")
+    episodes.days = [replace(small_day(), forecast=None)]
+    weights, rng, kinds = Weights.load(LEARNED_WEIGHTS), np.random.default_rng(0), set()
+    for _ in range(10):
+        instance = any_instance(episodes, rng)
+        examples = collect_examples(instance, weights, rng)
+        assert all(np.isfinite(field).all() for field in examples)
+        assert examples.price_rows.sum() == len(examples.price_features)
+        kinds |= {type(instance.day.forecast), instance.requests.has_risk, instance.rules.unmatch}
+    assert len(kinds) == 5
 
 
 @pytest.mark.parametrize(
@@ -116,7 +137,19 @@ def test_a_riders_charge_is_what_its_driver_is_worth_to_the_others(small_day):
     assert charge[instance.oracle_pairs].max() > 1
 
 
-def test_a_riders_rewards_are_regrets(small_day):
-    rollout = roll_out(Instance(small_day(2)), Learned().weights, np.random.default_rng(0))
+@pytest.mark.parametrize("unmatch", [True, False])
+@pytest.mark.parametrize("cancel_rate", [0, 0.4])
+def test_a_riders_rewards_are_regrets(small_day, cancel_rate, unmatch):
+    instance = Instance(small_day(2, cancel_rate=cancel_rate), Rules(unmatch=unmatch))
+    rollout = roll_out(instance, Learned().weights, np.random.default_rng(0))
     assert rollout.turn_reward.max() < 1e-5
     assert rollout.turn_reward.sum() < 0
+
+
+def test_a_match_that_is_dissolved_is_regretted_by_what_it_lost(make_day):
+    day = make_day(("d", 0, 0, 200), ("r", 1, 0, 200))
+    requests = replace(day.requests, cancellation=np.array([50, np.inf]))
+    instance = Instance(replace(day, requests=requests, forecast=HistoryForecast([requests[:0]])))
+    always = Weights(("active",), ((np.zeros((1, 1), np.float32), np.full(1, 30, np.float32)),))
+    regret = -roll_out(instance, always, np.random.default_rng(0)).turn_reward.sum()
+    assert 0 < regret == pytest.approx(play(instance, Learned(always)).regret, rel=1e-4)

@@ -4,9 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ridematch_baselines.learning import Cavity, Learned, Weights
+from ridematch_baselines.learning import LEARNED_WEIGHTS, Cavity, Learned, Weights
 from ridematch_baselines.learning.gate import SHIPPED_WEIGHTS
-from ridematch_env.core import FEATURES, Instance, RideMatchError, Rules, play
+from ridematch_baselines.learning.training.cities import City
+from ridematch_env.core import FEATURES, Day, HistoryForecast, Instance, RideMatchError, Rules, play
 from ridematch_env.days import Stream, paper_suite
 from ridematch_env.evaluation import make_policy
 
@@ -30,7 +31,7 @@ def test_format_version_1_opens_and_plays(tmp_path, small_day):
 @pytest.mark.parametrize(
     ("header", "message"),
     [
-        ({"version": 2}, "Upgrade"),
+        ({"version": 3}, "Upgrade"),
         ({"format": "other"}, "not a RideMatch weights file"),
         ({"layers": 2}, "damaged"),
         ({"features": ["margin", "weather"]}, "weather"),
@@ -59,16 +60,33 @@ def test_a_damaged_file_is_refused_or_read_whole(tmp_path):
     assert refused > len(damaged) / 2
 
 
+def test_a_file_that_unpacks_to_too_much_is_refused(tmp_path):
+    np.savez_compressed(tmp_path / "weights.npz", matrix_0=np.zeros(101_000_000, np.uint8))
+    with pytest.raises(RideMatchError, match="No trained network is that large"):
+        Weights.load(tmp_path / "weights.npz")
+
+
+def test_each_kind_of_weights_is_written_in_the_oldest_format_that_holds_it(tmp_path):
+    for version, shipped in enumerate((SHIPPED_WEIGHTS, LEARNED_WEIGHTS), 1):
+        Weights.load(shipped).save(tmp_path / "copy.npz")
+        with np.load(tmp_path / "copy.npz") as archive:
+            assert json.loads(str(archive["header"]))["version"] == version
+        assert Weights.load(tmp_path / "copy.npz").digest == Weights.load(shipped).digest
+
+
 @pytest.mark.parametrize("name", ["cavity:high", "cavity:5", "learned:2"])
 def test_a_bad_argument_is_refused(name, small_day):
     with pytest.raises(RideMatchError, match=name.split(":")[0]):
         make_policy(name, Instance(small_day()))
 
 
-def test_the_order_of_the_requests_changes_no_result(small_day):
+@pytest.mark.parametrize("weights", [SHIPPED_WEIGHTS, LEARNED_WEIGHTS], ids=["gates", "prices"])
+def test_the_order_of_the_requests_changes_no_result(small_day, weights):
     day = small_day(3)
     shuffled = day.requests[np.random.default_rng(0).permutation(len(day.requests))]
-    one, other = (play(Instance(d), Learned()) for d in (day, replace(day, requests=shuffled)))
+    one, other = (
+        play(Instance(d), Learned(weights)) for d in (day, replace(day, requests=shuffled))
+    )
     assert vars(one) == pytest.approx(vars(other))
 
 
@@ -76,14 +94,31 @@ def test_the_order_of_the_requests_changes_no_result(small_day):
     ("rules", "share"),
     [(Rules(), 0.7), (Rules(unmatch=False), 0.3), (Rules(20, 1, 2), 0.5), (Rules(20, 5, 8), 0.6)],
 )
-def test_the_shipped_weights_leave_a_fraction_of_myos_gap(rules, share):
-    assert SHIPPED_WEIGHTS.stat().st_size < 1e6
+@pytest.mark.parametrize("policy", ["learned", "learned:1"])
+def test_the_shipped_weights_leave_a_fraction_of_myos_gap(rules, share, policy):
+    assert SHIPPED_WEIGHTS.stat().st_size + LEARNED_WEIGHTS.stat().st_size < 1e6
     assert set(Learned().weights.features) <= set(FEATURES)
     instances = [
         Instance(d.generate(), rules) for d in paper_suite(1, stream=Stream.VALIDATION)[::3]
     ]
     learned, myopic = (
         sum(play(instance, make_policy(name, instance)).gap for instance in instances)
-        for name in ("learned", "myo-matching")
+        for name in (policy, "myo-matching")
     )
     assert learned < share * myopic
+
+
+@pytest.mark.parametrize("past_days", [0, 2])
+def test_learned_beats_myo_in_unseen_cities_at_short_notice(past_days):
+    gaps = []
+    for seed in range(6):
+        rng = np.random.default_rng([Stream.VALIDATION, seed])
+        city = City(rng)
+        today, *past = (city.day(rng) for _ in range(1 + past_days))
+        day = Day(today, HistoryForecast(past) if past else None, city.travel)
+        instance = Instance(day, Rules(5))
+        gaps.append(
+            [play(instance, make_policy(n, instance)).gap for n in ("learned", "myo-matching")]
+        )
+    learned, myopic = np.mean(gaps, axis=0)
+    assert learned < 0.88 * myopic

@@ -1,0 +1,98 @@
+"""An SB3 policy that sets a price and a gate for every open pair."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+# isort: off
+from .network import export, pair_network  # First, for its error when the extra is missing.
+
+# isort: on
+import numpy as np
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.distributions import Distribution
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.torch_layers import CombinedExtractor
+from stable_baselines3.common.type_aliases import Schedule
+from torch import Tensor, nn
+
+from ridematch_env.core import PRICE_FEATURES, RideMatchError
+from ridematch_env.envs.prices import PRICE_SCALE
+
+from ..weights import Weights, feature_columns
+from .sb3_policy import OverSlots, PairPolicy, refuse_rescaled
+
+# The noise of exploration, and the size of the actor's outputs, in the action's units. A price
+# matters to a few hundredths of the savings, and a gate only by its sign.
+_PRICE_UNIT, _GATE_UNIT = 0.05, 0.3
+
+
+class PricePolicy(PairPolicy):
+    """For `PPO`, `A2C` or `TRPO` on `RideMatchPrices-v0`, or on `PriceFeatures(PriceAction(env))`.
+
+    It is `PairPolicy` with two outputs for each pair, and `features` from `PRICE_FEATURES`. It
+    starts near MYO.
+    """
+
+    def __init__(
+        self,
+        observation_space: spaces.Space[Any],
+        action_space: spaces.Space[Any],
+        lr_schedule: Schedule,
+        hidden: Sequence[int] = (64, 64),
+        features: Sequence[str] = PRICE_FEATURES,
+        **kwargs: Any,
+    ) -> None:
+        if not (
+            isinstance(observation_space, spaces.Dict)
+            and {"pair_mask", "price_features"} <= set(observation_space.keys())
+            and action_space.shape == (2 * np.prod(observation_space["pair_mask"].shape or 0),)
+        ):
+            raise RideMatchError(
+                "PricePolicy needs price features and two numbers for each pair. "
+                "Use RideMatchPrices-v0, or wrap as PriceFeatures(PriceAction(env))."
+            )
+        self.hidden, self.features = tuple(hidden), tuple(features)
+        self._columns = feature_columns(self.features, PRICE_FEATURES)
+        kwargs["features_extractor_class"] = CombinedExtractor  # Unused, but SB3 builds one.
+        ActorCriticPolicy.__init__(self, observation_space, action_space, lr_schedule, **kwargs)
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        self.actor = pair_network(len(self.features), self.hidden, 2)
+        self.actor.get_parameter(f"{len(self.actor) - 1}.bias").data[1] = 1  # Gates start open.
+        self.critic = pair_network(len(self.features), self.hidden[:1])
+        self.value_bias = nn.Parameter(torch.zeros(1))
+        self.log_std = nn.Parameter(torch.full((2, 1), self.log_std_init))
+        arguments = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **arguments)
+
+    def weights(self) -> Weights:
+        """The actor as plain arrays, for `Weights.save` and `ridematch evaluate --policy FILE`."""
+        weights = export(self.actor, self.features)
+        *hidden, (matrix, bias) = weights.layers
+        scale = np.array([PRICE_SCALE * _PRICE_UNIT, 1], np.float32)
+        return replace(weights, layers=(*hidden, (matrix * scale[:, None], bias * scale)))
+
+    def get_distribution(self, obs: Any) -> Distribution:
+        is_open = obs["pair_mask"] > 0
+        (batch, slot), rows = self._rows(obs, is_open)
+        unit = rows.new_tensor([[_PRICE_UNIT], [_GATE_UNIT]])
+        mean, deviation = torch.broadcast_tensors(self.actor(rows).T, self.log_std.exp())
+        each = torch.distributions.Normal(
+            (unit * mean).flatten(), (unit * deviation).flatten(), validate_args=False
+        )
+        slots = batch.repeat(2), torch.cat([slot, slot + is_open.shape[1]])
+        return OverSlots(each, each.mean, slots, torch.Size([len(is_open), 2 * is_open.shape[1]]))
+
+    def _run(
+        self, network: nn.Module, obs: Any, selected: Tensor
+    ) -> tuple[tuple[Tensor, ...], Tensor]:
+        slots, rows = self._rows(obs, selected)
+        return slots, network(rows)[:, 0]
+
+    def _rows(self, obs: Any, selected: Tensor) -> tuple[tuple[Tensor, ...], Tensor]:
+        slots = selected.nonzero(as_tuple=True)
+        rows = obs["price_features"][slots].float()
+        refuse_rescaled(obs["pair_mask"], rows[:, PRICE_FEATURES.index("active")])
+        return slots, rows[:, self._columns]

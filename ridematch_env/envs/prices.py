@@ -1,0 +1,123 @@
+"""A price and a gate for each pair, and the features to set them by: the form of `learned`."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+from gymnasium.utils import RecordConstructorArgs
+from numpy.typing import ArrayLike
+
+from ..core import (
+    PRICE_FEATURE_LIMIT,
+    PRICE_FEATURES,
+    Decision,
+    Floats32,
+    PriceLookAhead,
+    RideMatchError,
+    View,
+    as_positions,
+    priced_decision,
+)
+from .actions import NOTHING_DROPPED, as_finite
+from .arguments import accepts_config
+from .observation import Observation
+from .single import RideMatchEnv
+from .wrappers import Env, _ActionForm, _padded_env
+
+#: An action of 1 is a price of this many times the pair's savings.
+PRICE_SCALE = 2.0
+
+
+class PriceAction(_ActionForm):
+    """Two numbers from −1 to 1 for each pair slot: first all the prices, then all the gates.
+
+    A price of x takes `PRICE_SCALE` × x times the pair's savings off its weight, and the best
+    matching on those weights is the plan. A planned pair is matched now if its gate is positive or
+    its last period has come: see `priced_decision`. Prices of 0 with gates of 1 are MYO.
+    """
+
+    def __init__(self, env: Env) -> None:
+        super().__init__(env)
+        self.action_space = _action_space(self._slots)
+
+    def _decide(self, view: View, action: Any) -> Decision:
+        return _decide(view, action, self._slots)
+
+
+class PriceFeatures(gymnasium.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
+    """Adds `price_features`, of shape (pair slots, len(PRICE_FEATURES)). It needs no forecast."""
+
+    def __init__(self, env: Env) -> None:
+        self._base = _padded_env(env, self)
+        RecordConstructorArgs.__init__(self)
+        gymnasium.ObservationWrapper.__init__(self, env)
+        self._look_ahead, self._slots = PriceLookAhead(), self._base.capacity.pairs
+        self.observation_space = _with_features(env.observation_space, self._slots)
+
+    def observation(self, observation: Observation) -> Observation:
+        features = self._look_ahead.features(self._base.view)
+        return {**observation, "price_features": _padded(features, self._slots)}
+
+
+class PricesEnv(RideMatchEnv):
+    """`RideMatchPrices-v0`: the episodes of `StepRegret(PriceFeatures(PriceAction(env)))`.
+
+    The arguments are those of `RideMatchEnv`, with `reward="regret"` and `numeric_info=True` as
+    defaults.
+    """
+
+    action_form = "RideMatchPrices-v0"  # The action wrappers refuse to wrap another form.
+
+    @accepts_config
+    def __init__(
+        self, *, reward: str = "regret", numeric_info: bool = True, **arguments: Any
+    ) -> None:
+        super().__init__(reward=reward, numeric_info=numeric_info, **arguments)
+        self._look_ahead = PriceLookAhead()
+        self.observation_space = _with_features(self.observation_space, self.capacity.pairs)
+        self.action_space = _action_space(self.capacity.pairs)
+
+    def encode(self, decision: Decision | tuple[ArrayLike, ArrayLike]) -> Any:
+        """Open gates, with no price on the pairs that a policy wants active and the highest on the
+        rest. An unmatch that no new match needs is put off, and two requests that both depart now
+        are matched if they are free.
+        """
+        match, unmatch = as_positions(self.view, decision)
+        action = np.ones(2 * self.capacity.pairs, np.float32)
+        action[self.view.pairs.active.nonzero()] = action[match] = 0
+        action[unmatch] = 1
+        return action
+
+    def _observe(self, view: View) -> Observation:
+        features = _padded(self._look_ahead.features(view), self.capacity.pairs)
+        return {**super()._observe(view), "price_features": features}
+
+    def _decode(self, view: View, action: Any) -> tuple[Decision, dict[str, int]]:
+        return _decide(view, action, self.capacity.pairs), NOTHING_DROPPED
+
+
+def _padded(features: Floats32, slots: int) -> Floats32:
+    padded = np.zeros((slots, len(PRICE_FEATURES)), np.float32)
+    padded[: len(features)] = features
+    return padded
+
+
+def _action_space(slots: int) -> spaces.Box:
+    return spaces.Box(-1, 1, (2 * slots,), np.float32)
+
+
+def _decide(view: View, action: Any, slots: int) -> Decision:
+    price, gate = as_finite(action, 2 * slots).reshape(2, slots)[:, : len(view.pairs)]
+    return priced_decision(view, PRICE_SCALE * price * view.pairs.savings_km, gate > 0)
+
+
+def _with_features(space: spaces.Space[Any], slots: int) -> spaces.Dict:
+    if not isinstance(space, spaces.Dict):
+        raise RideMatchError(
+            "PriceFeatures adds to the Dict observation, so apply it before any wrapper that "
+            "replaces that."
+        )
+    limit, shape = PRICE_FEATURE_LIMIT, (slots, len(PRICE_FEATURES))
+    box = spaces.Box(-limit, limit, shape, np.float32)
+    return spaces.Dict({**space.spaces, "price_features": box})
