@@ -75,7 +75,10 @@ class Draft:
     ) -> None:
         """NaN stands for unknown: the length is then the straight line, and `kmh` sets the time."""
         self.links.append((tail, head, metres, kmh, seconds))
-        if len(self.links) > self.max_links:
+        self.check_links(len(self.links))
+
+    def check_links(self, count: int) -> None:
+        if count > self.max_links:
             raise self._too_large()
 
     def check_bytes(self, size: int) -> None:

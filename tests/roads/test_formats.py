@@ -240,3 +240,24 @@ def test_what_is_missing_is_named(tables, write, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "osmium", None)
     with pytest.raises(RideMatchError, match=r"pip install '\.\[geo\]'"):
         load_roads(write(osm("highway=primary")))
+
+
+def test_too_many_links_are_refused_before_they_are_parsed(tables, write, monkeypatch):
+    monkeypatch.setenv("RIDEMATCH_MAX_ROAD_LINKS", "10")
+    # Parsing would find each of them damaged.
+    for path in (
+        write("<network>" + "<link />" * 11, "matsim.xml"),
+        write("<graphml>" + "<edge />" * 11, "city.graphml"),
+        tables(links="no header\n" * 30),
+    ):
+        with pytest.raises(RideMatchError, match="the limit is 10 links"):
+            load_roads(path)
+
+
+def test_running_out_of_memory_is_a_clear_error(write, monkeypatch):
+    def exhausted(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("ridematch_env.roads.formats.any_format.read_matsim", exhausted)
+    with pytest.raises(RideMatchError, match="too large for the memory"):
+        load_roads(write(MATSIM))

@@ -50,9 +50,14 @@ def read_file(files: Mapping[str, Path], draft: Draft) -> None:
         if root and root[1] == b"osm":
             return read_osm(content, "osm", draft)
         if root:
+            draft.check_links(content.count(b"<edge " if root[1] == b"graphml" else b"<link "))
             return (read_graphml if root[1] == b"graphml" else read_matsim)(stream, draft)
     except RideMatchError:
         raise
+    except MemoryError:
+        raise RideMatchError(
+            f"{draft.name} is too large for the memory that is free. Cut it to your city."
+        ) from None
     except _DAMAGE as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise RideMatchError(
@@ -72,8 +77,9 @@ def _unpacked(path: Path, draft: Draft) -> bytes:
     with packing.open(path, "rb") as file:
         while file.read(1 << 22):
             draft.check_bytes(file.tell())
+        size = file.tell()
         file.seek(0)
-        content: bytes = file.read()
+        content: bytes = file.read(size)  # Without the size, it is held twice.
     if not content or content.isspace():
         raise RideMatchError(f"{path} is empty; give a road network.")
     return content

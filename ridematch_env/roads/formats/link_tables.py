@@ -76,6 +76,8 @@ def find_tables(path: Path) -> dict[str, Path] | None:
 
 
 def read_tables(files: Mapping[str, tuple[Path, bytes]], draft: Draft) -> None:
+    # Before any parsing, which takes minutes at such a size. Half the lines may be blank.
+    draft.check_links(max(files[name][1].count(b"\n") for name in ("nodes", "links")) // 2)
     config = {}
     if "config" in files:  # GMNS
         table = PlainTable(*files["config"], _CONFIG_FIELDS)
