@@ -8,6 +8,7 @@ from .episodes import Episodes
 from .gate import GateEnv
 from .graph import GraphEnv
 from .padding import Capacity
+from .prices import PriceAction, PriceFeatures, PricesEnv
 from .single import RideMatchEnv
 from .turns import TURN_FIELDS, TurnsEnv
 from .wrappers import Compact, GateAction, LookAheadFeatures, ScoreAction, StepRegret
@@ -35,6 +36,9 @@ __all__ = [
     "GateEnv",
     "GraphEnv",
     "LookAheadFeatures",
+    "PriceAction",
+    "PriceFeatures",
+    "PricesEnv",
     "RideMatchEnv",
     "ScoreAction",
     "StepRegret",

@@ -12,6 +12,7 @@ _IDS: dict[str, tuple[str, dict[str, Any]]] = {
     "RideMatchTurns-v0": ("turns:TurnsEnv", {}),
     "RideMatchCompact-v0": ("compact:CompactEnv", {}),
     "RideMatchGate-v0": ("gate:GateEnv", {}),
+    "RideMatchPrices-v0": ("prices:PricesEnv", {}),
 }
 
 

@@ -54,7 +54,7 @@ def test_both_libraries_checkers_pass_without_a_warning(name, rate):
     arguments = {"classes": [TINY], "cancel_rate": rate} if rate else {}
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
-        warnings.filterwarnings("ignore", "Your observation pair_features has an unconventional")
+        warnings.filterwarnings("ignore", r"Your observation \w+_features has an unconventional")
         check_env(gymnasium.make(name, **arguments).unwrapped, skip_render_check=not rate)
         env_checker.check_env(gymnasium.make(name, **arguments))
 

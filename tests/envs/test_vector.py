@@ -26,7 +26,7 @@ from ridematch_env.envs import (
 WRAPPERS = [GateAction, ScoreAction, StepRegret, LookAheadFeatures, Compact]
 IDS = ["RideMatch-v0", "RideMatchSmall-v0", "RideMatchMixed-v0"]
 EVERY_CASE = [(name, stack) for name in IDS for stack in [[], *([w] for w in WRAPPERS)]]
-EVERY_CASE += [("RideMatchCompact-v0", []), ("RideMatchGate-v0", [])]
+EVERY_CASE += [(f"RideMatch{form}-v0", []) for form in ("Compact", "Gate", "Prices")]
 WORKER_CASES = [
     ("RideMatch-v0", [GateAction, LookAheadFeatures, StepRegret]),
     ("RideMatchSmall-v0", [ScoreAction]),

@@ -90,7 +90,7 @@ def test_torchrl_with_zones(run):
     check_env_specs(names["env"])
 
 
-@pytest.mark.parametrize("form", ["", "Turns", "Compact", "Gate"])
+@pytest.mark.parametrize("form", ["", "Turns", "Compact", "Gate", "Prices"])
 def test_torchrl_starts_every_form(form):
     from torchrl.envs import GymEnv, check_env_specs
 
