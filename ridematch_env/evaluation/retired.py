@@ -11,7 +11,8 @@ _SUFFIXES = {("0.1.0", "0.1.0+84d629edc0bcc515"): ":1"}
 
 def current_name(run: Label) -> str:
     """The name under which this release plays the run's policy, such as `learned:1`."""
-    return run.policy + _SUFFIXES.get((run.settings.version, run.policy_id), "")
+    suffix = _SUFFIXES.get((run.settings.version, run.policy_id), "")
+    return run.policy.removesuffix(suffix) + suffix  # It may have been renamed already.
 
 
 def told_apart(runs: list[Run], coming: Iterable[Label] = ()) -> list[Run]:
