@@ -41,10 +41,19 @@ class Stochastic:
         self._strategy, self._solver, self._seed = strategy, solver, seed
         self._sample: Sample | None = None
         self._watch = DayWatch()
+        self._idle_after: int | None = None  # the newest request, once no pair is open or to come
         self.objective = 0.0  # of the last decision: (26) or (28)
 
     def decide(self, view: View) -> Decision:
+        if self._watch.is_new(view) or self._strategy.resample:
+            self._sample = self._idle_after = None
+        newest = int(view.requests.key.max(initial=-1))
+        # One stray request can stretch a day by thousands of periods in which nothing can happen.
+        if self._idle_after is not None and newest <= self._idle_after:
+            return Decision.reaching(view, np.zeros(0, np.int64))
         problem = self._problem(view)
+        idle = not (len(view.pairs) or any(len(future.profit) for future in problem.futures))
+        self._idle_after = newest if idle else None
         deadline = self._solver.deadline()
         valuation = Valuation(problem)
         if self._strategy.plain:
@@ -59,7 +68,7 @@ class Stochastic:
 
     def _problem(self, view: View) -> TwoStage:
         strategy = self._strategy
-        if self._watch.is_new(view) or self._sample is None or strategy.resample:
+        if self._sample is None:
             forecast = view.require_forecast(f"{strategy.name}:{strategy.scenarios}")
             if isinstance(forecast, HistoryForecast) and not strategy.shifted:
                 forecast = replace(forecast, shift_minutes=0)

@@ -262,3 +262,18 @@ def test_only_evp_must_be_asked_to_shift_a_short_history(crowded_day):
         objective[name] = round(policy.objective, 6)
     assert objective["saa:1"] == objective["evp:3"]
     assert len(set(objective.values())) == 3
+
+
+@pytest.mark.parametrize("name", ["saa:2", "evp:2"])
+@pytest.mark.parametrize("release", [0, 19_900])
+def test_the_empty_periods_before_a_stray_request_are_not_solved(
+    corridor, monkeypatch, name, release
+):
+    trips = ("driver", 0, 3, 20, 60), ("rider", 0, 3, 20, 60)
+    late = ("driver", 0, 3, release, 20_000), ("rider", 0, 3, 19_960, 20_000)
+    past = HistoryForecast([corridor(*trips).requests])
+    instance, periods = Instance(corridor(*trips, *late, forecast=past)), []
+    futures = Sample.futures
+    monkeypatch.setattr(Sample, "futures", lambda *a: periods.append(a[1].period) or futures(*a))
+    assert play(instance, make_policy(name, instance)).matches == len(instance.oracle_pairs) > 0
+    assert len(periods) < 15 < 1000 < instance.periods
