@@ -46,7 +46,8 @@ _DEFAULT_CLASS = GeneratorConfig().name
     "--replication",
     type=click.IntRange(min=0),
     metavar="N",
-    help="Repeat the policies' draws in this replication of `ridematch evaluate`, from 0.",
+    help="Repeat the policies' draws in this replication of `ridematch evaluate`, from 0.  "
+    "[default: 0 for a page; a GIF draws from --seed alone]",
 )
 @topic("Output")
 @click.option(
@@ -117,7 +118,9 @@ def command(
         day = _recorded(chosen, day_name)
     instance = Instance(day, rules)
     settings = Settings(rules, seed, solver, time_limit)
-    draws = seed if replication is None else policy_seed(day.name, replication, seed)
+    draws = policy_seed(day.name, replication or 0, seed)
+    if replication is None and out.suffix.lower() == ".gif":
+        draws = seed  # The GIFs of release 0.1.0 stay as they were.
     policies = {name: rerun(find_policy(name), instance, draws, settings) for name in names}
     with Console(stderr=True).status("Playing and drawing"):
         outcomes = replay(

@@ -197,10 +197,11 @@ def test_the_suffix_chooses_the_page(run, tmp_path):
     assert (tmp_path / "a.HTML").read_text(encoding="utf-8").startswith("<!doctype html>")
 
 
-def test_replay_repeats_a_run_of_evaluate(run, tmp_path):
+@pytest.mark.parametrize(("replication", "option"), [(0, ""), (1, "--replication 1")])
+def test_replay_repeats_a_run_of_evaluate(run, tmp_path, replication, option):
     suite_day = paper_suite(2, seed=3)[24]
-    played = evaluate("saa:1", suite_day, replications=2, seed=3).runs[1]
-    result = run(f"--policy saa:1 --day {suite_day.name} --seed 3 --replication 1 --out a.html")
+    played = evaluate("saa:1", suite_day, replications=2, seed=3).runs[replication]
+    result = run(f"--policy saa:1 --day {suite_day.name} --seed 3 {option} --out a.html")
     assert f"saa:1: profit {played.profit:,.1f} km" in result.output
     assert (tmp_path / "a.html").stat().st_size < 3e6
 
