@@ -17,7 +17,7 @@ from ..evaluation import make_policy
 from ..version import __version__
 
 # The ids whose actions can say what a policy decided.
-_IDS = [f"RideMatch{form}-v0" for form in ("", "Small", "Mixed", "Turns", "Gate")]
+_IDS = [f"RideMatch{form}-v0" for form in ("", "Small", "Mixed", "Turns", "Gate", "Prices")]
 _PATHS = ("data", "history", "roads", "suite_files")
 
 
@@ -46,7 +46,7 @@ def _arguments(_: click.Context, __: click.Parameter, pairs: Sequence[str]) -> d
     type=click.Choice(_IDS),
     default=_IDS[0],
     show_default=True,
-    help="Turns and Gate keep the policy's timing, but MYO's matching proposes the partners.",
+    help="On Turns, Gate and Prices a matching has the last word, so play can differ a little.",
 )
 @click.option(
     "--arg",

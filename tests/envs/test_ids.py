@@ -16,6 +16,7 @@ from ridematch_env import GreatCircleTravel, RideMatchError
 from ridematch_env.days import GeneratorConfig, ReadOptions, generate_day
 from ridematch_env.envs import Compact, GateAction, LookAheadFeatures, StepRegret, parallel_env
 from ridematch_env.evaluation import evaluate, evaluate_agent
+from ridematch_env.roads import load_roads
 
 IDS = sorted(name for name in gymnasium.registry if name.startswith("RideMatch"))
 CASES = Path(__file__).parents[1] / "cases"
@@ -134,6 +135,20 @@ def test_arguments_survive_pickling_and_the_specs_json(name, case):
     expected = random_day(env)
     assert expected[-1][-1]["oracle"] > 0
     assert all(data_equivalence(random_day(copy), expected, exact=True) for copy in copies)
+
+
+def test_a_road_network_and_its_settings_survive_the_specs_json(tmp_path):
+    (tmp_path / "nodes.csv").write_text("node_id,lon,lat\na,4.0,52.00\nb,4.0,52.01\n")
+    (tmp_path / "links.csv").write_text("from,to,length,travel_time\na,b,1200,60\nb,a,1200,60\n")
+    ends = [(52.001, 4.0)], [(52.01, 4.0)]
+    minutes = []
+    for arguments in {"roads": tmp_path}, {"travel": load_roads(tmp_path, access_kmh=3)}:
+        env = gymnasium.make("RideMatchTurns-v0", classes=[TINY], **arguments)
+        copy = gymnasium.make(EnvSpec.from_json(env.spec.to_json()))
+        given, restored = (e.unwrapped.episodes.classes[0].travel.legs(*ends) for e in (env, copy))
+        assert np.array_equal(given, restored)
+        minutes.append(restored[1].item())
+    assert minutes[0] < minutes[1]
 
 
 def test_a_plain_spec_equals_its_json():

@@ -132,6 +132,19 @@ def test_a_day_without_a_pair_has_one_step(corridor, trips):
     assert evaluate_agent(env, lambda _: 1, [corridor(*trips)]).runs[0].profit == 0
 
 
+def test_copies_in_a_vector_end_their_days_at_different_steps(small_day):
+    days = [small_day(), small_day(potential_requests=150)]
+    alone = [played(TurnsEnv(data=day), lambda: 1) for day in days]
+    assert len(alone[0]) != len(alone[1])
+    envs = gymnasium.vector.SyncVectorEnv([lambda day=day: TurnsEnv(data=day) for day in days])
+    envs.reset(seed=0)
+    steps = [envs.step(np.ones(2, int)) for _ in range(max(map(len, alone)))]
+    for index, (_, *expected) in enumerate(alone):
+        *_, terminated, _, infos = steps[len(expected) - 1]
+        assert terminated[index]
+        assert infos["gap"][index] == expected[-1][-1]["gap"]
+
+
 @pytest.mark.parametrize("action", [2, -1, 0.5, np.nan, "1", None, [0, 1]])
 def test_a_bad_answer_changes_nothing(small_day, action):
     env = TurnsEnv(data=small_day())

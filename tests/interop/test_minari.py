@@ -30,7 +30,7 @@ def test_the_command_records_exactly_what_a_baseline_earns(ridematch, days, poli
         assert [env.step(action)[1] for action in episode.actions] == list(episode.rewards)
 
 
-@pytest.mark.parametrize("form", ["Turns", "Gate"])
+@pytest.mark.parametrize("form", ["Turns", "Gate", "Prices"])
 def test_myo_is_exact_in_the_training_forms_too(ridematch, days, form):
     line = f"--env RideMatch{form}-v0 --arg data=days/day1.npz --episodes 1"
     ridematch(f"minari myo-v0 --policy myo-matching {line}")
@@ -54,10 +54,10 @@ def test_a_failure_leaves_nothing_and_nothing_is_overwritten(ridematch, sets):
 
 
 @pytest.mark.filterwarnings("ignore:.*is set to None")
-@pytest.mark.parametrize("name", ["RideMatch-v0", "RideMatchTurns-v0", "RideMatchCompact-v0"])
-def test_minaris_collector_records_infos_and_recovers_the_classes(name):
+@pytest.mark.parametrize("form", ["", "Turns", "Compact", "Gate", "Prices"])
+def test_minaris_collector_records_infos_and_recovers_the_classes(form):
     classes = [GeneratorConfig("3g", 0.75, potential_requests=150, periods=6, max_lead_periods=4)]
-    env = gymnasium.make(name, classes=classes, numeric_info=True)
+    env = gymnasium.make(f"RideMatch{form}-v0", classes=classes, numeric_info=True)
     collector, ended = minari.DataCollector(env, record_infos=True), False
     collector.reset(seed=0)
     while not ended:

@@ -43,6 +43,13 @@ def test_sb3(run, algorithm):
     assert 0 < gaps(names["results"])[algorithm] <= 100
 
 
+def test_sb3_on_prices(run):
+    names = run("sb3_prices")
+    for algorithm in ("sac", "ppo"):
+        assert has_gradients(names[algorithm].policy.actor)
+        assert 0 < gaps(names["results"])[algorithm] <= 100
+
+
 def test_sb3_contrib(run):
     names = run("sb3_contrib")
     assert 0 < names["trpo"].logger.name_to_value["train/kl_divergence_loss"] <= 0.01
