@@ -1,42 +1,22 @@
-"""Array types, and the decorator that compiles a hot loop."""
+"""Array types, and names for their rows and columns."""
 
-import contextlib
-import os
 from collections import namedtuple
-from collections.abc import Callable, Collection
-from typing import Any, TypeVar, cast
+from collections.abc import Collection
+from typing import Any
 
-import numba
 import numpy as np
-from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
+
+from .compiling import kernel as kernel  # It was released under this module's name.
 
 Floats = NDArray[np.float64]
 Floats32 = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-class _OptionalCache(FunctionCache):
-    """Numba's cache, except that a full disk costs only the next start's time."""
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        try:
-            super().save_overload(signature, compiled)
-        except OSError:
-            # The index is written first, and could now point to the code of an older source.
-            with contextlib.suppress(OSError):
-                os.unlink(self._cache_file._index_path)
-
-
-def kernel(function: _Function) -> _Function:
-    """Compile `function` with Numba on first use, and cache the result on disk if possible."""
-    compiled = numba.njit(error_model="numpy")(function)
-    with contextlib.suppress(RuntimeError):  # No folder for the cache is writable.
-        compiled._cache = _OptionalCache(function)
-    return cast(_Function, compiled)
+# An unsigned position spares a kernel the check for negative ones. Adding the two gives a float.
+unsigned: Any = np.uint64
+signed: Any = np.int64
 
 
 def positions(names: Collection[str]) -> Any:
@@ -47,4 +27,4 @@ def positions(names: Collection[str]) -> Any:
 def freeze(*arrays: NDArray[Any]) -> None:
     """Make the arrays read-only, in place."""
     for array in arrays:
-        array.setflags(write=False)
+        array.setflags(False)  # type: ignore[call-arg]  # Naming `write` doubles the time.

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints, kernel
+from .arrays import Bools, Floats, Ints
+from .compiling import step_kernel, subroutine
 from .instance import PairArrays
-from .matching import Graph, Solution, build_graph, empty_solution, repair
+from .matching import build_graph, empty_solution, repair_step
 from .rules import match_profit, unmatch_cost
 from .simulator import Simulator
 from .timetable import NEVER
@@ -42,14 +43,19 @@ class Hindsight:
         self._weight = instance.first_profit.copy()
         self._period = -1
         self._value = 0.0
-        repair(self._graph, self._weight, self._solution, np.unique(pairs.rider))
+        riders = np.flatnonzero(np.bincount(pairs.rider))
+        repair_step(self._graph, self._weight, self._solution, riders)
 
     def value(self) -> float:
         """H at the simulator's current state."""
         period, booking = self.simulator.period, self.simulator.booking
         if period != self._period:
             pairs = self.simulator.instance.arrays
-            self._value = _update(self._graph, self._solution, self._weight, pairs, booking, period)
+            weight, solution = self._weight, self._solution
+            free_from, changed = np.empty(len(booking), np.int64), np.zeros(len(booking), np.bool_)
+            owed = _reprice(pairs, booking, period, weight, free_from, changed)
+            repair_step(self._graph, weight, solution, changed.nonzero()[0])
+            self._value = _add_matched(-owed, solution.mate, weight)
             self._period = period
         return self._value
 
@@ -69,7 +75,7 @@ class Hindsight:
         return Plan(Decision.reaching(view, wanted), pair, gain)
 
 
-@kernel
+@subroutine
 def way_out(pairs: PairArrays, pair: int, period: int) -> tuple[int, float]:
     """From when, at `period` or later, an active pair's ends can be free, and at what cost.
 
@@ -82,7 +88,7 @@ def way_out(pairs: PairArrays, pair: int, period: int) -> tuple[int, float]:
     return start, unmatch_cost(pairs.savings_km[pair], delay, pairs.cost_growth)
 
 
-@kernel
+@subroutine
 def worth(pairs: PairArrays, pair: int, start: int, active: bool) -> float:
     """A pair's weight in H, if both of its ends can be free from the period `start`."""
     savings = pairs.savings_km[pair]
@@ -92,33 +98,35 @@ def worth(pairs: PairArrays, pair: int, start: int, active: bool) -> float:
     return possible * (cost if active else match_profit(savings, delay, pairs.profit_decay))
 
 
-@kernel
-def _update(
-    graph: Graph, solution: Solution, weight: Floats, pairs: PairArrays, booking: Ints, period: int
+@step_kernel
+def _reprice(
+    pairs: PairArrays, booking: Ints, period: int, weight: Floats, free_from: Ints, changed: Bools
 ) -> float:
+    """Update `weight` and mark the `changed` riders. Returns the cost of freeing everyone."""
     driver, rider, last = pairs.driver, pairs.rider, pairs.last_period
-    free_from, changed = np.empty(len(booking), np.int64), np.zeros(len(booking), np.bool_)
-    total = 0.0
+    owed = 0.0
     for request in range(len(booking)):
         pair, free_from[request] = booking[request], period
         if pair >= 0 and last[pair] < period:
             free_from[request] = NEVER
         elif pair >= 0:
             free_from[request], cost = way_out(pairs, pair, period)
-            total -= cost / 2
+            owed += cost / 2
     for pair in range(len(weight)):
+        if (last[pair] < period) & (weight[pair] == 0):
+            continue
         start = max(free_from[driver[pair]], free_from[rider[pair]])
-        if start > last[pair]:
-            new = 0.0
-        elif pairs.first_period[pair] > period and start == period:
+        if (pairs.first_period[pair] > period) & (start == period):
             continue  # It has weighed its first profit all along.
-        else:
-            new = worth(pairs, pair, start, booking[rider[pair]] == pair)
-        if new != weight[pair]:
-            weight[pair] = new
-            changed[rider[pair]] = True
-    repair(graph, weight, solution, changed.nonzero()[0])
-    for edge in solution.mate:
+        new = worth(pairs, pair, start, booking[rider[pair]] == pair)
+        changed[rider[pair]] |= new != weight[pair]
+        weight[pair] = new
+    return owed
+
+
+@step_kernel
+def _add_matched(total: float, mate: Ints, weight: Floats) -> float:
+    for edge in mate:
         if edge >= 0:
             total += weight[edge] / 2
     return total

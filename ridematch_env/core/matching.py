@@ -9,9 +9,11 @@ solves a graph from nothing and repairs a solution after some weights change.
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, Ints, kernel
+from .arrays import Bools, Floats, Ints, freeze
+from .compiling import lean_kernel, step_kernel, subroutine
 from .errors import RideMatchError
 
 __all__ = ["Graph", "Solution", "build_graph", "empty_solution", "max_weight_matching", "repair"]
@@ -50,92 +52,114 @@ def max_weight_matching(left: ArrayLike, right: ArrayLike, weight: ArrayLike) ->
     weight = np.array(weight, dtype=np.float64)
     if left.ndim != 1 or not left.shape == right.shape == weight.shape:
         raise RideMatchError("left, right and weight must be flat arrays of the same length.")
-    chosen, valid = _solve(left, right, weight)
-    if valid:
-        return chosen
-    if min(left.min(), right.min()) < 0 or not (weight < np.inf).all():
+    if len(weight) == 0:
+        return np.zeros(0, np.int64)
+    if min(left.min(), right.min()) < 0:
         raise RideMatchError("Number the nodes from 0, and give no NaN or +inf weight.")
-    left, right = (np.unique(side, return_inverse=True)[1] for side in (left, right))
-    return _solve(left, right, weight)[0]
+    if max(left.max(), right.max()) >= len(weight) + _SPARE_NODES:
+        left, right = (np.unique(side, return_inverse=True)[1] for side in (left, right))
+    right += left.max() + 1
+    freeze(left, right)  # as a view's are, so that one compiled form serves both
+    return best_matching(left, right, weight, int(right.max()) + 1).nonzero()[0]
 
 
-@kernel
-def _solve(left: Ints, right: Ints, weight: Floats) -> tuple[Ints, bool]:
-    useful = np.empty(len(weight), np.int64)
-    count = lefts = rights = 0
-    most = len(weight) + _SPARE_NODES
+def best_matching(one: Ints, other: Ints, weight: Floats, nodes: int) -> Bools:
+    """`max_weight_matching` as a mask, for a view's ends and a new array of float64 weights."""
+    chosen, by_edge = np.empty(len(weight), np.bool_), np.empty((3, len(weight)), np.int64)
+    whole, real = np.zeros((6, nodes + 1), np.int64), np.empty((2, nodes + 1))
+    if not _solve(one, other, weight, chosen, by_edge, whole, real):
+        raise RideMatchError("Number the nodes from 0, and give no NaN or +inf weight.")
+    return chosen
+
+
+@step_kernel
+def _solve(
+    one: Ints, other: Ints, weight: Floats, chosen: Bools, by_edge: Ints, whole: Ints, real: Floats
+) -> bool:
+    """Fill `chosen`, unless a weight is invalid. The last three hold the graph and the solution."""
+    graph = Graph(whole[0], by_edge[0], by_edge[1], by_edge[2])
+    solution = Solution(whole[1], real[0], real[1], whole[2], whole[3], whole[4], whole[5])
+    start, mate, side, degree = graph.start, solution.mate, solution.via, solution.reached
     for edge in range(len(weight)):
-        if not (0 <= left[edge] < most and 0 <= right[edge] < most and weight[edge] < np.inf):
-            return useful[:0], False
+        if not weight[edge] < np.inf:
+            return False
+        useful = weight[edge] > 0
+        degree[one[edge]] += useful
+        degree[other[edge]] += useful
+        side[one[edge]], side[other[edge]] = 1, -1
+    balance = entries = 0
+    for node in range(len(start)):
+        balance += side[node] * (degree[node] > 0)
+    roots, root_side = (other, -1) if balance > 0 else (one, 1)  # They soon meet a free node.
+    for node in range(len(start)):
+        start[node] = entries
+        entries += degree[node] * (side[node] == root_side)
+        degree[node] = start[node]  # from here on, where its next edge goes
+        mate[node], solution.price[node], solution.distance[node] = -1, 0.0, np.inf
+    for edge in range(len(weight)):
         if weight[edge] > 0:
-            useful[count] = edge
-            count += 1
-            lefts, rights = max(lefts, left[edge] + 1), max(rights, right[edge] + 1)
-    useful = useful[:count]
-    roots, others, weight = left[useful], right[useful] + lefts, weight[useful]
-    used = np.zeros(lefts + rights, np.int64)
-    for edge in range(count):
-        used[roots[edge]], used[others[edge]] = 1, -1
-    if used.sum() > 0:  # Searches from the scarcer side soon meet a free node.
-        roots, others = others, roots
-    graph = build_graph(roots, others, lefts + rights, False)
-    solution = empty_solution(lefts + rights)
-    for node in range(lefts + rights):
-        if graph.start[node] < graph.start[node + 1]:
+            root, end_sum = roots[edge], one[edge] + other[edge]
+            graph.neighbour[degree[root]], graph.edge[degree[root]] = end_sum - root, edge
+            graph.end_sum[edge] = end_sum
+            degree[root] += 1
+    for node in range(len(start) - 1):
+        if start[node] < start[node + 1]:
             solution.price[node] = best_gain(graph, weight, solution.price, node)
             augment(graph, weight, solution, node)
-    size = 0
-    for edge in range(count):
-        if solution.mate[roots[edge]] == edge:
-            useful[size] = useful[edge]
-            size += 1
-    return useful[:size].copy(), True
+    for edge in range(len(weight)):
+        chosen[edge] = mate[roots[edge]] == edge
+    return True
 
 
-@kernel
+# These two run as NumPy when Python calls them, and are compiled into a kernel that does.
+@register_jitable
 def build_graph(one: Ints, other: Ints, nodes: int, both_sides: bool) -> Graph:
     """List the edges at their `one` end, and at the `other` too if `both_sides`."""
     if len(one) != len(other) or not 0 <= nodes < 2**40:
         raise RideMatchError("A graph needs two ends for each edge, and a count of its nodes.")
-    start, is_other = np.zeros(nodes + 1, np.int64), np.zeros(nodes, np.bool_)
-    for edge in range(len(one)):
-        if not (0 <= one[edge] < nodes and 0 <= other[edge] < nodes):
-            raise RideMatchError("The ends of each edge must be from 0 to nodes - 1.")
-        is_other[other[edge]] = True
-        start[one[edge] + 1] += 1
-        if both_sides:
-            start[other[edge] + 1] += 1
-    for node in range(nodes):
-        start[node + 1] += start[node]
-    cursor = start.copy()
-    neighbour, edges = np.empty(start[nodes], np.int64), np.empty(start[nodes], np.int64)
-    for edge in range(len(one)):
-        a, b = one[edge], other[edge]
-        if is_other[a]:
-            raise RideMatchError("A node is on both sides; give each side its own numbers.")
-        neighbour[cursor[a]], edges[cursor[a]] = b, edge
-        cursor[a] += 1
-        if both_sides:
-            neighbour[cursor[b]], edges[cursor[b]] = a, edge
-            cursor[b] += 1
-    return Graph(start, neighbour, edges, one + other)
+    entries = len(one) * (1 + both_sides)
+    graph = Graph(
+        np.zeros(nodes + 1, np.int64),
+        np.zeros(entries, np.int64),
+        np.zeros(entries, np.int64),
+        np.zeros(len(one), np.int64),
+    )
+    _list_edges(one, other, both_sides, graph, np.zeros(nodes, np.int64))
+    return graph
 
 
-@kernel
+@register_jitable
 def empty_solution(nodes: int) -> Solution:
     """Nothing matched and every price zero."""
-    return Solution(
-        np.full(nodes, -1, np.int64),
-        np.zeros(nodes),
-        np.full(nodes, np.inf),
-        np.empty(nodes, np.int64),
-        np.empty(nodes, np.int64),
-        np.empty(nodes, np.int64),
-        np.empty(nodes, np.int64),
-    )
+    whole, real = np.zeros((5, nodes), np.int64), np.zeros((2, nodes))
+    whole[0], real[1] = -1, np.inf
+    return Solution(whole[0], real[0], real[1], whole[1], whole[2], whole[3], whole[4])
 
 
-@kernel
+@lean_kernel
+def _list_edges(one: Ints, other: Ints, both_sides: bool, graph: Graph, cursor: Ints) -> None:
+    start, neighbour, edges, end_sum = graph
+    for edge in range(len(one)):
+        if min(one[edge], other[edge]) < 0 or max(one[edge], other[edge]) >= len(cursor):
+            raise RideMatchError("The ends of each edge must be from 0 to nodes - 1.")
+        cursor[other[edge]] = 1
+        start[one[edge] + 1] += 1
+        start[other[edge] + 1] += both_sides
+    for node in one:
+        if cursor[node]:
+            raise RideMatchError("A node is on both sides; give each side its own numbers.")
+    for node in range(len(cursor)):
+        start[node + 1] += start[node]
+        cursor[node] = start[node]
+    for edge in range(len(one)):
+        node, end_sum[edge] = one[edge], one[edge] + other[edge]
+        for _ in range(1 + both_sides):
+            neighbour[cursor[node]], edges[cursor[node]] = end_sum[edge] - node, edge
+            cursor[node] += 1
+            node = end_sum[edge] - node
+
+
+@lean_kernel
 def repair(graph: Graph, weight: Floats, solution: Solution, changed: Ints) -> None:
     """Make `solution` optimal again after the weights of some edges changed.
 
@@ -151,8 +175,7 @@ def repair(graph: Graph, weight: Floats, solution: Solution, changed: Ints) -> N
         for entry in range(graph.start[node], graph.start[node + 1]):
             if not weight[graph.edge[entry]] < np.inf:
                 raise RideMatchError("Give no NaN or +inf weight.")
-    freed = np.empty(len(changed), np.int64)
-    count = 0
+    freed, count = solution.reached, 0  # Its far end: a search reaches at most half of the nodes.
     for node in changed:
         price[node] = best_gain(graph, weight, price, node)
         edge = mate[node]
@@ -160,15 +183,18 @@ def repair(graph: Graph, weight: Floats, solution: Solution, changed: Ints) -> N
             partner = graph.end_sum[edge] - node
             if weight[edge] <= 0 or weight[edge] - price[partner] < price[node] - 1e-12:
                 mate[node] = mate[partner] = -1
-                freed[count] = partner
                 count += 1
-    for node in changed:
-        augment(graph, weight, solution, node)
-    for node in freed[:count]:
-        augment(graph, weight, solution, node)
+                freed[-count] = partner
+    for turn in range(len(changed) + count):
+        root = changed[turn] if turn < len(changed) else freed[len(changed) - turn - 1]
+        augment(graph, weight, solution, root)
 
 
-@kernel
+#: `repair` for a graph and a solution from this module, with arrays like those of other steps.
+repair_step = step_kernel(repair)
+
+
+@subroutine
 def best_gain(graph: Graph, weight: Floats, price: Floats, node: int) -> float:
     """The lowest price for `node` at which none of its edges weighs more than its two prices."""
     best = 0.0
@@ -177,7 +203,7 @@ def best_gain(graph: Graph, weight: Floats, price: Floats, node: int) -> float:
     return best
 
 
-@kernel
+@subroutine
 def augment(graph: Graph, weight: Floats, solution: Solution, root: int) -> None:
     """Match a free `root` that has a price, or bring its price down to zero.
 
@@ -234,7 +260,8 @@ def augment(graph: Graph, weight: Floats, solution: Solution, root: int) -> None
             best, end = base + price[node], nearest
 
     price[root] = max(price[root] - best, 0.0)
-    for other in reached[:reached_count]:
+    for index in range(reached_count):
+        other = reached[index]
         if distance[other] < best:
             partner = end_sum[mate[other]] - other
             price[other] += best - distance[other]

@@ -10,10 +10,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints, kernel
+from .arrays import Floats, Ints, unsigned
+from .compiling import step_kernel, subroutine
 from .limits import PAIRS
 from .timetable import (
     ARRIVAL,
@@ -33,7 +35,11 @@ from .travel import EARTH_RADIUS_KM, GreatCircleTravel, Travel, measure
 # Rounding must not decide a trip that arrives exactly on time, or one that saves exactly nothing.
 _ROUNDING = 1e-9
 _LEGS_PER_CALL = 200_000
+_FIRST_ROOM = 4096  # for pairs; it doubles as needed
 _SAMPLED_OVERLAPS = 2_000_000
+# The columns of a table of ranges. A row counts the drivers and then the riders, and its range
+# holds positions on the other side.
+_ROW, _LOW, _HIGH = range(3)
 _Line = tuple[float, float, float]  # the intercept in km, km per radian, and minutes per km
 
 
@@ -52,8 +58,7 @@ class Pairs:
         return len(self.driver)
 
 
-@dataclass(frozen=True, eq=False)
-class Side:
+class Side(NamedTuple):
     """Some drivers or some riders, sorted by departure for the sweep."""
 
     label: Ints  # (n,) the number that each gets in the pairs
@@ -92,13 +97,13 @@ def find_pairs(requests: Timetable, travel: Travel) -> Pairs:
 
 def sweep(drivers: Side, riders: Side, travel: Travel) -> tuple[Ints, Ints, Floats]:
     """The driver's label, the rider's label and the savings of each compatible pair."""
-    ranges = _overlaps(drivers.table, riders.table)
+    ranges = np.empty((len(drivers.table) + len(riders.table), 3), np.int64)
+    ranges = ranges[: _overlaps(drivers.table, riders.table, ranges)]
     most = PAIRS.value
     if len(drivers.table) * len(riders.table) > most:
         overlaps = int(_sizes(ranges).sum())
         if overlaps > most and (step := overlaps // _SAMPLED_OVERLAPS) > 4:
-            sample = np.zeros_like(ranges)
-            sample[::step] = ranges[::step]
+            sample = ranges[::step].copy()
             estimate = step * len(_compatible(drivers.table, riders.table, sample, travel)[0])
             if estimate > 1.25 * most:  # Closer cases wait for the true count.
                 check_pairs(estimate, "about {}")
@@ -122,7 +127,8 @@ def _compatible(
     drivers: Floats, riders: Floats, ranges: Ints, travel: Travel
 ) -> tuple[Ints, Ints, Floats]:
     if type(travel) is GreatCircleTravel:  # A subclass may override legs.
-        line = float(travel.intercept_km), travel.detour * EARTH_RADIUS_KM, 60.0 / travel.speed_kmh
+        km_per_radian, pace = travel.detour * EARTH_RADIUS_KM, 60.0 / travel.speed_kmh
+        line = float(travel.intercept_km), float(km_per_radian), float(pace)
         return _check_great_circle(drivers, riders, ranges, line)
     batches: Iterator[tuple[Ints, Ints]]
     if bound := getattr(travel, "lower_bound", None):
@@ -139,106 +145,93 @@ def _compatible(
 
 
 def _sizes(ranges: Ints) -> Ints:
-    return np.maximum(ranges[:, 1] - ranges[:, 0], 0)
+    return ranges[:, _HIGH] - ranges[:, _LOW]
 
 
-@kernel
-def _overlaps(drivers: Floats, riders: Floats) -> Ints:
-    """For each driver and then each rider, the range of the other side that departs after it."""
-    ranges = np.empty((len(drivers) + len(riders), 2), np.int64)
-    departures = riders[:, DEPARTURE].copy()
-    low = high = 0
-    for i in range(len(drivers)):
-        low = _seek(departures, low, drivers[i, DEPARTURE])
-        high = _seek(departures, high, drivers[i, ARRIVAL] + _ROUNDING)
-        ranges[i, 0], ranges[i, 1] = low, high
-    departures = drivers[:, DEPARTURE].copy()
-    low = high = 0
-    for j in range(len(riders)):
-        while low < len(departures) and departures[low] < riders[j, DEPARTURE]:
-            low += 1
-        high = _seek(departures, high, riders[j, ARRIVAL] - riders[j, TRIP_MINUTES] + _ROUNDING)
-        ranges[len(drivers) + j, 0], ranges[len(drivers) + j, 1] = low, high
-    return ranges
+@step_kernel
+def _overlaps(drivers: Floats, riders: Floats, ranges: Ints) -> int:
+    """List the ranges of the other side that depart after a request, and return their number."""
+    count = 0
+    for side in range(2):
+        own, others = (riders, drivers) if side else (drivers, riders)
+        low = high = 0
+        for row in range(len(own)):
+            departure = own[row, DEPARTURE]
+            while low < len(others) and (
+                others[low, DEPARTURE] < departure if side else others[low, DEPARTURE] <= departure
+            ):
+                low += 1
+            if low == len(others):
+                break
+            latest = own[row, ARRIVAL] - (own[row, TRIP_MINUTES] if side else 0.0) + _ROUNDING
+            while high < len(others) and others[high, DEPARTURE] <= latest:
+                high += 1
+            while high > low and others[high - 1, DEPARTURE] > latest:
+                high -= 1
+            ranges[count, _ROW] = row + side * len(drivers)
+            ranges[count, _LOW], ranges[count, _HIGH] = low, high
+            count += low < high
+    return count
 
 
-@kernel
-def _seek(ascending: Floats, near: int, limit: float) -> int:
-    """How many values are at most `limit`, found by walking from an earlier answer."""
-    while near < len(ascending) and ascending[near] <= limit:
-        near += 1
-    while near > 0 and ascending[near - 1] > limit:
-        near -= 1
-    return near
-
-
-@kernel
 def _check_great_circle(
     drivers: Floats, riders: Floats, ranges: Ints, line: _Line
 ) -> tuple[Ints, Ints, Floats]:
-    intercept_km, km_per_radian, _ = line
-    reach = (drivers[:, TRIP_KM] - 2 * intercept_km) / km_per_radian
-    near, savings, found, row = np.empty((4096, 2), np.int64), np.empty(4096), 0, 0
-    while row < len(ranges):  # Each batch is checked at once, so memory follows the true pairs.
-        while 2 * found + ranges[row, 1] - ranges[row, 0] >= len(near):
-            near, savings = np.concatenate((near, near)), np.concatenate((savings, savings))
-        row, count = _collect_near(drivers, riders, ranges, reach, near, row, found)
-        found = _keep_compatible(drivers, riders, line, near[:count], savings, found)
-    return near[:found, 0].copy(), near[:found, 1].copy(), savings[:found].copy()
+    ends, savings = np.empty((_FIRST_ROOM, 2), np.int64), np.empty(_FIRST_ROOM)
+    done, found = _check_ranges(drivers, riders, ranges, line, ends, savings, 0)
+    while done < len(ranges):  # The room follows the true pairs, not the overlaps.
+        ends, savings = np.concatenate((ends, ends)), np.concatenate((savings, savings))
+        ranges = ranges[done:]
+        done, found = _check_ranges(drivers, riders, ranges, line, ends, savings, found)
+    return ends[:found, 0], ends[:found, 1], savings[:found]
 
 
-@kernel
-def _keep_compatible(
-    drivers: Floats, riders: Floats, line: _Line, near: Ints, savings: Floats, found: int
-) -> int:
-    """Check `near` from position `found` on, closing up the compatible pairs. Returns their end."""
+@step_kernel
+def _check_ranges(
+    drivers: Floats, riders: Floats, ranges: Ints, line: _Line, ends: Ints, savings: Floats, at: int
+) -> tuple[int, int]:
+    """Write compatible pairs from position `at` on. Returns the ranges that fitted, and the end."""
     intercept_km, km_per_radian, minutes_per_km = line
-    for candidate in range(found, len(near)):
-        i, j = near[candidate, 0], near[candidate, 1]
-        if max(drivers[i, FIRST], riders[j, FIRST]) > min(drivers[i, LAST], riders[j, LAST]):
+    near, done, per_km = at, 0, 1 / km_per_radian
+    while done < len(ranges) and near + ranges[done, _HIGH] - ranges[done, _LOW] < len(ends):
+        # A chord is shorter than its arc, so this cheap test rejects no pair that saves distance.
+        row = ranges[done, _ROW]
+        for other in range(ranges[done, _LOW], ranges[done, _HIGH]):
+            i, j = (row, other) if row < len(drivers) else (other, row - len(drivers))
+            driver, rider = drivers[unsigned(i)], riders[unsigned(j)]
+            out, back = _chords_squared(driver, rider)
+            reach = (driver[TRIP_KM] - 2 * intercept_km) * per_km
+            spare = reach * reach - out - back  # √out + √back ≤ reach, without the roots
+            ends[near, 0], ends[near, 1] = i, j
+            near += (spare >= 0) & (4 * out * back <= spare * spare)
+        done += 1
+    for candidate in range(at, near):
+        i, j = ends[candidate, 0], ends[candidate, 1]
+        driver, rider = drivers[i], riders[j]
+        if max(driver[FIRST], rider[FIRST]) > min(driver[LAST], rider[LAST]):
             continue
-        out = back = 0.0
-        for axis in range(3):
-            out += (drivers[i, ORIGIN_XYZ + axis] - riders[j, ORIGIN_XYZ + axis]) ** 2
-            back += (drivers[i, DESTINATION_XYZ + axis] - riders[j, DESTINATION_XYZ + axis]) ** 2
+        out, back = _chords_squared(driver, rider)
         out_km = intercept_km + km_per_radian * 2 * math.asin(min(math.sqrt(out) / 2, 1.0))
         back_km = intercept_km + km_per_radian * 2 * math.asin(min(math.sqrt(back) / 2, 1.0))
-        pickup = max(drivers[i, DEPARTURE] + out_km * minutes_per_km, riders[j, DEPARTURE])
-        dropoff = pickup + riders[j, TRIP_MINUTES] - _ROUNDING
-        near[found, 0], near[found, 1] = i, j
-        savings[found] = drivers[i, TRIP_KM] - out_km - back_km
-        found += (
-            (savings[found] > _ROUNDING)
-            & (dropoff <= riders[j, ARRIVAL])
-            & (dropoff + back_km * minutes_per_km <= drivers[i, ARRIVAL])
+        pickup = max(driver[DEPARTURE] + out_km * minutes_per_km, rider[DEPARTURE])
+        dropoff = pickup + rider[TRIP_MINUTES] - _ROUNDING
+        ends[at, 0], ends[at, 1], savings[at] = i, j, driver[TRIP_KM] - out_km - back_km
+        at += (
+            (savings[at] > _ROUNDING)
+            & (dropoff <= rider[ARRIVAL])
+            & (dropoff + back_km * minutes_per_km <= driver[ARRIVAL])
         )
-    return found
+    return done, at
 
 
-@kernel
-def _collect_near(
-    drivers: Floats, riders: Floats, ranges: Ints, reach: Floats, near: Ints, row: int, count: int
-) -> tuple[int, int]:
-    """Add to `near`, until it is full, the pairs whose two detours could be within `reach`.
-
-    A chord is shorter than its arc, so this cheap test rejects no pair that saves distance.
-    """
-    while row < len(ranges) and count + ranges[row, 1] - ranges[row, 0] < len(near):
-        for other in range(ranges[row, 0], ranges[row, 1]):
-            by_driver = row < len(drivers)
-            i = np.uint64(row if by_driver else other)
-            j = np.uint64(other if by_driver else row - len(drivers))
-            out = back = 0.0
-            for axis in range(3):
-                out += (drivers[i, ORIGIN_XYZ + axis] - riders[j, ORIGIN_XYZ + axis]) ** 2
-                back += (
-                    drivers[i, DESTINATION_XYZ + axis] - riders[j, DESTINATION_XYZ + axis]
-                ) ** 2
-            near[count, 0], near[count, 1] = i, j
-            spare = reach[i] ** 2 - out - back  # √out + √back ≤ reach, without the roots
-            count += (spare >= 0) & (4 * out * back <= spare * spare)
-        row += 1
-    return row, count
+@subroutine
+def _chords_squared(driver: Floats, rider: Floats) -> tuple[float, float]:
+    """Between the two origins and between the two destinations, on a globe of radius 1."""
+    out = back = 0.0
+    for axis in range(3):
+        out += (driver[ORIGIN_XYZ + axis] - rider[ORIGIN_XYZ + axis]) ** 2
+        back += (driver[DESTINATION_XYZ + axis] - rider[DESTINATION_XYZ + axis]) ** 2
+    return out, back
 
 
 def _batches(ranges: Ints, driver_count: int) -> Iterator[tuple[Ints, Ints]]:
@@ -248,8 +241,8 @@ def _batches(ranges: Ints, driver_count: int) -> Iterator[tuple[Ints, Ints]]:
     total = int(sizes.sum())
     for start in range(0, max(total, 1), _LEGS_PER_CALL):
         flat = np.arange(start, min(start + _LEGS_PER_CALL, total))
-        row = np.searchsorted(ends, flat, "right")
-        other = ranges[row, 1] - (ends[row] - flat)
+        which = np.searchsorted(ends, flat, "right")
+        row, other = ranges[which, _ROW], ranges[which, _HIGH] - (ends[which] - flat)
         by_driver = row < driver_count
         yield np.where(by_driver, row, other), np.where(by_driver, other, row - driver_count)
 

@@ -3,19 +3,18 @@
 from dataclasses import dataclass
 from typing import Any
 
-from numba.extending import register_jitable
-
 from .arrays import Floats
+from .compiling import subroutine
 from .errors import check_number, check_switch
 
 
 # Kernels call these two on numbers, and Python calls them on arrays.
-@register_jitable
+@subroutine
 def match_profit(savings_km: Any, delay: Any, profit_decay: float) -> Any:
     return savings_km * (1.0 - profit_decay * delay)
 
 
-@register_jitable
+@subroutine
 def unmatch_cost(savings_km: Any, delay: Any, cost_growth: float) -> Any:
     return savings_km * (1.0 + cost_growth * delay)
 
@@ -45,6 +44,11 @@ class Rules:
     def cost_growth(self) -> float:
         """The share of the savings that an unmatch adds per period of delay."""
         return self.lambda_c * self.period_minutes / 6000.0
+
+    @property
+    def rates(self) -> tuple[float, float, float, bool]:
+        """The last fields of `ViewArrays`."""
+        return self.period_minutes, self.profit_decay, self.cost_growth, self.unmatch
 
     def profit(self, savings_km: Floats, delay: Floats) -> Floats:
         """p, for pairs whose requests have waited `delay` periods on average (Δ)."""

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Bools, Floats, Ints, freeze, kernel
+from .arrays import Bools, Floats, Ints, freeze
+from .compiling import step_kernel
 from .decisions import as_positions
 from .errors import InfeasibleDecisionError, RideMatchError
 from .instance import Instance, PairArrays, gap_percent, regret
 from .rules import match_profit, unmatch_cost
-from .view import Decision, OpenPairs, OpenRequests, Policy, View
+from .view import Decision, Policy, View, ViewArrays, view_of
 
 _NOT_ACTIVE, _ALREADY_ACTIVE, _TAKEN = 1, 2, 3
 _FAULTS = {
@@ -34,6 +35,8 @@ class _Roster(NamedTuple):
     opened: Ints  # (periods + 2,) the first pair
     last_period: Ints  # (requests,) before it departs or cancels
     position: Ints  # (requests,) in the view, or -1 once the request has left
+    requests: Ints  # (requests,) begins with the keys of the open ones
+    pairs: Ints  # (pairs,) likewise
 
 
 class _Move(NamedTuple):
@@ -84,7 +87,15 @@ class Simulator:
         self.profit = 0.0
         self.matches = self.unmatches = self.dissolved = 0
         self.decisions: list[tuple[Ints, Ints]] | None = None
-        self._play_id = int.from_bytes(os.urandom(8))
+        self._rates = instance.rules.rates
+        self._known = {  # what all of its views share
+            "rules": instance.rules,
+            "travel": instance.day.travel,
+            "forecast": instance.day.forecast,
+            "periods": instance.announced_periods,
+            "play_id": int.from_bytes(os.urandom(8)),
+            "instance_id": instance.id,
+        }
         self.last_move: Move | None = None
         self.booking = np.full(len(instance.requests), -1)  # each request's active pair, or -1
         self._total_delay = 0.0
@@ -94,10 +105,10 @@ class Simulator:
             np.searchsorted(instance.pairs.first_period, boundaries),
             np.minimum(instance.requests.last_period, instance.cancel_period - 1),
             np.zeros(len(instance.requests), np.int64),
+            np.zeros(len(instance.requests), np.int64),
+            np.zeros(len(instance.pairs), np.int64),
         )
-        nothing = np.zeros(0, np.int64)
-        freeze(nothing)
-        self.view = self._next_view(nothing, nothing)
+        self.view = self._next_view(0, 0)
 
     @property
     def done(self) -> bool:
@@ -135,7 +146,7 @@ class Simulator:
             self.decisions.append((match, unmatch))
         self.profit += move.reward
         self.last_move = move
-        self.view = self._next_view(view.requests.key, pairs.key)
+        self.view = self._next_view(len(view.requests.key), len(pairs.key))
         return move.reward
 
     def _dissolve(self, move: Move) -> Move:
@@ -168,18 +179,20 @@ class Simulator:
             dissolved=self.dissolved,
         )
 
-    def _next_view(self, requests_before: Ints, pairs_before: Ints) -> View:
-        instance, period = self.instance, self.period
-        keys, matched, whole, real, active = _open(
-            instance.arrays, self._roster, self.booking, period, requests_before, pairs_before
-        )
-        ids, table = instance.requests.ids.take(keys), instance.requests.table.take(keys, axis=0)
+    def _next_view(self, requests_before: int, pairs_before: int) -> View:
+        instance, period, roster, booking = self.instance, self.period, self._roster, self.booking
+        everyone = instance.arrays
+        size, count = _roll(everyone, roster, booking, period, requests_before, pairs_before)
+        keys = roster.requests[:size].copy()
+        ids, table = instance.requests.ids.take(keys), instance.requests.table.take(keys, 0)
+        matched, active = np.empty(size, np.bool_), np.empty(count, np.bool_)
+        whole, real = np.empty((4, count), np.int64), np.empty((4, count))
+        _show(everyone, roster, booking, period, matched, whole, real, active)
         freeze(ids, table, keys, matched, whole, real, active)
         places = whole[_KEY], whole[_DRIVER], whole[_RIDER], whole[_LAST]
-        pairs = OpenPairs(*places, real[_SAVINGS], real[_DELAY], real[_PROFIT], real[_COST], active)
-        requests, day = OpenRequests(ids, table, keys, matched), instance.day
-        known = instance.rules, day.travel, day.forecast, instance.announced_periods
-        return View(period, requests, pairs, *known, self._play_id, instance.id).trusted()
+        values = real[_SAVINGS], real[_PROFIT], real[_COST], active
+        arrays = ViewArrays._make((period, table, keys, matched, *places, *values, *self._rates))
+        return view_of(arrays, ids, real[_DELAY], self._known)
 
 
 def play(instance: Instance, policy: Policy) -> Outcome:
@@ -190,7 +203,7 @@ def play(instance: Instance, policy: Policy) -> Outcome:
     return simulator.outcome()
 
 
-@kernel
+@step_kernel
 def _apply(
     pairs: PairArrays, booking: Ints, period: int, key: Ints, match: Ints, unmatch: Ints
 ) -> tuple[int, int, float, float]:
@@ -217,52 +230,55 @@ def _apply(
         total_delay += period - release[pair]
         matched += 1
     if fault:
-        for undone in match[:matched]:
-            booking[driver[key[undone]]] = booking[rider[key[undone]]] = -1
-        for undone in unmatch[:unmatched]:
-            booking[driver[key[undone]]] = booking[rider[key[undone]]] = key[undone]
+        for undone in range(matched):
+            pair = key[match[undone]]
+            booking[driver[pair]] = booking[rider[pair]] = -1
+        for undone in range(unmatched):
+            pair = key[unmatch[undone]]
+            booking[driver[pair]] = booking[rider[pair]] = pair
     return fault, position, reward, total_delay
 
 
-@kernel
-def _open(
-    pairs: PairArrays, roster: _Roster, booking: Ints, period: int, before: Ints, pairs_before: Ints
-) -> tuple[Ints, Bools, Ints, Floats, Bools]:
-    """The requests that are still open or new, and the pairs whose two requests are among them."""
-    released, opened, last, position = roster
-    driver, rider, pair_last = pairs.driver, pairs.rider, pairs.last_period
-    requests, count = _followed_by(before, released[period], released[period + 1]), 0
-    matched = np.empty(len(requests), np.bool_)
-    for key in requests:
-        booked = booking[key] >= 0
-        if (pair_last[booking[key]] if booked else last[key]) < period:
-            position[key] = -1
-        else:
-            requests[count], matched[count], position[key] = key, booked, count
-            count += 1
-    requests, matched = requests[:count], matched[:count]
-
-    keys, count = _followed_by(pairs_before, opened[period], opened[period + 1]), 0
-    for key in keys:
+@step_kernel
+def _roll(
+    pairs: PairArrays, roster: _Roster, booking: Ints, period: int, before: int, pairs_before: int
+) -> tuple[int, int]:
+    """Keep the requests that are still open or new, and the pairs among them. Returns how many."""
+    released, opened, last, position, requests, keys = roster
+    size = count = 0
+    for slot in range(before + released[period + 1] - released[period]):
+        key = requests[slot] if slot < before else released[period] + slot - before
+        stays = (pairs.last_period[booking[key]] if booking[key] >= 0 else last[key]) >= period
+        requests[size], position[key] = key, size if stays else -1
+        size += stays
+    for slot in range(pairs_before + opened[period + 1] - opened[period]):
+        key = keys[slot] if slot < pairs_before else opened[period] + slot - pairs_before
         keys[count] = key
-        count += min(position[driver[key]], position[rider[key]]) >= 0
-    whole, real = np.empty((4, count), np.int64), np.empty((4, count))
-    active = np.empty(count, np.bool_)
-    for slot in range(count):
-        key = keys[slot]
+        count += (position[pairs.driver[key]] >= 0) & (position[pairs.rider[key]] >= 0)
+    return size, count
+
+
+@step_kernel
+def _show(
+    pairs: PairArrays,
+    roster: _Roster,
+    booking: Ints,
+    period: int,
+    matched: Bools,
+    whole: Ints,
+    real: Floats,
+    active: Bools,
+) -> None:
+    """Fill the last four, which become the view's."""
+    for slot in range(len(matched)):
+        matched[slot] = booking[roster.requests[slot]] >= 0
+    for slot in range(len(active)):
+        key = roster.pairs[slot]
+        driver, rider = pairs.driver[key], pairs.rider[key]
         savings, delay = pairs.savings_km[key], period - pairs.mean_release[key]
-        whole[_KEY, slot], whole[_LAST, slot] = key, pair_last[key]
-        whole[_DRIVER, slot], whole[_RIDER, slot] = position[driver[key]], position[rider[key]]
+        whole[_KEY, slot], whole[_LAST, slot] = key, pairs.last_period[key]
+        whole[_DRIVER, slot], whole[_RIDER, slot] = roster.position[driver], roster.position[rider]
         real[_SAVINGS, slot], real[_DELAY, slot] = savings, delay
         real[_PROFIT, slot] = match_profit(savings, delay, pairs.profit_decay)
         real[_COST, slot] = unmatch_cost(savings, delay, pairs.cost_growth)
-        active[slot] = booking[rider[key]] == key
-    return requests, matched, whole, real, active
-
-
-@kernel
-def _followed_by(keys: Ints, start: int, stop: int) -> Ints:
-    joined = np.empty(len(keys) + stop - start, np.int64)
-    for index in range(len(joined)):
-        joined[index] = keys[index] if index < len(keys) else start + index - len(keys)
-    return joined
+        active[slot] = booking[rider] == key

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .arrays import Bools, Floats, Ints, freeze
 from .errors import InfeasibleDecisionError, MissingForecastError, RideMatchError
@@ -17,6 +17,7 @@ from .timetable import RELEASE, WIDTH, Timetable
 from .travel import Travel
 
 _SETS = (set, frozenset)
+_new = object.__new__
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,9 @@ class ViewArrays(NamedTuple):
 
     period: int
     table: Floats
+    request_key: Ints
     matched: Bools
+    pair_key: Ints
     driver: Ints
     rider: Ints
     last_period: Ints
@@ -113,11 +116,16 @@ class View:
         return self
 
     def _gather(self) -> ViewArrays:
-        requests, pairs, rules = self.requests, self.pairs, self.rules
-        places = requests.table, requests.matched, pairs.driver, pairs.rider, pairs.last_period
-        values = pairs.savings_km, pairs.profit, pairs.cost, pairs.active
-        rates = rules.period_minutes, rules.profit_decay, rules.cost_growth, rules.unmatch
-        return ViewArrays(self.period, *places, *values, *rates)
+        requests, pairs = self.requests, self.pairs
+        arrays = [
+            *_typed(np.float64, requests.table),
+            *_typed(np.int64, requests.key),
+            *_typed(np.bool_, requests.matched),
+            *_typed(np.int64, pairs.key, pairs.driver, pairs.rider, pairs.last_period),
+            *_typed(np.float64, pairs.savings_km, pairs.profit, pairs.cost),
+            *_typed(np.bool_, pairs.active),
+        ]
+        return ViewArrays._make([int(self.period), *arrays, *self.rules.rates])
 
     def require_forecast(self, user: str) -> Forecast:
         """The forecast, or an error that says that `user` needs one and how to give it."""
@@ -127,6 +135,35 @@ class View:
                 "Give earlier days with --history (history= in Python)."
             )
         return self.forecast
+
+
+def _typed(dtype: type, *arrays: ArrayLike) -> list[Any]:
+    return [np.ascontiguousarray(array, dtype) for array in arrays]
+
+
+def view_of(arrays: ViewArrays, ids: NDArray[Any], delay: Floats, known: dict[str, Any]) -> View:
+    """The view of read-only `arrays` that fit together. `known` has the rest of its fields.
+
+    Every step makes one, so it goes round the slow constructors of frozen dataclasses.
+    """
+    period, table, request_key, matched, key, driver, rider, last, savings, profit, cost, active = (
+        arrays[:12]
+    )
+    view, requests, pairs = _new(View), _new(OpenRequests), _new(OpenPairs)
+    requests.__dict__.update(ids=ids, table=table, key=request_key, matched=matched)
+    pairs.__dict__.update(
+        key=key,
+        driver=driver,
+        rider=rider,
+        last_period=last,
+        savings_km=savings,
+        delay=delay,
+        profit=profit,
+        cost=cost,
+        active=active,
+    )
+    view.__dict__.update(known, period=period, requests=requests, pairs=pairs, arrays=arrays)
+    return view
 
 
 class DayWatch:

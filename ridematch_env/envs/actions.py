@@ -7,16 +7,15 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from ..core import (
+    Bools,
     Decision,
     InfeasibleDecisionError,
-    Ints,
     RideMatchError,
     View,
     as_positions,
     gated_decision,
-    kernel,
-    repair_toggles,
 )
+from ..core.decisions import repair_wishes
 
 # The `action` argument of the environments that the Gymnasium wrappers do not fit.
 ACTION_FORMS = ("toggle", "gate")
@@ -51,29 +50,13 @@ def as_finite(action: Any, size: int, name: str = "The action") -> NDArray[np.fl
     return array
 
 
-def set_bits(action: Any, size: int, name: str = "The action") -> Ints:
-    """The positions of the ones in an action of `size` zeros and ones."""
+def set_bits(action: Any, size: int, name: str = "The action") -> Bools:
+    """A mask of the ones in an action of `size` zeros and ones."""
     array = as_numbers(action, size, name)
-    if array.dtype == np.int8:  # The space's own type, and so the one to make fast.
-        positions, binary = _ones(array)
-    else:
-        positions = (array == 1).nonzero()[0]
-        binary = np.count_nonzero(array) == len(positions)
-    if not binary:
-        stray = array[(array != 0) & (array != 1)][0]
-        raise RideMatchError(f"{name} holds {stray}; give only zeros and ones.")
-    return positions
-
-
-@kernel
-def _ones(bits: NDArray[np.int8]) -> tuple[Ints, bool]:
-    positions = np.empty(len(bits), np.int64)
-    count = seen = 0
-    for slot in range(len(bits)):
-        positions[count] = slot
-        count += bits[slot] & 1
-        seen |= bits[slot]
-    return positions[:count], 0 <= seen <= 1
+    ones = array == 1
+    if np.count_nonzero(array) != np.count_nonzero(ones):
+        raise RideMatchError(f"{name} holds {array[ones != array][0]}; give only zeros and ones.")
+    return ones
 
 
 def toggles(decision: Decision, slots: int) -> NDArray[np.int8]:
@@ -93,18 +76,18 @@ def encode_decision(view: View, decision: object, slots: int) -> NDArray[np.int8
     return toggles(Decision(match, unmatch), slots)
 
 
-def decode_toggles(view: View, toggled: Ints, strict: bool) -> tuple[Decision, dict[str, int]]:
-    """The decision that ascending set bits ask for, and the `info` entries of what was dropped.
+def decode_toggles(view: View, toggled: Bools, strict: bool) -> tuple[Decision, dict[str, int]]:
+    """The decision that the set bits ask for, and the `info` entries of what was dropped.
 
     With `strict`, nothing is repaired, so the simulator refuses an infeasible decision.
     """
-    real = toggled[: toggled.searchsorted(len(view.pairs))]
-    padding = len(toggled) - len(real)
+    count = len(view.pairs.key)
+    real, padding = toggled[:count].nonzero()[0], int(np.count_nonzero(toggled[count:]))
     if not strict:
-        decision, conflicts, forbidden = repair_toggles(view, real)
+        decision, conflicts, forbidden = repair_wishes(view.arrays, real)
     elif padding:
         raise InfeasibleDecisionError(
-            f"Slot {toggled[-1]} is padding, as only {len(view.pairs)} pairs are open. "
+            f"Slot {toggled.nonzero()[0][-1]} is padding, as only {count} pairs are open. "
             "Multiply the action by pair_mask, or use strict=False."
         )
     else:
@@ -118,10 +101,12 @@ def decode_toggles(view: View, toggled: Ints, strict: bool) -> tuple[Decision, d
     }
 
 
-def decode_bits(view: View, bits: Ints, form: str, strict: bool) -> tuple[Decision, dict[str, int]]:
-    """The decision for an action's ascending set bits, and `info`'s counts of dropped ones."""
+def decode_bits(
+    view: View, bits: Bools, form: str, strict: bool
+) -> tuple[Decision, dict[str, int]]:
+    """The decision for an action's set bits, and `info`'s counts of dropped ones."""
     if form == "toggle":
         return decode_toggles(view, bits, strict)
     allowed = np.zeros(len(view.pairs), np.bool_)
-    allowed[bits[bits < len(allowed)]] = True
+    allowed[: len(bits)] = bits[: len(allowed)]  # A graph's action may be shorter.
     return gated_decision(view, allowed), NOTHING_DROPPED

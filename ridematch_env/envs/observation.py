@@ -7,8 +7,9 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from ..core import Floats32, RideMatchError, View, ViewArrays, kernel
+from ..core import Floats32, RideMatchError, View, ViewArrays
 from ..core.arrays import positions
+from ..core.compiling import step_kernel
 from ..core.instance import MAX_PERIODS
 from ..core.timetable import ARRIVAL, DEPARTURE, DESTINATION, FIRST, IS_DRIVER, ORIGIN
 from .padding import Capacity
@@ -64,11 +65,11 @@ def observe(view: View, capacity: Capacity, risk: bool = False) -> Observation:
     requests, pairs = view.requests, view.pairs
     if len(requests.key) > capacity.requests or len(pairs.key) > capacity.pairs:
         raise RideMatchError("The period does not fit; raise max_requests or max_pairs.")
-    request_rows = np.zeros((len(REQUEST_FIELDS), capacity.requests), np.float32)
-    pair_rows = np.zeros((len(PAIR_FIELDS), capacity.pairs), np.float32)
+    request_rows = request_fields(view, capacity.requests)
+    pair_rows = pair_fields(view, capacity.pairs)
     driver, rider = np.zeros(capacity.pairs, np.int32), np.zeros(capacity.pairs, np.int32)
-    period = np.empty(1, np.float32)
-    _fill_all(view.arrays, period, request_rows, pair_rows, driver, rider)
+    driver[: len(pairs.key)], rider[: len(pairs.key)] = pairs.driver, pairs.rider
+    period = np.array([view.period], np.float32)
     rows = *_EACH_REQUEST_ROW(request_rows), *_EACH_PAIR_ROW(pair_rows)
     observation = dict(zip(_KEYS, (period, *rows, driver, rider), strict=True))
     if risk:
@@ -79,30 +80,19 @@ def observe(view: View, capacity: Capacity, risk: bool = False) -> Observation:
 
 def request_fields(view: View, slots: int) -> Floats32:
     """An array of shape (len(REQUEST_FIELDS), slots)."""
-    out = np.zeros((len(REQUEST_FIELDS), max(slots, len(view.requests))), np.float32)
+    out = np.zeros((len(REQUEST_FIELDS), max(slots, len(view.requests.key))), np.float32)
     _fill_requests(view.arrays, out)
     return out
 
 
 def pair_fields(view: View, slots: int) -> Floats32:
     """An array of shape (len(PAIR_FIELDS), slots)."""
-    out = np.zeros((len(PAIR_FIELDS), max(slots, len(view.pairs))), np.float32)
+    out = np.zeros((len(PAIR_FIELDS), max(slots, len(view.pairs.key))), np.float32)
     _fill_pairs(view.arrays, out)
     return out
 
 
-@kernel
-def _fill_all(
-    view: ViewArrays, period: Floats32, requests: Floats32, pairs: Floats32, driver: Any, rider: Any
-) -> None:
-    period[0] = view.period
-    _fill_requests(view, requests)
-    _fill_pairs(view, pairs)
-    for slot in range(len(view.driver)):
-        driver[slot], rider[slot] = view.driver[slot], view.rider[slot]
-
-
-@kernel
+@step_kernel
 def _fill_requests(view: ViewArrays, out: Floats32) -> None:
     table, now, row = view.table, view.period * view.period_minutes, _REQUEST
     for slot in range(len(table)):
@@ -117,7 +107,7 @@ def _fill_requests(view: ViewArrays, out: Floats32) -> None:
         out[row.hours_to_arrival, slot] = min(max(to_arrival / 60, -_LARGE), _LARGE)
 
 
-@kernel
+@step_kernel
 def _fill_pairs(view: ViewArrays, out: Floats32) -> None:
     row = _PAIR
     for slot in range(len(view.active)):

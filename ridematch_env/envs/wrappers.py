@@ -76,9 +76,7 @@ class GateAction(_ActionForm):
     """
 
     def _decide(self, view: View, action: Any) -> Decision:
-        allowed = np.zeros(self._slots, np.bool_)
-        allowed[set_bits(action, self._slots)] = True
-        return gated_decision(view, allowed[: len(view.pairs)])
+        return gated_decision(view, set_bits(action, self._slots)[: len(view.pairs)])
 
 
 class ScoreAction(_ActionForm):

@@ -7,9 +7,10 @@ above (Lagrangian relaxation). Where the two agree on every pair, the bound is r
 
 import numpy as np
 
-from ridematch_env.core import Bools, Floats, Ints, kernel
+from ridematch_env.core import Bools, Floats, Ints
+from ridematch_env.core.compiling import lean_kernel
 
-from .flow import ROUNDING, Flow, reweigh, solve_flow
+from .flow import ROUNDING, Flow, reweigh, solve_anew, solve_flow
 from .network import Network
 
 
@@ -33,18 +34,33 @@ def relax(network: Network, premium: Floats) -> tuple[Flow, Flow]:
     )
 
 
-@kernel
 def reconcile(network: Network, premium: Floats, flow: Flow, first: Flow, rounds: int) -> None:
     """Move the premiums of whole scenarios until they agree with the first stage, or give up.
 
     A premium rises where the pair is chosen and the scenario leaves it, and falls in the opposite
     case. Each has its own step, which grows while its direction holds and shrinks when it turns.
     """
+    step = np.zeros(premium.shape)  # the last one, with its sign
+    edges, weights = np.empty(premium.size, np.int64), np.empty(premium.size)
+    every, left = np.arange(len(premium)), first.weight.copy()
+    _reconcile(network, premium, flow, first, rounds, step, edges, weights, every, left)
+
+
+@lean_kernel
+def _reconcile(
+    network: Network,
+    premium: Floats,
+    flow: Flow,
+    first: Flow,
+    rounds: int,
+    step: Floats,
+    edges: Ints,
+    weights: Floats,
+    every: Ints,
+    left: Floats,
+) -> None:
     pairs, futures = premium.shape
     penalty, profit, sent = network.penalty, network.profit, flow.sent
-    step = np.zeros((pairs, futures))  # the last one, with its sign
-    edges, weights = np.empty(premium.size, np.int64), np.empty(premium.size)
-    every, left = np.arange(pairs), first.weight.copy()
     for _ in range(rounds):
         count = 0
         for pair in range(pairs):
@@ -72,12 +88,12 @@ def reconcile(network: Network, premium: Floats, flow: Flow, first: Flow, rounds
         reweigh(first, every, left)
 
 
-@kernel
-def shortfall(network: Network, premium: Floats, sent: Ints, matched: Bools) -> Floats:
-    """By how much each pair keeps a first stage and a flow below what the bound pays for them."""
+@lean_kernel
+def shortfall(network: Network, premium: Floats, sent: Ints, matched: Bools, short: Floats) -> None:
+    """Set by how much each pair keeps a first stage and a flow below what the bound pays."""
     pairs, futures = premium.shape
-    short = np.zeros(pairs)
     for pair in range(pairs):
+        short[pair] = 0.0
         for future in range(futures):
             units = sent[pair * futures + future]
             if matched[pair]:
@@ -85,17 +101,15 @@ def shortfall(network: Network, premium: Floats, sent: Ints, matched: Bools) -> 
                 short[pair] += margin * (network.whole - units)
             else:
                 short[pair] += premium[pair, future] * units
-    return short
 
 
-@kernel
-def suggest(network: Network, sent: Ints, requests: int) -> Bools:
-    """The best first stage for a given flow."""
+@lean_kernel
+def suggest(network: Network, sent: Ints, first: Flow) -> None:
+    """Make `first` the best first stage for a given flow."""
     pairs, futures = network.penalty.shape
-    earns = network.gain.copy()
     for pair in range(pairs):
+        first.weight[pair] = network.gain[pair]
         for future in range(futures):
             unmatched = network.whole - sent[pair * futures + future]
-            earns[pair] -= network.penalty[pair, future] * unmatched
-    ones = np.ones(requests, np.int64)
-    return solve_flow(network.pair_driver, network.pair_rider, earns, ones).sent > 0
+            first.weight[pair] -= network.penalty[pair, future] * unmatched
+    solve_anew(first)

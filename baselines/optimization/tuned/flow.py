@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch_env.core import Floats, Ints, kernel
+from ridematch_env.core import Floats, Ints
+from ridematch_env.core.compiling import lean_kernel, subroutine
 from ridematch_env.core.matching import Graph, best_gain, build_graph
 
 ROUNDING = 1e-11
@@ -31,13 +32,11 @@ class Flow(NamedTuple):
     scratch: Ints  # (4, nodes), with the rows named above
 
 
-@kernel
 def solve_flow(driver: Ints, rider: Ints, weight: Floats, units: Ints) -> Flow:
     """Solve from nothing. Drivers and riders share one numbering."""
     nodes = len(units)
-    graph = build_graph(rider, driver, nodes, True)
     flow = Flow(
-        graph,
+        build_graph(rider, driver, nodes, True),
         rider,
         weight.copy(),
         np.zeros(len(weight), np.int64),
@@ -48,15 +47,28 @@ def solve_flow(driver: Ints, rider: Ints, weight: Floats, units: Ints) -> Flow:
         np.full(nodes, np.inf),
         np.empty((4, nodes), np.int64),
     )
-    start = graph.start
-    for node in range(nodes):
-        if start[node] < start[node + 1] and rider[graph.edge[start[node]]] == node:
-            flow.price[node] = best_gain(graph, flow.weight, flow.price, node)
-            _settle(flow, node)
+    solve_anew(flow)
     return flow
 
 
-@kernel
+@lean_kernel
+def solve_anew(flow: Flow) -> None:
+    """Take back whatever was sent, and solve from nothing."""
+    graph, start = flow.graph, flow.graph.start
+    for edge in range(len(flow.sent)):
+        if flow.sent[edge]:
+            flow.spare[flow.rider[edge]] += flow.sent[edge]
+            flow.spare[graph.end_sum[edge] - flow.rider[edge]] += flow.sent[edge]
+            flow.sent[edge] = 0
+    for node in range(len(flow.price)):
+        flow.price[node] = flow.used_count[node] = 0
+    for node in range(len(flow.price)):
+        if start[node] < start[node + 1] and flow.rider[graph.edge[start[node]]] == node:
+            flow.price[node] = best_gain(graph, flow.weight, flow.price, node)
+            _settle(flow, node)
+
+
+@lean_kernel
 def reweigh(flow: Flow, edges: Ints, weights: Floats) -> None:
     """Give some edges new weights, and repair the flow around those that changed."""
     start, end_sum = flow.graph.start, flow.graph.end_sum
@@ -73,7 +85,8 @@ def reweigh(flow: Flow, edges: Ints, weights: Floats) -> None:
             if matters and marked[node] != 0:
                 unsettled[count], marked[node] = node, 0
                 count += 1
-    for node in unsettled[:count]:
+    for index in range(count):
+        node = unsettled[index]
         price[node] = best = best_gain(flow.graph, weight, price, node)
         for slot in range(start[node] + used_count[node] - 1, start[node] - 1, -1):
             edge = used[slot]
@@ -87,14 +100,14 @@ def reweigh(flow: Flow, edges: Ints, weights: Floats) -> None:
                 if marked[partner] != 0:
                     unsettled[count], marked[partner] = partner, 0
                     count += 1
-    for node in unsettled[:count]:
-        marked[node] = np.inf
-    for node in unsettled[:count]:
-        if spare[node] > 0 and price[node] > 0:
-            _settle(flow, node)
+    for index in range(count):
+        marked[unsettled[index]] = np.inf
+    for index in range(count):
+        if spare[unsettled[index]] > 0 and price[unsettled[index]] > 0:
+            _settle(flow, unsettled[index])
 
 
-@kernel
+@subroutine
 def _drop(used: Ints, used_count: Ints, start: Ints, node: int, edge: int) -> None:
     slot = start[node]
     while used[slot] != edge:
@@ -103,7 +116,7 @@ def _drop(used: Ints, used_count: Ints, start: Ints, node: int, edge: int) -> No
     used[slot] = used[start[node] + used_count[node]]
 
 
-@kernel
+@subroutine
 def _settle(flow: Flow, root: int) -> None:
     """Send the spare units of `root` along shortest paths, until none or no price is left.
 
@@ -163,10 +176,12 @@ def _settle(flow: Flow, root: int) -> None:
                     seen[seen_count], distance[node], via[node] = node, base, used[slot]
                     seen_count += 1
 
-        for node in seen[:seen_count]:
+        for slot in range(seen_count):
+            node = seen[slot]
             price[node] = max(price[node] - max(best - distance[node], 0.0), 0.0)
             distance[node] = np.inf
-        for other in queue[:queued]:
+        for slot in range(queued):
+            other = queue[slot]
             price[other] += max(best - distance[other], 0.0)
             distance[other] = np.inf
         if not end_across:

@@ -10,7 +10,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ridematch_env.core import Bools, Floats, Ints, kernel
+from ridematch_env.core import Bools, Floats, Ints
+from ridematch_env.core.compiling import lean_kernel, subroutine
 
 from .flow import ROUNDING
 from .network import Network
@@ -24,7 +25,9 @@ def open_parts(
     The pairs in `keep`, which include the wanted ones, get a part even if they can earn nothing.
     """
     futures = network.penalty.shape[1]
-    node_part, pair_part, edge_part = _label(network, floor, keep)
+    node_part, pair_part = np.arange(len(floor)), np.full(len(keep), -1)
+    edge_part = np.full(len(network.profit), -1)
+    _label(network, floor, keep, node_part, pair_part, edge_part)
     labels = np.intersect1d(pair_part[wanted], node_part[changed])
     edge_part[: network.penalty.size][np.repeat(pair_part >= 0, futures)] = -1
     for nodes, pairs, others in zip(
@@ -48,13 +51,13 @@ def _members(part: Ints, labels: Ints) -> list[Ints]:
     return [members[start:end] for start, end in pairwise(bounds)]
 
 
-@kernel
-def _label(network: Network, floor: Floats, keep: Bools) -> tuple[Ints, Ints, Ints]:
-    """The part of each node, pair and edge; -1 for a pair or an edge that can earn nothing."""
+@lean_kernel
+def _label(
+    network: Network, floor: Floats, keep: Bools, parent: Ints, pair_part: Ints, edge_part: Ints
+) -> None:
+    """Set the part of each node, pair and edge. What can earn nothing keeps its -1."""
     driver, rider, profit = network.driver, network.rider, network.profit
     pairs, futures = network.penalty.shape
-    parent = np.arange(len(floor))
-    pair_part, edge_part = np.full(pairs, -1), np.full(len(profit), -1)
     for edge in range(len(profit)):
         if profit[edge] - floor[driver[edge]] - floor[rider[edge]] > ROUNDING:
             edge_part[edge] = 0
@@ -80,10 +83,9 @@ def _label(network: Network, floor: Floats, keep: Bools) -> tuple[Ints, Ints, In
     for pair in range(pairs):
         if pair_part[pair] == 0:
             pair_part[pair] = edge_part[pair * futures]
-    return parent, pair_part, edge_part
 
 
-@kernel
+@subroutine
 def _root(parent: Ints, node: int) -> int:
     while parent[node] != node:
         parent[node] = parent[parent[node]]

@@ -32,10 +32,9 @@ def solve_tuned(valuation: Valuation, solver: Solver, deadline: float) -> Solved
     flow, first = relax(network, premium)
     if premium.shape[1] > 1:
         reconcile(network, premium, flow, first, RECONCILE_ROUNDS)
-        start = first.sent > 0
     else:
-        start = suggest(network, flow.sent, len(first.price))
-    closing = _Closing(valuation, flow, premium, start, deadline)
+        suggest(network, flow.sent, first)
+    closing = _Closing(valuation, flow, premium, first.sent > 0, deadline)
     if closing.short.sum() > _TOLERANCE_KM:
         # The search alone comes first, so that the solver gets each part near its final size.
         closing.run(closing.short > 0, None)
@@ -52,7 +51,8 @@ class _Closing:
     ) -> None:
         network = valuation.network
         self._valuation, self._flow, self._deadline = valuation, flow, deadline
-        self.short = shortfall(network, premium, flow.sent, start)
+        self.short = np.empty(len(start))
+        shortfall(network, premium, flow.sent, start, self.short)
         self.hard = np.zeros(len(start), np.bool_)  # in a part that a search did not finish
         self._floor, self._matched = flow.price.copy(), start.copy()
         self._keep = start | (self.short > 0)

@@ -1,10 +1,11 @@
 """The pairs that forecast requests would form, with each other and with the open requests."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, kernel
+from ..arrays import Bools, Floats, Ints
+from ..compiling import step_kernel
 from ..errors import RideMatchError
 from ..pairs import Side, sweep
 from ..requests import Requests
@@ -31,6 +32,14 @@ class FuturePairs(NamedTuple):
     kept: Ints
 
 
+class NewPairs(NamedTuple):
+    """The `FuturePairs` that were not there at the last call."""
+
+    driver: Ints
+    rider: Ints
+    profit: Floats
+
+
 class Outlook:
     """Follows one day, overwriting a pool of forecast requests with the facts.
 
@@ -44,10 +53,10 @@ class Outlook:
         self.size = len(pool)
         self.pool = schedule(pool, view.rules.period_minutes, view.travel, view.periods)
         # By node, with room to spare for the requests to come.
-        self._release = self.pool.first_period
-        self._alive = np.zeros(self.size, np.bool_)
+        self.release = self.pool.first_period
+        self.alive = np.zeros(self.size, np.bool_)  # open, or still to come
         self.nodes = self.size  # one more than the highest node so far
-        to_come, is_driver = self._release > view.period, self.pool.is_driver
+        to_come, is_driver = self.release > view.period, self.pool.is_driver
         self._drivers = Side.of(self.pool, np.flatnonzero(to_come & is_driver))
         self._riders = Side.of(self.pool, np.flatnonzero(to_come & ~is_driver))
         nothing = np.zeros(0, np.int64)
@@ -57,74 +66,71 @@ class Outlook:
 
     def advance(self, view: View) -> FuturePairs:
         """The future pairs as of `view`. Periods may be skipped, but never go back."""
+        old, new = self._pairs, self.discover(view)
+        kept = (self.alive.take(old.driver) & self.alive.take(old.rider)).nonzero()[0]
+        first = np.maximum(self.release.take(new.driver), self.release.take(new.rider))
+        added = zip(old, (new.driver, new.rider, first, new.profit), strict=False)
+        self._pairs = FuturePairs._make([*(np.append(a.take(kept), b) for a, b in added), kept])
+        return self._pairs
+
+    def discover(self, view: View) -> NewPairs:
+        """In place of `advance`, for a caller who keeps the pairs while both ends are `alive`."""
         if view.play_id != self._play_id or view.period < self._period:
             raise RideMatchError("An Outlook follows one day forwards; make a new one for each.")
-        requests, travel, self._period = view.requests, view.travel, view.period
-        if len(requests):
-            self.nodes = max(self.nodes, self.size + int(requests.key[-1]) + 1)
-        if self.nodes > len(self._alive):
-            self._alive = np.concatenate([self._alive, np.zeros(self.nodes, np.bool_)])
-            self._release = np.concatenate([self._release, np.zeros(self.nodes, np.int64)])
-        if view.period % _PRUNE_EVERY == 0:
-            self._drivers = self._drivers.released_after(view.period)
-            self._riders = self._riders.released_after(view.period)
-        nodes, table, drivers = _admit(
-            requests.key, view.arrays.table, view.period, self.size, self._alive, self._release
-        )
+        keys, table, travel = view.arrays.request_key, view.arrays.table, view.travel
+        self._period = period = view.period
+        if len(keys):
+            self.nodes = max(self.nodes, self.size + keys.item(-1) + 1)
+        if self.nodes > len(self.alive):
+            self.alive = np.concatenate([self.alive, np.zeros(self.nodes, np.bool_)])
+            self.release = np.concatenate([self.release, np.zeros(self.nodes, np.int64)])
+        if period % _PRUNE_EVERY == 0:
+            self._drivers = self._drivers.released_after(period)
+            self._riders = self._riders.released_after(period)
+        rows = np.empty(len(keys), np.int64)
+        drivers, count = _admit(keys, table, period, self.size, self.alive, self.release, rows)
+        nodes, table = keys.take(rows[:count]) + self.size, table.take(rows[:count], 0)
         found, self._unseen = self._unseen, []
         found.append(sweep(Side(nodes[:drivers], table[:drivers]), self._riders, travel))
         found.append(sweep(self._drivers, Side(nodes[drivers:], table[drivers:]), travel))
-        new = tuple(map(np.concatenate, zip(*found, strict=True)))
-        self._pairs = _merge(self._pairs, new, self._alive, self._release, view.rules.profit_decay)
-        return self._pairs
+        driver, rider, value = map(np.concatenate, zip(*found, strict=True))
+        count = _price(driver, rider, value, self.alive, self.release, view.arrays.profit_decay)
+        return NewPairs(driver[:count], rider[:count], value[:count])
 
 
-@kernel
+@step_kernel
 def _admit(
-    keys: Ints, table: Floats, period: int, size: int, alive: Bools, release: Ints
-) -> tuple[Ints, Floats, int]:
-    """Bring `alive` and `release` up to date, and return the requests that were not alive.
+    keys: Ints, table: Floats, period: int, size: int, alive: Bools, release: Ints, new: Ints
+) -> tuple[int, int]:
+    """Bring `alive` and `release` up to date, and list the rows that were not alive in `new`.
 
-    They come as nodes and timetable rows: that many drivers, then the riders, each by departure.
+    The drivers come first, and each side is by departure. Returns where the two sides end.
     """
-    new = np.empty(len(keys), np.int64)
-    count = drivers = 0
+    count = first = 0
     for role in (1, 0):
+        first = count
         for row in range(len(keys)):
-            if table[row, IS_DRIVER] == role and not alive[size + keys[row]]:
-                new[count] = row
-                count += 1
-        side = new[drivers:count]
-        side[:] = side[np.argsort(table[:, DEPARTURE][side], kind="mergesort")]
-        drivers = count if role else drivers
-    for node in range(size):
+            if (table[row, IS_DRIVER] == role) & (not alive[size + keys[row]]):
+                slot, count = count, count + 1
+                while slot > first and table[new[slot - 1], DEPARTURE] > table[row, DEPARTURE]:
+                    new[slot], slot = new[slot - 1], slot - 1
+                new[slot] = row
+    for node in range(len(alive)):
         alive[node] = release[node] > period
-    alive[size:] = False
     for row in range(len(keys)):
         alive[size + keys[row]], release[size + keys[row]] = True, table[row, FIRST]
-    return size + keys[new[:count]], table[new[:count]], drivers
+    return first, count
 
 
-@kernel
-def _merge(
-    old: FuturePairs, new: tuple[Any, ...], alive: Bools, release: Ints, profit_decay: float
-) -> FuturePairs:
-    new_driver, new_rider, new_savings = new
-    most = len(old.driver) + len(new_driver)
-    driver, rider = np.empty(most, np.int64), np.empty(most, np.int64)
-    first, profit = np.empty(most, np.int64), np.empty(most)
-    kept = np.empty(len(old.driver), np.int64)
+@step_kernel
+def _price(
+    driver: Ints, rider: Ints, value: Floats, alive: Bools, release: Ints, profit_decay: float
+) -> int:
+    """Turn savings into first profits, close up the pairs that can earn, and count those."""
     count = 0
-    for pair in range(len(old.driver)):
-        driver[count], rider[count], kept[count] = old.driver[pair], old.rider[pair], pair
-        first[count], profit[count] = old.first_period[pair], old.profit[pair]
-        count += alive[driver[count]] & alive[rider[count]]
-    kept = kept[:count]
-    for pair in range(len(new_driver)):
-        a, b = new_driver[pair], new_rider[pair]
-        gain = match_profit(new_savings[pair], abs(release[a] - release[b]) / 2, profit_decay)
-        if alive[a] and alive[b] and gain > 0:
-            driver[count], rider[count] = a, b
-            first[count], profit[count] = max(release[a], release[b]), gain
-            count += 1
-    return FuturePairs(driver[:count], rider[:count], first[:count], profit[:count], kept)
+    for pair in range(len(value)):
+        a, b = driver[pair], rider[pair]
+        profit = match_profit(value[pair], abs(release[a] - release[b]) / 2, profit_decay)
+        driver[count], rider[count], value[count] = a, b, profit
+        count += alive[a] & alive[b] & (profit > 0)
+    return count

@@ -10,113 +10,117 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Bools, Floats, Ints, kernel
+from ..arrays import Floats, Ints, signed, unsigned
+from ..compiling import step_kernel
 
 # Only a request's best few options are kept. At the paper's mean probability of 0.38, all of
 # the best ten fail to appear less than 1% of the time.
 OPTIONS = 10
-_Slots = NDArray[np.uint32]
+_BATCH = 64  # Pairs are ranked this many at a time, as the work grows with the square.
+Unsigned = NDArray[np.uint32]
 
 
 class Network(NamedTuple):
-    """Pairs over one numbering of released and forecast requests."""
+    """Pairs over one numbering of released and forecast requests.
 
-    ends: Ints  # (pairs, 2) the driver and the rider
+    Entry 2k of `ends` and of `message` is pair k's driver, and entry 2k + 1 its rider.
+    """
+
+    ends: Unsigned  # (2 × pairs,)
     weight: Floats  # (pairs,)
-    message: Floats  # (pairs, 2) from each end
+    message: Floats  # (2 × pairs,) from each end
     probability: Floats  # (nodes,)
+
+
+class Lists(NamedTuple):
+    """Each request's entries in a network."""
+
+    start: Unsigned  # (nodes + 2,) where each list begins
+    entry: Unsigned  # (2 × pairs,)
 
 
 class Beliefs(NamedTuple):
     """What each request made of its pairs when it last sent messages."""
 
-    size: Ints  # (nodes,) the number of options kept
-    value: Floats  # (nodes, OPTIONS) best first
-    entry: Ints  # (nodes, OPTIONS) 2 × the pair + the request's side
-    expected: Floats  # (nodes,) of the best option that appears
+    expected: Floats  # (nodes,) the value of the best option that appears
+    cut: Floats  # (nodes,) a little less than the worst option kept, if some were left out
+    row: NDArray[np.int32]  # (nodes,) in the next three; all but the open requests share row 0
+    size: Ints  # (rows,) the number of options kept
+    value: Floats  # (rows, OPTIONS + 1) best first
+    entry: Unsigned  # (rows, OPTIONS + 1)
 
 
-def empty_beliefs(nodes: int) -> Beliefs:
-    return Beliefs(
-        np.zeros(nodes, np.int64),
-        np.zeros((nodes, OPTIONS)),
-        np.zeros((nodes, OPTIONS), np.int64),
-        np.zeros(nodes),
-    )
+def pass_messages(network: Network, lists: Lists, beliefs: Beliefs, speakers: Unsigned) -> None:
+    """Let each of the `speakers` in turn send its messages."""
+    room = OPTIONS + _BATCH + 1
+    _send(network, lists, beliefs, speakers, np.empty((3, room)), np.empty(room, np.uint32))
 
 
-@kernel
-def pass_messages(
-    network: Network, beliefs: Beliefs, is_driver: Bools, fresh: Ints, sweeps: Ints
-) -> None:
-    """Let the `fresh` requests speak, and then drivers and riders in turn, `sweeps[v]` times.
-
-    Taking turns needs no damping, and settles in a third of the sweeps that speaking at once does.
-    """
-    ends, nodes = network.ends.ravel(), len(is_driver)
-    start = np.zeros(nodes + 1, np.uint32)
-    for entry in range(len(ends)):
-        start[np.uint32(ends[entry] + 1)] += 1
-    for node in range(nodes):
-        start[node + 1] += start[node]
-    cursor, listed = start.copy(), np.empty(len(ends), np.uint32)
-    for entry in range(len(ends)):
-        end = np.uint32(ends[entry])
+@step_kernel
+def list_entries(ends: Unsigned, lists: Lists) -> None:
+    """Fill `lists`, which must be zero at first."""
+    start, listed = lists
+    cursor, count = start[1:], start[2:]
+    for end in ends:
+        count[end] += 1
+    for node in range(len(count)):
+        count[node] += cursor[node]
+    for entry, end in enumerate(ends):
         listed[cursor[end]] = entry
         cursor[end] += 1
 
-    _send(network, beliefs, start, listed, fresh)
-    queue, count = np.empty((2, nodes), np.int64), np.zeros(2, np.int64)
-    for node in range(nodes):
-        side = 1 - is_driver[node]
-        queue[side, count[side]] = node
-        count[side] += sweeps[node] > 0
-    sweep = 0
-    while count[0] + count[1] > 0:
-        sweep += 1
-        for side in range(2):
-            _send(network, beliefs, start, listed, queue[side, : count[side]])
-            remaining = 0
-            for speaker in queue[side, : count[side]]:
-                queue[side, remaining] = speaker
-                remaining += sweeps[speaker] > sweep
-            count[side] = remaining
 
-
-@kernel
-def _send(network: Network, beliefs: Beliefs, start: _Slots, listed: _Slots, nodes: Ints) -> None:
-    ends, message = network.ends.ravel(), network.message.ravel()
-    weight, probability = network.weight, network.probability
-    size, values, options, expected = beliefs
-    chance, after = np.empty(OPTIONS), np.empty(OPTIONS)
-    value, entries = np.empty(OPTIONS), np.empty(OPTIONS, np.uint32)
-    one = np.uint32(1)  # Unsigned positions spare Numba's check for negative ones.
-    for node in nodes:
-        count, bar = 0, 0.0
-        for position in range(start[node], start[node + 1]):
-            entry = listed[position]
-            worth = weight[entry >> one] - message[entry ^ one]
-            if worth > bar:
-                slot = min(count, OPTIONS - 1)
-                count = slot + 1
-                while slot > 0 and value[slot - 1] < worth:
-                    value[slot] = value[slot - 1]
-                    entries[slot] = entries[slot - 1]
-                    slot -= 1
-                value[slot], entries[slot] = worth, entry
-                if count == OPTIONS:
-                    bar = value[OPTIONS - 1]
+@step_kernel
+def _send(
+    network: Network,
+    lists: Lists,
+    beliefs: Beliefs,
+    speakers: Unsigned,
+    scratch: Floats,
+    candidates: Unsigned,
+) -> None:
+    """Branches that cannot be predicted would take most of the time, so it counts to sort."""
+    (ends, weight, message, probability), (start, listed) = network, lists
+    worth, chance, after = scratch[0], scratch[1], scratch[2]
+    zero, one = unsigned(0), unsigned(1)
+    for node in speakers:
+        row, low, high = beliefs.row[node], signed(start[node]), signed(start[node + 1])
+        value, entries = beliefs.value[row], beliefs.entry[row]
+        cut, count, done = beliefs.cut[node], 0, low
+        while done < high:
+            found, stop = unsigned(count), min(done + _BATCH, high)
+            for kept in range(found):
+                worth[kept], candidates[kept] = value[kept], entries[kept]
+            for position in range(unsigned(done), unsigned(stop)):
+                candidates[found] = entry = listed[position]
+                worth[found] = gain = weight[entry >> one] - message[entry ^ one]
+                found += unsigned(gain > cut)
+            used = zero  # a bit for each rank
+            for candidate in range(found):
+                rank, gain = zero, worth[candidate]
+                for rival in range(found):
+                    rank += unsigned(worth[rival] > gain)
+                rank = min(rank, unsigned(OPTIONS))
+                while used >> rank & one:  # The earlier pair wins a tie.
+                    rank += one
+                used |= unsigned(rank < OPTIONS) << rank
+                value[rank], entries[rank] = gain, candidates[candidate]
+            count, done = min(signed(found), OPTIONS), stop
+            if count == OPTIONS:
+                cut = value[OPTIONS - 1]
+            elif done == high and cut > 0:  # The last cut was too high for this time.
+                cut, count, done = 0.0, 0, low
         total = 0.0
-        for slot in range(count - 1, -1, -1):
-            chance[slot], after[slot] = probability[np.uint32(ends[entries[slot] ^ one])], total
+        for back in range(count):
+            slot = unsigned(count - 1 - back)
+            chance[slot], after[slot] = probability[ends[entries[slot] ^ one]], total
             total += chance[slot] * (value[slot] - total)
-        size[node], expected[node] = count, total
+        beliefs.size[row], beliefs.expected[node], beliefs.cut[node] = count, total, 0.9 * cut
 
-        for position in range(start[node], start[node + 1]):
+        for position in range(unsigned(low), unsigned(high)):
             message[listed[position]] = total
         # Leaving out an option loses what it adds when it appears and no better one does.
         none_better = 1.0
-        for slot in range(count):
+        for slot in range(unsigned(count)):
             message[entries[slot]] -= none_better * chance[slot] * (value[slot] - after[slot])
             none_better *= 1.0 - chance[slot]
-            values[node, slot], options[node, slot] = value[slot], entries[slot]

@@ -147,14 +147,14 @@ class PriceLookAhead:
 
 def _named_offers(look_ahead: LookAhead, view: View) -> Offers:
     """Each forecast partner, at the price that its message asks."""
-    future, network = look_ahead.future, look_ahead.network
-    ends = network.ends[: len(future.driver)]
-    pair, side = (ends >= look_ahead.pool_size).nonzero()
-    request = np.searchsorted(view.requests.key, ends[pair, side] - look_ahead.pool_size)
-    profit = network.weight[pair]
-    expected = -np.log1p(-0.99 * network.probability[ends[pair, 1 - side]])
-    soon = future.first_period[pair] == view.period + 1
-    surplus = profit - network.message[pair, 1 - side]
+    day, pool = look_ahead.day, look_ahead.day.outlook.size
+    ends, weight, message, probability = day.network
+    entry = (ends[: 2 * day.futures] >= pool).nonzero()[0]
+    request, partner = np.searchsorted(view.requests.key, ends[entry] - pool), ends[entry ^ 1]
+    profit = weight[entry >> 1]
+    expected = -np.log1p(-0.99 * probability[partner])
+    soon = day.outlook.release[partner] == view.period + 1
+    surplus = profit - message[entry ^ 1]
     return Offers(request, profit, surplus, expected, expected * soon)
 
 

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core import Floats, Hindsight, Ints, PairArrays, Simulator, kernel
+from ...core import Floats, Hindsight, Ints, PairArrays, Simulator
+from ...core.compiling import step_kernel
 from ...core.hindsight import way_out, worth
 from ...core.matching import Graph, Solution, repair
 
@@ -19,6 +20,8 @@ class _State(NamedTuple):
     booking: Ints  # (requests,) the active pair, or -1
     pending: Ints  # (requests,) the candidate that has yet to be answered, or -1
     owed: Floats  # (requests,) for a rider, what getting out of the active pair costs
+    touched: Ints  # room for the pairs that an answer reprices
+    changed: Ints  # and for their riders
 
 
 class TurnHindsight(Hindsight):
@@ -33,56 +36,54 @@ class TurnHindsight(Hindsight):
         super().__init__(simulator)
         count, self._pairs = len(simulator.booking), simulator.instance.arrays
         books = np.full(count, -1), np.full(count, -1), np.zeros(count)
-        self._state = _State(self._graph, self._solution, self._weight, due, *books)
+        self._every_pair = np.arange(len(due))
+        room = np.zeros((2, max(len(due), 4 * np.diff(self._graph.start).max(initial=0))), np.int64)
+        self._state = _State(self._graph, self._solution, self._weight, due, *books, *room)
 
     def ask(self, candidates: Ints) -> float:
         """H in the simulator's period, before any of these pairs, given by key, is answered."""
-        self._state.booking[:] = self.simulator.booking
-        return _ask(self._state, self._pairs, self.simulator.period, candidates)
+        state, pairs = self._state, self._pairs
+        state.booking[:] = self.simulator.booking
+        for end in (pairs.driver, pairs.rider):
+            state.pending[end.take(candidates)] = candidates
+        return _reprice(state, pairs, self.simulator.period, self._every_pair)
 
     def answer(self, candidate: int, match: bool) -> float:
         """H after the answer."""
-        return _answer(self._state, self._pairs, self.simulator.period, candidate, match)
+        state, pairs = self._state, self._pairs
+        first = _book(state, pairs.driver.item(candidate), candidate, match)
+        return _reprice(state, pairs, self.simulator.period, state.touched[first:])
 
 
-@kernel
-def _ask(state: _State, pairs: PairArrays, period: int, candidates: Ints) -> float:
-    for pair in candidates:
-        state.pending[pairs.driver[pair]] = state.pending[pairs.rider[pair]] = pair
-    return _reprice(state, pairs, period, np.arange(len(state.weight)))
+@step_kernel
+def _book(state: _State, driver: int, candidate: int, match: bool) -> int:
+    """Enter an answer, and list the pairs that it affects in `touched`, from the position returned.
 
-
-@kernel
-def _answer(state: _State, pairs: PairArrays, period: int, candidate: int, match: bool) -> float:
-    graph, booking = state.graph, state.booking
-    affected = []
-    for end in (pairs.driver[candidate], pairs.rider[candidate]):
+    They are those of its two ends, and of the partners that these have now.
+    """
+    graph, booking, first = state.graph, state.booking, len(state.touched)
+    for end in (driver, graph.end_sum[candidate] - driver):
+        partner = graph.end_sum[booking[end]] - end if booking[end] >= 0 else -1
+        for node in (end, partner):
+            if node >= 0:
+                for entry in range(graph.start[node], graph.start[node + 1]):
+                    first -= 1
+                    state.touched[first] = graph.edge[entry]
+                if match:
+                    booking[node] = candidate if node == end else -1
         state.pending[end] = -1
-        affected.append(end)
-        if booking[end] >= 0:
-            affected.append(graph.end_sum[booking[end]] - end)
-            if match:
-                booking[affected[-1]] = -1
-        if match:
-            booking[end] = candidate
-    size = 0
-    for node in affected:
-        size += graph.start[node + 1] - graph.start[node]
-    touched = np.empty(size, np.int64)
-    for node in affected:
-        for entry in range(graph.start[node], graph.start[node + 1]):
-            size -= 1
-            touched[size] = graph.edge[entry]
-    return _reprice(state, pairs, period, touched)
+    return first
 
 
-@kernel
+@step_kernel
 def _reprice(state: _State, pairs: PairArrays, period: int, touched: Ints) -> float:
     """Give the `touched` pairs their present weights, repair the matching, and return H."""
-    graph, solution, weight, due, booking, pending, owed = state
-    changed, count = np.empty(len(touched), np.int64), 0
+    graph, solution, weight, due, booking, pending, owed, _, changed = state
+    count = 0
     for pair in touched:
         rider = pairs.rider[pair]
+        if (pairs.last_period[pair] < period) & (weight[pair] == 0) & (owed[rider] == 0):
+            continue
         start, cost = max(period + (pending[rider] != pair), due[pair]), 0.0
         for booked in (booking[pairs.driver[pair]], booking[rider]):
             if booked >= 0:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ...core import FEATURES, Decision, Floats32, Ints, View, ViewArrays, kernel
+from ...core import FEATURES, Decision, Floats32, Ints, View, ViewArrays
 from ...core.arrays import positions
+from ...core.compiling import step_kernel
 from ...core.timetable import RISK, TRIP_KM
 
 # Every candidate is inactive and in MYO's matching, so those two features say nothing.
@@ -34,9 +35,21 @@ def find_candidates(view: View, features: Floats32, due: Ints) -> Ints:
     They come from the highest margin down. The clear waits, whose regret is near zero, then
     follow the close calls, and add little noise to their returns.
     """
-    new = (features[:, _IN_MYOPIC] > view.pairs.active).nonzero()[0]
-    new = new[due[view.pairs.key[new]] <= view.period]
-    return new[np.argsort(-features[new, _MARGIN], kind="stable")]
+    new = np.empty(len(features), np.int64)
+    return new[: _find_candidates(view.arrays, features, due, new)]
+
+
+@step_kernel
+def _find_candidates(view: ViewArrays, features: Floats32, due: Ints, new: Ints) -> int:
+    count = 0
+    for pair in range(len(features)):
+        offered = features[pair, _IN_MYOPIC] > view.active[pair]
+        if offered and due[view.pair_key[pair]] <= view.period:
+            turn, count = count, count + 1
+            while turn > 0 and features[new[turn - 1], _MARGIN] < features[pair, _MARGIN]:
+                new[turn], turn = new[turn - 1], turn - 1
+            new[turn] = pair
+    return count
 
 
 class Questions:
@@ -48,7 +61,10 @@ class Questions:
 
     def __init__(self, view: View, candidates: Ints, features: Floats32) -> None:
         pairs = view.pairs
-        self._rows, displaced = _describe(view.arrays, candidates, features, _COLUMNS, _SCALE)
+        self._rows = np.zeros((len(candidates), len(TURN_FIELDS)), np.float32)
+        holder = np.zeros(len(view.requests), np.int64)
+        displaced = np.empty((len(candidates), 2), np.int64)
+        _describe(view.arrays, candidates, features, holder, self._rows, displaced)
         self._pairs = pairs
         # A step reads single entries, which lists give several times faster than arrays.
         self._slots, self._displaced = candidates.tolist(), displaced.tolist()
@@ -90,28 +106,29 @@ class Questions:
         return [s for s in self._displaced[self.turn] if s >= 0 and s not in self._unmatch]
 
 
-@kernel
+@step_kernel
 def _describe(
-    view: ViewArrays, candidates: Ints, features: Floats32, columns: Ints, scale: Floats32
-) -> tuple[Floats32, Ints]:
-    """Each candidate's observation, and the active pairs of its two ends, or −1."""
-    holder = np.full(len(view.matched), -1)
+    view: ViewArrays,
+    candidates: Ints,
+    features: Floats32,
+    holder: Ints,
+    rows: Floats32,
+    displaced: Ints,
+) -> None:
+    """Fill in each candidate's observation, and the active pairs of its two ends, or −1."""
     for slot in range(len(view.active)):
         if view.active[slot]:
-            holder[view.driver[slot]] = holder[view.rider[slot]] = slot
-    rows = np.zeros((len(candidates), len(scale)), np.float32)
-    displaced = np.empty((len(candidates), 2), np.int64)
+            holder[view.driver[slot]] = holder[view.rider[slot]] = slot + 1
     for turn, slot in enumerate(candidates):
         driver, rider, savings = view.driver[slot], view.rider[slot], view.savings_km[slot]
-        displaced[turn, 0], displaced[turn, 1] = holder[driver], holder[rider]
-        for field, column in enumerate(columns):
-            rows[turn, field] = features[slot, column]
+        displaced[turn, 0], displaced[turn, 1] = holder[driver] - 1, holder[rider] - 1
+        for field in range(len(_COLUMNS)):
+            rows[turn, field] = features[slot, _COLUMNS[field]]
         trips_km = view.table[driver, TRIP_KM] + view.table[rider, TRIP_KM]
         rows[turn, _AT.log_savings] = np.log1p(savings)
         rows[turn, _AT.savings_share] = savings / trips_km
         if view.table.shape[1] > RISK:
             rows[turn, _AT.driver_cancel_risk] = view.table[driver, RISK]
             rows[turn, _AT.rider_cancel_risk] = view.table[rider, RISK]
-        for field in range(len(scale)):
-            rows[turn, field] = min(max(rows[turn, field] * scale[field], -TURN_LIMIT), TURN_LIMIT)
-    return rows, displaced
+        for field in range(len(_SCALE)):
+            rows[turn, field] = min(max(rows[turn, field] * _SCALE[field], -TURN_LIMIT), TURN_LIMIT)
