@@ -4,7 +4,16 @@ from dataclasses import replace
 
 import pytest
 
-from ridematch_env.core import Instance, Outlook, RideMatchError, Rules, Simulator, play
+from ridematch_env.core import (
+    DayWatch,
+    HistoryForecast,
+    Instance,
+    Outlook,
+    RideMatchError,
+    Rules,
+    Simulator,
+    play,
+)
 from ridematch_env.evaluation import make_policy
 
 
@@ -17,6 +26,22 @@ def test_a_reused_policy_plays_as_a_new_one(name, small_day):
         for _ in range(periods_shown):
             simulator.step(policy.decide(simulator.view))
         assert play(second, policy) == fresh
+
+
+def test_a_day_that_ended_with_nothing_to_decide_does_not_idle_the_next(corridor):
+    pair = ("driver", 0, 3, 0, 0), ("rider", 0, 3, 0, 0)
+    past = HistoryForecast([corridor(*pair).requests])
+    first = Instance(corridor(*pair, ("rider", 0, 3, 200, 200), forecast=past))
+    policy = make_policy("saa:2", first)
+    assert [play(first, policy).matches for _ in range(2)] == [1, 1]
+
+
+def test_a_watch_notices_another_simulator_and_an_earlier_period(small_day):
+    simulator, watch = Simulator(Instance(small_day())), DayWatch()
+    start = simulator.view
+    simulator.step(((), ()))
+    shown = start, start, simulator.view, start, Simulator(simulator.instance).view
+    assert [watch.is_new(view) for view in shown] == [True, False, False, True, True]
 
 
 def test_stat_replays_its_own_day_and_refuses_any_other(small_day):

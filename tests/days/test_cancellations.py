@@ -5,7 +5,7 @@ import pytest
 
 from ridematch_env.core import HistoryForecast, RideMatchError
 from ridematch_env.days import GeneratorConfig, generate_day, paper_suite
-from ridematch_env.days.cancellations import add_cancellations
+from ridematch_env.days.cancellations import add_cancellations, draw_cancellations
 from ridematch_env.days.suite import with_cancellations
 
 
@@ -30,6 +30,13 @@ def test_requests_cancel_by_their_risk_at_a_uniform_time():
     timed = cancels & (notice > 0)
     share = (requests.cancellation - requests.release)[timed] / notice[timed]
     assert np.quantile(share, [0, 0.25, 0.5, 1]) == pytest.approx([0, 0.25, 0.5, 1], abs=0.03)
+
+
+def test_the_draws_are_not_those_that_made_the_requests(small_day):
+    requests = small_day().requests
+    risk = draw_cancellations(requests, 0.5, [0, 7]).risk  # At this rate, it is the draw itself.
+    of_the_day = np.random.RandomState(np.random.PCG64([0, 7])).rand(3 * len(requests))
+    assert np.abs(risk[:, None] - of_the_day).min() > 1e-12
 
 
 def test_a_recorded_day_draws_by_its_name_and_keeps_its_own(small_day):

@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 
 from ridematch_baselines.optimization.sample import Sample
-from ridematch_env.core import Decision, IndependentForecast, Instance, Rules, Simulator, play
+from ridematch_env.core import (
+    Decision,
+    HistoryForecast,
+    IndependentForecast,
+    Instance,
+    Rules,
+    Simulator,
+    play,
+)
 from ridematch_env.evaluation import make_policy
 
 
@@ -37,6 +45,16 @@ def test_futures_cancel_by_the_risk_that_is_left(averaged, corridor):
     # The second rider's pair closes halfway through that rider's notice.
     profit = sum(future.probability * future.profit.sum() for future in futures)
     assert profit / view.pairs.savings_km[0] == pytest.approx(1 - counts * 0.8 / 2, abs=0.05)
+
+
+@pytest.mark.parametrize(("minute", "share"), [(np.inf, 1), (101, 1), (90, 1 - 1 / 3)])
+def test_a_past_day_keeps_the_cancellations_that_it_recorded(corridor, minute, share):
+    past = replace(corridor(("rider", 0, 3, 60, 140)).requests, cancellation=[minute])
+    view = Simulator(Instance(corridor(("driver", 0, 3, 0, 100)))).view
+    scenarios = HistoryForecast([past]).scenarios(1, np.random.default_rng(0))
+    planned, ignored = (Sample(scenarios, view, False, c).futures(view)[0] for c in (True, False))
+    # The pair closes at minute 100, and the smoothed share of drivers is a third.
+    assert planned.profit / ignored.profit == pytest.approx([share])
 
 
 @pytest.mark.parametrize("name", ["saa:3", "evp:3"])

@@ -277,3 +277,11 @@ def test_the_empty_periods_before_a_stray_request_are_not_solved(
     monkeypatch.setattr(Sample, "futures", lambda *a: periods.append(a[1].period) or futures(*a))
     assert play(instance, make_policy(name, instance)).matches == len(instance.oracle_pairs) > 0
     assert len(periods) < 15 < 1000 < instance.periods
+
+
+def test_the_pairs_of_all_scenarios_count_towards_the_limit(small_day, monkeypatch):
+    instance = Instance(small_day())
+    monkeypatch.setenv("RIDEMATCH_MAX_PAIRS", str(5 * len(instance.pairs)))
+    play(instance, make_policy("saa:1", instance))
+    with pytest.raises(RideMatchError, match=r"at least .* fewer scenarios"):
+        play(instance, make_policy("saa:40", instance))
