@@ -68,6 +68,12 @@ def test_a_dissolved_pair_costs_c_and_frees_the_partner_at_once(corridor, unmatc
     assert (simulator.matches, simulator.unmatches, simulator.dissolved) == (2, 0, 1)
 
 
+@pytest.mark.parametrize(("minute", "seen"), [(20, ["d0"]), (21, ["d0", "r1"])])
+def test_a_request_that_cancels_by_its_first_decision_never_appears(corridor, minute, seen):
+    day = corridor(("driver", 0, 3, 0, 60), ("rider", 0, 3, 5, 60))
+    assert Instance(cancelling(day, [np.inf, minute])).requests.ids.tolist() == seen
+
+
 def test_a_departed_pair_is_not_affected(corridor):
     day = corridor(("driver", 0, 3, 0, 60), ("rider", 0, 3, 0, 20))
     instance = Instance(cancelling(day, [21, np.inf]))
@@ -145,6 +151,13 @@ def test_a_history_gives_the_risk_and_shifts_its_cancellations(small_day):
     cancels = np.isfinite(pool.cancellation)
     assert cancels.sum() == 2 * (~past.is_driver).sum()
     assert (pool.cancellation == pool.release)[cancels].all()
+
+
+def test_the_risk_follows_the_notice_and_counts_only_cancellations_before_departure(corridor):
+    short, long = ("rider", 0, 3, 0, 10), ("rider", 0, 3, 0, 100)
+    past = cancelling(corridor(*[short] * 20, *[long] * 20), [50] * 40).requests
+    # Half cancelled in time. Each kind has 20 requests, and leans on that mean with 20 more.
+    assert HistoryForecast([past]).risk_of(corridor(short, long).requests).tolist() == [0.25, 0.75]
 
 
 @pytest.mark.parametrize(

@@ -104,7 +104,10 @@ def test_gates_and_weights_must_fit_the_open_pairs(view, use, given):
 
 def test_a_view_made_by_hand_is_checked(view):
     for broken in (
-        replace(view, pairs=replace(view.pairs, driver=np.array([0, 10**9]))),
+        replace(view, pairs=replace(view.pairs, driver=np.array([0, len(view.requests)]))),
+        replace(view, pairs=replace(view.pairs, rider=np.array([1, -1]))),
+        replace(view, requests=replace(view.requests, table=view.requests.table[:, :-1])),
+        replace(view, requests=replace(view.requests, matched=view.requests.matched[1:])),
         replace(view, pairs=replace(view.pairs, profit=np.zeros(1))),
         replace(view, requests=replace(view.requests, key=np.array([10**9, 0, 1]))),
     ):
@@ -115,7 +118,7 @@ def test_a_view_made_by_hand_is_checked(view):
 
 def test_the_matching_kernels_check_their_arguments():
     one, other, weight = np.array([0, 0]), np.array([1, 2]), np.ones(2)
-    for arguments in ((one, other, 2), (one - 1, other, 3), (one, other[:1], 3), (one, one, 3)):
+    for arguments in ((one, other, 2), (one - 3, other, 3), (one, other[:1], 3), (one, one, 3)):
         with pytest.raises(RideMatchError):
             build_graph(*arguments, True)
     graph, solution = build_graph(one, other, 3, True), empty_solution(3)
@@ -124,6 +127,7 @@ def test_the_matching_kernels_check_their_arguments():
         (graph, weight * np.nan, solution, one),
         (graph, weight, empty_solution(2), one),
         (graph, weight, solution, one + 3),
+        (graph, weight, solution._replace(mate=np.array([2, -1, -1])), one),
         (build_graph(one, other, 3, False), weight, solution, one),
     ):
         with pytest.raises(RideMatchError):
