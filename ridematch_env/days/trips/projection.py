@@ -24,7 +24,8 @@ def geo_library(name: str) -> ModuleType:
         return importlib.import_module(name)
     except ImportError:
         raise RideMatchError(
-            "Shapes and projections need the geo extra: pip install 'ridematch-env[geo]'."
+            "Shapes and projections need the geo extra. In a clone of RideMatch, run: "
+            "pip install '.[geo]'"
         ) from None
 
 
