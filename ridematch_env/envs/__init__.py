@@ -11,6 +11,7 @@ from .padding import Capacity
 from .prices import PriceAction, PriceFeatures, PricesEnv
 from .single import RideMatchEnv
 from .turns import TURN_FIELDS, TurnsEnv
+from .vector import ThreadedVectorEnv
 from .wrappers import Compact, GateAction, LookAheadFeatures, ScoreAction, StepRegret
 from .zones.partition import Zones
 
@@ -42,6 +43,7 @@ __all__ = [
     "RideMatchEnv",
     "ScoreAction",
     "StepRegret",
+    "ThreadedVectorEnv",
     "TurnsEnv",
     "ZoneEnv",
     "Zones",

@@ -107,6 +107,7 @@ def decode_bits(
     """The decision for an action's set bits, and `info`'s counts of dropped ones."""
     if form == "toggle":
         return decode_toggles(view, bits, strict)
-    allowed = np.zeros(len(view.pairs), np.bool_)
-    allowed[: len(bits)] = bits[: len(allowed)]  # A graph's action may be shorter.
+    allowed = bits[: len(view.pairs)]
+    if len(allowed) < len(view.pairs):  # A graph's action may be shorter.
+        allowed = np.append(allowed, np.zeros(len(view.pairs) - len(allowed), np.bool_))
     return gated_decision(view, allowed), NOTHING_DROPPED

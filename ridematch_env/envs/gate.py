@@ -41,7 +41,7 @@ class GateEnv(RideMatchEnv):
         return gates
 
     def _observe(self, view: View) -> Observation:
-        features = pad_features(self._features.current(), self.capacity.pairs)
+        features = pad_features(self._features.current(), self._slots(view).pairs)
         return {**super()._observe(view), "pair_features": features}
 
     def _decode(self, view: View, action: Any) -> tuple[Decision, dict[str, int]]:

@@ -90,7 +90,7 @@ class PricesEnv(RideMatchEnv):
         return action
 
     def _observe(self, view: View) -> Observation:
-        features = _padded(self._look_ahead.features(view), self.capacity.pairs)
+        features = _padded(self._look_ahead.features(view), self._slots(view).pairs)
         return {**super()._observe(view), "price_features": features}
 
     def _decode(self, view: View, action: Any) -> tuple[Decision, dict[str, int]]:

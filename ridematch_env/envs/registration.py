@@ -14,9 +14,17 @@ _IDS: dict[str, tuple[str, dict[str, Any]]] = {
     "RideMatchGate-v0": ("gate:GateEnv", {}),
     "RideMatchPrices-v0": ("prices:PricesEnv", {}),
 }
+# The released ids have none, as `make_vec` refuses `wrappers` for an id with a vector of its own.
+_VECTORS = {
+    "RideMatchTurns-v0": "ridematch_env.envs.vector.env:turns",
+    "RideMatchCompact-v0": "ridematch_env.envs.vector.env:compact",
+    "RideMatchGate-v0": "ridematch_env.envs.vector.env:gate",
+    "RideMatchPrices-v0": "ridematch_env.envs.vector.env:prices",
+}
 
 
 def register_environments() -> None:
     for name, (entry_point, kwargs) in _IDS.items():
         if name not in gymnasium.registry:
-            gymnasium.register(name, f"ridematch_env.envs.{entry_point}", kwargs=kwargs)
+            single, vector = f"ridematch_env.envs.{entry_point}", _VECTORS.get(name)
+            gymnasium.register(name, single, vector_entry_point=vector, kwargs=kwargs)
