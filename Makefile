@@ -38,12 +38,10 @@ lint: .venv/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 
-# Rebuilds the shipped `learned` policy: PPO from random weights, then per-rider training.
+# Rebuilds the shipped `learned` policy. SUITE_FILES=DIR has the cities' files, to work offline.
 weights: .venv/.installed-dev
-	$(BIN)/ridematch-train --out runs/ppo-0 --resume --seed 0
-	$(BIN)/ridematch-train --out runs/learned --resume --start-from runs/ppo-0/weights.npz \
-		--algorithm per-rider --preset mixed --varied --steps 576000 --envs 16 --jobs 2 \
-		--learning-rate 0.0015 --validate-every 96000 --validation-days 96
+	$(BIN)/python -m ridematch_baselines.learning.training.shipped --out runs/learned \
+		$(if $(SUITE_FILES),--suite-files $(SUITE_FILES))
 	cp runs/learned/weights.npz baselines/learning/learned.npz
 
 $(BIN)/python:

@@ -4,6 +4,10 @@ from ridematch_env.core import Policy, PolicyOptions, RideMatchError, check_numb
 
 from .cavity import Cavity
 from .gate import LEARNED_WEIGHTS, Learned
+from .weights import Weights
+
+# The output to switch off, and its constant value: no price, or an open gate.
+_SWITCHED_OFF = {"no-prices": (0, 0.0), "no-gates": (1, 1.0)}
 
 
 def cavity(options: PolicyOptions) -> Policy:
@@ -21,12 +25,23 @@ def cavity(options: PolicyOptions) -> Policy:
 
 
 def learned(options: PolicyOptions) -> Policy:
-    """`learned`, which sets prices and gates, or `learned:1`, the gates of release 0.1.0."""
-    if options.argument not in ("", "1"):
+    """`learned`, which sets prices and gates, or `learned:1`, the gates of release 0.1.0.
+
+    `learned:no-prices` and `learned:no-gates` show what each output contributes.
+    """
+    if options.argument == "1":
+        return Learned()
+    if options.argument not in ("", *_SWITCHED_OFF):
         raise RideMatchError(
-            "There are learned and learned:1. To run your own weights, give their path."
+            "There are learned, learned:1, learned:no-prices and learned:no-gates. "
+            "To run your own weights, give their path."
         )
-    return Learned() if options.argument else Learned(LEARNED_WEIGHTS)
+    shipped = Weights.load(LEARNED_WEIGHTS)
+    if options.argument:
+        output, value = _SWITCHED_OFF[options.argument]
+        matrix, bias = shipped.layers[-1]
+        matrix[output], bias[output] = 0, value
+    return Learned(shipped)
 
 
 def weights(options: PolicyOptions) -> Policy:

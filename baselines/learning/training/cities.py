@@ -7,6 +7,7 @@ import numpy as np
 from ridematch_env.core import Floats, GreatCircleTravel, Requests, Travel
 
 _KM_PER_DEGREE = 111.2  # The cities lie on the equator.
+_KM_BETWEEN_COPIES = 300
 
 
 def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
@@ -52,18 +53,18 @@ class City:
     """From a bike-share's few short trips between stations to a metropolis's taxis."""
 
     def __init__(self, rng: np.random.Generator) -> None:
-        radius_km, centres = log_uniform(rng, 1.5, 15), rng.integers(2, 25)
+        radius_km, centres = log_uniform(rng, 1.2, 15), rng.integers(2, 25)
         self._centres = rng.normal(0, radius_km * 0.7, (centres, 2)) * [1, rng.uniform(0.3, 1)]
         self._spread_km = radius_km * np.exp(rng.uniform(np.log(0.03), np.log(0.6), centres))
         # How much each centre sends and draws, at the start of the day and at its end.
         self._pull = rng.lognormal(0, 1, centres) * rng.lognormal(0, 0.6, (2, 2, centres))
         self._reach_km = radius_km * log_uniform(rng, 0.25, 2)
         self._stations = None
-        if rng.random() < 0.25:
+        if rng.random() < (0.6 if radius_km < 3 else 0.15):
             self._stations = self._points(np.zeros(int(log_uniform(rng, 20, 200))), 0, rng)
         per_hour = log_uniform(rng, 15, 1500)
         self._hours = float(np.clip(2500 / per_hour, 4, 14))
-        self._trips = per_hour * self._hours
+        self.trips = per_hour * self._hours
         self._profile = np.exp(np.cumsum(rng.normal(0, 0.3, int(self._hours) + 1)))
         self.habits, self.travel = Habits.draw(rng), GreatCircleTravel()
         if rng.random() < 0.4:
@@ -71,9 +72,9 @@ class City:
                 rng.uniform(0, 0.7), rng.uniform(1.1, 1.5), rng.uniform(12, 50)
             )
 
-    def day(self, rng: np.random.Generator) -> Requests:
-        """Days differ in how busy they are, and when."""
-        count = rng.poisson(self._trips * rng.lognormal(0, 0.2))
+    def day(self, rng: np.random.Generator, copies: int = 1) -> Requests:
+        """Days differ in how busy they are, and when. `copies` of the city lie far apart."""
+        count = rng.poisson(copies * self.trips * rng.lognormal(0, 0.2))
         profile = self._profile * rng.lognormal(0, 0.15, len(self._profile))
         grid = np.linspace(0, 1, 200)
         busy = np.cumsum(np.interp(grid, np.linspace(0, 1, len(profile)), profile))
@@ -87,6 +88,7 @@ class City:
         if self._stations is not None:
             away = (self._stations**2).sum(axis=1) - 2 * places @ self._stations.T
             places = self._stations[away.argmin(axis=2)]
+        places[..., 1] += _KM_BETWEEN_COPIES * rng.integers(copies, size=count)
         departure = 30 + 60 * self._hours * when
         return self.habits.requests(places / _KM_PER_DEGREE, departure, self.travel, rng)
 

@@ -1,7 +1,8 @@
 """Plays a day with prices and gates, and works out what its close calls were really worth.
 
 A *comparison* sets the plan beside the best one that treats a pair in its last period otherwise.
-Hindsight says which of the two left more to earn, and the prices should have said the same.
+Hindsight says which of the two left more to earn, and the prices should have said the same. A pair
+that is matched early is compared with the best swap of partners likewise, as if both were final.
 
 Hindsight cannot judge a gate: it would always know when to stop waiting. So some riders are made
 to wait, and a *timing* is what matching at once would have earned over the policy's own course.
@@ -31,8 +32,9 @@ from ridematch_env.core.matching import Graph, Solution, build_graph, empty_solu
 
 from ..weights import Weights
 
-_CLOSE_CALL = 0.8  # The widest margin of a comparison, as a share of the pair's savings.
-_MATCHES = 2000  # On a day with more, only a sample of the close calls is kept.
+# The widest margin of a comparison, as a share of the savings: in its last period, and before.
+_CLOSE_CALL, _CLOSE_SWAP = 0.8, 0.3
+_MATCHES = 1000  # On a day with more, only a sample of the close calls is kept.
 _WAITING_SHARE = 0.5
 
 
@@ -56,6 +58,10 @@ class _Matching(NamedTuple):
     worth: Floats  # (edges,)
     weight: Floats  # (edges,)
     gone: Bools  # (nodes,)
+
+    def has(self, rider: Ints) -> Bools:
+        """Whether each edge is matched, given the edges' riders."""
+        return np.equal(self.solution.mate[rider], np.arange(len(rider)))
 
 
 def collect_examples(instance: Instance, weights: Weights, rng: np.random.Generator) -> Examples:
@@ -93,9 +99,14 @@ def collect_examples(instance: Instance, weights: Weights, rng: np.random.Genera
             view.rules.profit(pairs.savings_km, pairs.delay + 1),
         )
         _advance(hindsight, view.arrays, keys, pairs.key, worth_next * possible[pairs.key], active)
-        widest = _CLOSE_CALL * (1 - rng.random(len(pairs)) / sample) * pairs.savings_km
+        closes = pairs.last_period == view.period
+        # A pair that can wait is compared about once as it is matched, and once while it is active.
+        due = np.where(pairs.active, 1 / (1 + pairs.delay), logit > -1) * plan.has(pairs.rider)
+        luck = rng.random(len(pairs)) / sample
+        widest = np.where(closes, _CLOSE_CALL * (1 - luck), _CLOSE_SWAP * (luck < due))
+        worth, doomed = myopic_weights(view), ~possible[pairs.key]
         row, factor, size, target = _compare(
-            view.arrays, plan, hindsight, keys, myopic_weights(view), widest
+            view.arrays, plan, hindsight, keys, worth, doomed, widest * pairs.savings_km
         )
         rows.append(features[row])
         factors.append(factor)
@@ -123,7 +134,7 @@ class _Timings:
 
     def __init__(self, pairs: int) -> None:
         self._case = np.full(pairs, -1)  # by key: where its ending is to be written
-        self._ending: list[float] = []  # what having been matched is worth by then
+        self._ending = np.zeros(0)  # what having been matched is worth by then
         self._examples: list[tuple[Floats32, Ints, Floats]] = []
 
     def follow(
@@ -132,23 +143,23 @@ class _Timings:
         pairs, case = view.pairs, self._case
         followed = (case[pairs.key] >= 0).nonzero()[0]
         settled, shortfall = _settle(view.arrays, plan, allowed, followed)
-        for pair, short in zip(followed[settled], shortfall[settled], strict=True):
-            self._ending[case[pairs.key[pair]]] = -pairs.profit[pair] - short
-        case[pairs.key[followed[settled]]] = -1
+        done = pairs.key[followed[settled]]
+        self._ending[case[done]] = -(pairs.profit[followed] + shortfall)[settled]
+        case[done] = -1
 
-        planned = plan.solution.mate[pairs.rider] == np.arange(len(pairs))
+        planned = plan.has(pairs.rider)
         chosen = (wanted & planned & ~pairs.active & (pairs.last_period > view.period)).nonzero()[0]
         new = pairs.key[chosen][case[pairs.key[chosen]] < 0]
         case[new] = len(self._ending) + np.arange(len(new))
-        self._ending += [0.0] * len(new)
+        self._ending = np.concatenate([self._ending, np.zeros(len(new))])
         self._examples.append((features[chosen], case[pairs.key[chosen]], pairs.profit[chosen]))
-        for pair in (case[pairs.key] >= 0).nonzero()[0]:  # Unless it is there, it was cancelled.
-            cost = view.rules.cost(pairs.savings_km[pair], pairs.delay[pair] + 1)
-            self._ending[case[pairs.key[pair]]] = -cost
+        still = (case[pairs.key] >= 0).nonzero()[0]  # Unless it is seen again, it was cancelled.
+        cost = view.rules.cost(pairs.savings_km[still], pairs.delay[still] + 1)
+        self._ending[case[pairs.key[still]]] = -cost
 
     def results(self) -> tuple[Floats32, Floats]:
         features, case, profit = map(np.concatenate, zip(*self._examples, strict=True))
-        return features, profit + np.array(self._ending)[case]
+        return features, profit + self._ending[case]
 
 
 @kernel
@@ -161,6 +172,8 @@ def _solve(driver: Ints, rider: Ints, worth: Floats, nodes: int) -> _Matching:
 
 @kernel
 def _set_gone(matching: _Matching, node: int, gone: bool) -> None:
+    if matching.gone[node] == gone:
+        return
     graph = matching.graph
     matching.gone[node] = gone
     for entry in range(graph.start[node], graph.start[node + 1]):
@@ -235,31 +248,48 @@ def _compare(
     hindsight: _Matching,
     keys: Ints,
     worth: Floats,
+    doomed: Bools,
     widest: Floats,
 ) -> tuple[Ints, Floats, Ints, Floats]:
-    """The rows and their factors, and each comparison's number of rows and its target."""
+    """The rows and their factors, and each comparison's number of rows and its target.
+
+    A `doomed` pair will be broken by a cancellation, and so holds neither of its ends.
+    """
     rows, factors, sizes, targets = [0][:0], [0.0][:0], [0][:0], [0.0][:0]
     closes, price = view.last_period == view.period, plan.solution.price
-    before = hindsight.solution.price.sum()
-    for pair in closes.nonzero()[0]:
+    for pair in range(len(worth)):
         driver, rider = view.driver[pair], view.rider[pair]
         taken = not view.unmatch and (view.matched[driver] or view.matched[rider])
-        if taken or price[driver] + price[rider] - plan.weight[pair] >= widest[pair]:
+        if taken or max(price[driver] + price[rider] - plan.weight[pair], 0) >= widest[pair]:
             continue
         changed, signs = _flip(plan, pair, rider)
-        priced = plan.weight[changed] != worth[changed]
+        priced, final = plan.weight[changed] != worth[changed], closes[changed]
         if -(signs * plan.weight[changed]).sum() >= widest[pair] or not priced.any():
             continue
-        locks = closes[changed]
-        ends = keys[np.concatenate((view.driver[changed[locks]], view.rider[changed[locks]]))]
-        toggled = [end for end in ends if (ends == end).sum() == 1]
-        for end in toggled:
-            _set_gone(hindsight, end, not hindsight.gone[end])
-        left_to_earn = hindsight.solution.price.sum() - before
-        for end in toggled:
-            _set_gone(hindsight, end, not hindsight.gone[end])
+        unearned = worth[changed]
+        if not closes[pair]:
+            if final.any() or signs.sum() != 0:
+                continue
+            final, unearned = ~doomed[changed], view.cost[changed]
+        ends = keys[np.concatenate((view.driver[changed], view.rider[changed]))]
+        side = np.concatenate((signs * final, signs * final))
+        gain = _worth_without(hindsight, ends, side) - _worth_without(hindsight, ends, -side)
         rows.extend(changed[priced])
         factors.extend((signs * view.savings_km[changed])[priced])
         sizes.append(priced.sum())
-        targets.append((signs * worth[changed])[~locks].sum() - left_to_earn)
+        targets.append((signs * unearned)[~final].sum() - gain)
     return np.array(rows), np.array(factors), np.array(sizes), np.array(targets)
+
+
+@kernel
+def _worth_without(hindsight: _Matching, ends: Ints, side: Floats) -> float:
+    """What is left to earn without the `ends` on the positive side, and with the negative ones."""
+    before = hindsight.gone[ends]
+    for wanted in (-1, 1):
+        for index, end in enumerate(ends):
+            if side[index] == wanted:
+                _set_gone(hindsight, end, wanted > 0)
+    worth = hindsight.solution.price.sum()
+    for index, end in enumerate(ends):
+        _set_gone(hindsight, end, before[index])
+    return worth

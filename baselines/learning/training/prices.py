@@ -40,7 +40,7 @@ class PriceLearner:
             for loss in self._losses([*new, *(kept[day] for day in earlier)]):
                 self.optimizer.zero_grad()
                 loss.backward()
-                torch.nn.utils.clip_grad_norm_(self.actor.parameters(), 1.0)
+                torch.nn.utils.clip_grad_norm_(self.actor.parameters(), 3.0)
                 self.optimizer.step()
             self.steps += sum(day.steps for day in new)
             report(self.steps)

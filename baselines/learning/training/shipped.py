@@ -15,8 +15,16 @@ from .command import train_with_progress
 from .settings import Settings
 from .variety import any_instance
 
-SETTINGS = Settings("prices", 1_500_000, envs=16, hidden=96, varied=True, validate_every=300_000)
-_GENERATED_VALIDATION_DAYS = 96
+SETTINGS = Settings(
+    "prices",
+    800_000,
+    envs=16,
+    hidden=128,
+    learning_rate=2e-3,
+    varied=True,
+    validate_every=200_000,
+)
+_GENERATED_VALIDATION_DAYS = 64
 
 
 @click.command()

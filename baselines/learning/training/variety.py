@@ -17,6 +17,9 @@ from ridematch_env.envs import Episodes
 
 from .cities import City, Habits, log_uniform
 
+# A quiet city teaches little in a day, so copies of it are played side by side, up to these trips.
+_BUSY_DAY = 5000
+
 
 def varied_instance(episodes: Episodes, rng: np.random.Generator) -> Instance:
     """For gates: a usual day nearly half of the time, and otherwise one further afield."""
@@ -56,20 +59,22 @@ def any_instance(episodes: Episodes, rng: np.random.Generator) -> Instance:
         rules = replace(rules, lambda_p=max(rng.uniform(-3, 12), 0), lambda_c=rng.uniform(0, 12))
     if rng.random() < 0.2:
         rules = replace(rules, unmatch=not rules.unmatch)
-    past_days = int(rng.choice([0, 0, 0, 1, 1, 1, 2, 4, 12]))
+    past_days = int(rng.choice([0, 0, 0, 1, 1, 1, 2, 4, 8, 16]))
     if kind < 0.5:
         classes = episodes.classes or PAPER_CLASSES
         day = _generated(classes[rng.integers(len(classes))], past_days, rng)
     elif kind < 0.8 or not episodes.days:
         city = City(rng)
-        day = _with_past([city.day(rng) for _ in range(1 + past_days)])
+        copies = int(rng.integers(1, max(_BUSY_DAY // city.trips, 1) + 1))
+        day = _with_past([city.day(rng, copies) for _ in range(1 + past_days)])
         day = replace(day, travel=city.travel)
     else:
         day = _recorded(episodes.days, past_days, rng)
-    if kind > 0.45:
-        rules = replace(rules, period_minutes=rng.choice([2, 5, 5, 5, 5, 10, 20, 20]))
-    if day.requests.cancellation is None and rng.random() < 0.25:
-        day = add_cancellations(day, rng.uniform(0, 0.3), int(rng.integers(2**63)))
+    if kind > 0.47:  # Short periods are rarer than they are in use, since they take the longest.
+        minutes = rng.choice([2, 5, 10, 20], p=[0.04, 0.5, 0.23, 0.23])
+        rules = replace(rules, period_minutes=minutes)
+    if day.requests.cancellation is None and rng.random() < (0.35 if kind < 0.5 else 0.15):
+        day = add_cancellations(day, rng.uniform(0.02, 0.3), int(rng.integers(2**63)))
     return Instance(day, rules)
 
 
@@ -86,7 +91,7 @@ def _generated(config: GeneratorConfig, past_days: int, rng: np.random.Generator
             slack_minutes=rng.uniform(15, 45),
             driver_share=rng.uniform(0.4, 0.8),
         )
-    days = (generate_day(config, (Stream.EPISODES, int(s))) for s in rng.integers(2**63, size=13))
+    days = (generate_day(config, (Stream.EPISODES, int(s))) for s in rng.integers(2**63, size=17))
     today = next(days)
     if rng.random() < 0.9:
         return today

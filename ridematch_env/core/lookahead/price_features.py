@@ -37,14 +37,16 @@ _PER_END = (
 # Zero unless the forecast names its requests, as a generated day's does.
 _FROM_MESSAGES = (
     "margin",
-    "driver_message",
-    "rider_message",
-    "driver_open_lead",
-    "rider_open_lead",
+    *(
+        f"{end}_{name}"
+        for end in ("driver", "rider")
+        for name in ("message", "open_lead", "risk", "risk_next", "risk_unmatch", "regret")
+    ),
 )
 
 #: The columns of `PriceLookAhead.features`. Values are shares of the pair's savings, chances,
-#: flags or logarithms. The rough plan is the best matching once `rough_price` is off each weight.
+#: flags or logarithms. The rough plan is the best matching once `rough_price` is off each weight,
+#: and the rest is discounted by the chance of a cancellation.
 PRICE_FEATURES = (
     "rough_price",  # both ends' futures: in full if the pair closes now, and otherwise in part
     "in_plan",  # 1 if the rough plan has the pair
@@ -58,6 +60,7 @@ PRICE_FEATURES = (
     "worth",  # c if it is active and p otherwise, less 1, times 4
     "active",
     "last_chance",  # 1 in the pair's last period
+    "breaking",  # 4 × the chance that an end cancels before then
     "patience",  # log(1 + the periods that it stays open) / 2
     "size",  # log(its savings / the mean of the open pairs') / 2
     "unmatch_loss",  # the root of c − p in the next period, times 2
@@ -65,7 +68,7 @@ PRICE_FEATURES = (
     "wait_odds",  # log(the loss by waiting / the loss by unmatching) / 3
     "can_unmatch",
     "period",  # log(the period's minutes / 10)
-    "history",  # log(1 + the days of history in use) / 2
+    "history",  # log(1 + the days of history in use, up to 16) / 2
     "today",  # the share of the last six hours that has been seen
     "trend",  # log(the recent rate of releases / that of the last hours)
     "exact_forecast",  # 1 if the forecast names its requests
@@ -78,6 +81,7 @@ PRICE_FEATURE_LIMIT = 3.0  # Features are clipped to ± this.
 _COLUMN, _END_COLUMN = positions(PRICE_FEATURES), positions(_PER_END)
 _MESSAGE_COLUMNS = [FEATURES.index(name) for name in _FROM_MESSAGES]
 _REVOCABLE_SHARE = 0.55  # of the futures, in the rough price of a pair that stays open
+_AMPLE_HISTORY = 16  # days
 _TREND_MINUTES = np.array([30.0, 150.0])
 
 
@@ -117,7 +121,8 @@ class PriceLookAhead:
         else:
             offers = source.offers(view)
             days, minutes = source.evidence(view)
-            features[:, at.history], features[:, at.today] = math.log1p(days) / 2, minutes / 360
+            features[:, at.history] = math.log1p(min(days, _AMPLE_HISTORY)) / 2
+            features[:, at.today] = minutes / 360
             features[:, at.trend] = self._trend(view)
         requests, cancelling = view.requests, np.zeros(len(view.requests))
         staying = cancelling + 1
@@ -173,6 +178,12 @@ def _describe(
     rough_price = np.where(closes, 1, _REVOCABLE_SHARE) * (future[ends[0]] + future[ends[1]])
     usable = worth * (view.unmatch | ~(view.matched[ends[0]] | view.matched[ends[1]]))
     weight = usable - rough_price
+    for pair in range(len(weight)):
+        holds, waits = 1.0, view.last_period[pair] - view.period
+        for end in (ends[0][pair], ends[1][pair]):
+            holds *= 1 - cancelling[end] * waits / max(table[end, LAST] - view.period, 1)
+        weight[pair] *= holds
+        features[pair, at.breaking] = 4 * (1 - holds)
     value, mate = marginal_values(ends[0].copy(), ends[1].copy(), weight, len(table))
     there, message = scenario_messages(view, keys, usable, prospects, cancelling)
     shared, typical = _describe_requests(view, prospects, weight, cancelling)

@@ -7,7 +7,16 @@ import pytest
 from ridematch_baselines.learning import LEARNED_WEIGHTS, Cavity, Learned, Weights
 from ridematch_baselines.learning.gate import SHIPPED_WEIGHTS
 from ridematch_baselines.learning.training.cities import City
-from ridematch_env.core import FEATURES, Day, HistoryForecast, Instance, RideMatchError, Rules, play
+from ridematch_env.core import (
+    FEATURES,
+    PRICE_FEATURES,
+    Day,
+    HistoryForecast,
+    Instance,
+    RideMatchError,
+    Rules,
+    play,
+)
 from ridematch_env.days import Stream, paper_suite
 from ridematch_env.evaluation import make_policy
 
@@ -72,6 +81,16 @@ def test_each_kind_of_weights_is_written_in_the_oldest_format_that_holds_it(tmp_
         with np.load(tmp_path / "copy.npz") as archive:
             assert json.loads(str(archive["header"]))["version"] == version
         assert Weights.load(tmp_path / "copy.npz").digest == Weights.load(shipped).digest
+
+
+def test_prices_or_gates_can_be_switched_off(small_day):
+    instance, rows = Instance(small_day()), np.eye(len(PRICE_FEATURES), dtype=np.float32)
+    no_prices, no_gates, whole = (
+        make_policy(name, instance).weights.outputs(rows).T
+        for name in ("learned:no-prices", "learned:no-gates", "learned")
+    )
+    assert np.array_equal(no_prices, [np.zeros(len(rows)), whole[1]])
+    assert np.array_equal(no_gates, [whole[0], np.ones(len(rows))])
 
 
 @pytest.mark.parametrize("name", ["cavity:high", "cavity:5", "learned:2"])
