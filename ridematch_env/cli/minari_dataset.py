@@ -70,7 +70,9 @@ def command(
     try:
         minari, _ = import_module("minari"), import_module("h5py")
     except ImportError:
-        raise RideMatchError('This needs Minari: pip install "ridematch-env[minari]"') from None
+        raise RideMatchError(
+            "This needs Minari. In a clone of RideMatch, run: pip install '.[minari]'"
+        ) from None
     try:
         minari.dataset.minari_dataset.parse_dataset_id(dataset_id)
     except (TypeError, ValueError):
