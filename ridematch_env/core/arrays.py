@@ -28,3 +28,13 @@ def freeze(*arrays: NDArray[Any]) -> None:
     """Make the arrays read-only, in place."""
     for array in arrays:
         array.setflags(False)  # type: ignore[call-arg]  # Naming `write` doubles the time.
+
+
+def stable_order(keys: Ints) -> Ints:
+    """A stable `argsort` of keys from 0 up. Sorting them with their positions is much quicker."""
+    bits = len(keys).bit_length()
+    if int(keys.max(initial=0)).bit_length() + bits > 63:
+        return keys.argsort(kind="stable")
+    packed = keys << bits | np.arange(len(keys))
+    packed.sort()
+    return packed & (1 << bits) - 1

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .arrays import Bools, Floats, Ints
+from .arrays import Bools, Floats, Ints, unsigned
 from .compiling import step_kernel
 from .errors import InfeasibleDecisionError, RideMatchError
 from .matching import best_matching
@@ -70,17 +70,25 @@ def repair_toggles(view: View, toggled: Ints) -> Repaired:
     Unmatches come first. Matches follow from the highest profit down, the lower position first
     in a tie, and one whose driver or rider is taken by then is dropped.
     """
-    return repair_wishes(view.arrays, checked_positions("toggled", toggled, len(view.pairs)))
+    toggled = checked_positions("toggled", toggled, len(view.pairs))
+    decision, conflicts, forbidden = repair_wishes(view.arrays, toggled)
+    return Repaired(Decision(*decision), conflicts, forbidden)
 
 
-def repair_wishes(arrays: ViewArrays, toggled: Ints) -> Repaired:
-    """`repair_toggles` for a new array of valid, ascending positions, which it uses up."""
-    match, unmatch = np.empty(len(toggled), np.int64), np.empty(len(toggled), np.int64)
-    favourite = np.empty(len(arrays.matched), np.int64)
-    matches, active = _repair(arrays, toggled, match, unmatch, arrays.matched.copy(), favourite)
-    unmatches = active if arrays.unmatch else 0
-    decision = Decision(match[:matches], unmatch[:unmatches])
-    return Repaired(decision, len(toggled) - active - matches, active - unmatches)
+class _Checked(Decision):
+    """Ascending positions that this module made, and that no user gets hold of."""
+
+    __slots__ = ()
+
+
+def repair_wishes(view: ViewArrays, toggled: Ints) -> tuple[Decision, int, int]:
+    """`repair_toggles` for an environment. It uses up `toggled`: valid, ascending positions."""
+    wishes, taken = len(toggled), view.matched.copy()
+    match, unmatch = np.empty(wishes + 1, np.int64), np.empty(wishes, np.int64)
+    matches, active = _repair(view, toggled, match, unmatch, taken, np.empty(len(taken), np.int64))
+    match, unmatches = match[:matches], active if view.unmatch else 0
+    match.sort()
+    return _Checked(match, unmatch[:unmatches]), wishes - active - matches, active - unmatches
 
 
 @step_kernel
@@ -93,35 +101,35 @@ def _repair(
     """
     driver, rider, profit = view.driver, view.rider, view.profit
     left = matches = unmatches = 0
-    for pair in wishes:
-        if not view.active[pair]:
-            wishes[left], left = pair, left + 1
-            continue
-        unmatch[unmatches], unmatches = pair, unmatches + 1
-        if view.unmatch:
-            taken[driver[pair]] = taken[rider[pair]] = False
+    for wish in wishes:
+        wishes[left] = unmatch[unmatches] = wish
+        left, unmatches = left + (not view.active[wish]), unmatches + view.active[wish]
+    for index in range(unmatches * view.unmatch):
+        taken[driver[unmatch[index]]] = taken[rider[unmatch[index]]] = False
     while left:
         count, left = left, 0
         for index in range(count):
-            wishes[left] = pair = wishes[index]
-            favourite[driver[pair]] = favourite[rider[pair]] = -1
-            left += not (taken[driver[pair]] | taken[rider[pair]])
+            wishes[left] = pair = unsigned(wishes[index])
+            a, b = unsigned(driver[pair]), unsigned(rider[pair])
+            favourite[a] = favourite[b] = -1
+            left += not (taken[a] | taken[b])
         for index in range(left):
-            pair = wishes[index]
-            for end in (driver[pair], rider[pair]):
+            wish = wishes[index]
+            for end in (driver[wish], rider[wish]):
                 best = favourite[end]
-                favourite[end] = pair if (best < 0) | (profit[pair] > profit[best]) else best
+                favourite[end] = wish if (best < 0) | (profit[wish] > profit[best]) else best
         for index in range(left):
-            pair = wishes[index]
-            free = not taken[driver[pair]]  # A wish may be there twice.
-            if free & (favourite[driver[pair]] == pair) & (favourite[rider[pair]] == pair):
-                taken[driver[pair]] = taken[rider[pair]] = True
-                match[matches], matches = pair, matches + 1
+            match[matches] = wish = wishes[index]
+            a, b = unsigned(driver[wish]), unsigned(rider[wish])
+            wins = (favourite[a] == wish) & (favourite[b] == wish) & (not taken[a])
+            taken[a], taken[b], matches = taken[a] | wins, taken[b] | wins, matches + wins
     return matches, unmatches
 
 
 def as_positions(view: View, decision: object) -> tuple[Ints, Ints]:
     """A policy's answer as two ascending arrays of positions. Feasibility is not checked."""
+    if type(decision) is _Checked:
+        return decision[:2]  # type: ignore[return-value]
     if not isinstance(decision, _SEQUENCES) or not (
         len(decision) == 2 or isinstance(decision, Decision)
     ):

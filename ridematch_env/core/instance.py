@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .arrays import Floats, Ints, stable_order
 from .day import Day
 from .errors import RideMatchError
 from .forecast import HistoryForecast
@@ -14,7 +14,7 @@ from .limits import DAY_MINUTES, PERIODS
 from .matching import max_weight_matching
 from .pairs import Pairs, find_pairs
 from .rules import Rules
-from .timetable import FIRST, LAST, NEVER, count_periods, first_decision, schedule
+from .timetable import FIRST, LAST, NEVER, Timetable, count_periods, first_decision, schedule
 
 MAX_PERIODS = PERIODS.default
 
@@ -66,9 +66,9 @@ class Instance:
         requests = schedule(trips, period_minutes, day.travel, self.announced_periods)
         first, last = requests.table[:, FIRST], requests.table[:, LAST]
         self.periods = self.announced_periods or int(last.max(initial=0)) + 1
-        order = np.argsort(first, kind="stable")
-        order = order[first[order] < self.periods]
-        self.requests = requests[order]
+        order = stable_order(np.minimum(first, self.periods).astype(np.int64))
+        order = order[: np.count_nonzero(first < self.periods)]
+        self.requests = Timetable(requests.ids.take(order), requests.table.take(order, axis=0))
         self.pairs = find_pairs(self.requests, day.travel)
         #: The period in which each request's cancellation takes effect, or NEVER.
         self.cancel_period = np.full(len(order), NEVER)

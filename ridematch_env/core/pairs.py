@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints, unsigned
+from .arrays import Floats, Ints, stable_order, unsigned
 from .compiling import step_kernel, subroutine
 from .limits import PAIRS
 from .timetable import (
@@ -82,16 +82,17 @@ def find_pairs(requests: Timetable, travel: Travel) -> Pairs:
         Side.of(requests, np.flatnonzero(~is_driver)),
         travel,
     )
-    order = np.argsort(np.maximum(driver, rider) * len(requests) + np.minimum(driver, rider))
-    driver, rider = driver[order], rider[order]
+    order = stable_order(np.maximum(driver, rider) * len(requests) + np.minimum(driver, rider))
+    driver, rider = driver.take(order), rider.take(order)
     first, last = requests.first_period, requests.last_period
+    releases = first.take(driver), first.take(rider)
     return Pairs(
         driver,
         rider,
-        savings[order],
-        np.maximum(first[driver], first[rider]),
-        np.minimum(last[driver], last[rider]),
-        (first[driver] + first[rider]) / 2,
+        savings.take(order),
+        np.maximum(*releases),
+        np.minimum(last.take(driver), last.take(rider)),
+        np.add(*releases) / 2,
     )
 
 

@@ -40,7 +40,8 @@ class Requests:
         self._store("is_driver", np.bool_, (count,))
         for name in ("origin", "destination"):
             points = self._store(name, np.float64, (count, 2))
-            on_earth = (np.abs(points[:, 0]) <= 90) & (np.abs(points[:, 1]) <= 180)
+            size = np.abs(points)
+            on_earth = (size[:, 0] <= 90) & (size[:, 1] <= 180)
             self._require(on_earth, name, "a latitude within ±90 and a longitude within ±180")
         for name in TIMES:
             minutes = self._store(name, np.float64, (count,))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Bools, Floats, Ints, freeze
+from .arrays import Bools, Floats, Ints, freeze, unsigned
 from .compiling import step_kernel
 from .decisions import as_positions
 from .errors import InfeasibleDecisionError, RideMatchError
@@ -245,16 +245,20 @@ def _roll(
 ) -> tuple[int, int]:
     """Keep the requests that are still open or new, and the pairs among them. Returns how many."""
     released, opened, last, position, requests, keys = roster
+    new, new_pairs = released[period + 1] - released[period], opened[period + 1] - opened[period]
+    for slot in range(new):
+        requests[before + slot] = released[period] + slot
+    for slot in range(new_pairs):
+        keys[pairs_before + slot] = opened[period] + slot
     size = count = 0
-    for slot in range(before + released[period + 1] - released[period]):
-        key = requests[slot] if slot < before else released[period] + slot - before
+    for slot in range(before + new):
+        key = unsigned(requests[slot])
         stays = (pairs.last_period[booking[key]] if booking[key] >= 0 else last[key]) >= period
-        requests[size], position[key] = key, size if stays else -1
+        requests[unsigned(size)], position[key] = key, size if stays else -1
         size += stays
-    for slot in range(pairs_before + opened[period + 1] - opened[period]):
-        key = keys[slot] if slot < pairs_before else opened[period] + slot - pairs_before
-        keys[count] = key
-        count += (position[pairs.driver[key]] >= 0) & (position[pairs.rider[key]] >= 0)
+    for slot in range(pairs_before + new_pairs):
+        keys[unsigned(count)] = key = unsigned(keys[slot])
+        count += position[unsigned(pairs.driver[key])] | position[unsigned(pairs.rider[key])] >= 0
     return size, count
 
 
@@ -271,14 +275,14 @@ def _show(
 ) -> None:
     """Fill the last four, which become the view's."""
     for slot in range(len(matched)):
-        matched[slot] = booking[roster.requests[slot]] >= 0
+        matched[slot] = booking[unsigned(roster.requests[slot])] >= 0
     for slot in range(len(active)):
-        key = roster.pairs[slot]
-        driver, rider = pairs.driver[key], pairs.rider[key]
+        key = unsigned(roster.pairs[slot])
+        driver, rider = unsigned(pairs.driver[key]), unsigned(pairs.rider[key])
         savings, delay = pairs.savings_km[key], period - pairs.mean_release[key]
         whole[_KEY, slot], whole[_LAST, slot] = key, pairs.last_period[key]
         whole[_DRIVER, slot], whole[_RIDER, slot] = roster.position[driver], roster.position[rider]
         real[_SAVINGS, slot], real[_DELAY, slot] = savings, delay
         real[_PROFIT, slot] = match_profit(savings, delay, pairs.profit_decay)
         real[_COST, slot] = unmatch_cost(savings, delay, pairs.cost_growth)
-        active[slot] = booking[rider] == key
+        active[slot] = booking[rider] == roster.pairs[slot]

@@ -148,12 +148,14 @@ def generate_day(
     )
     inbound = rng.random_sample(count) < 0.5
     suburb = whole(1, int(config.pattern[:-1]) - 1)
-    centre = np.stack([np.where(inbound, suburb, 0), np.where(inbound, 0, suburb)])
     ends, rows = rng.random_sample((2, count, 2)), central.nonzero()[0]
     for axis, (low, high) in enumerate(zip(*config.region, strict=True)):
         ends[..., axis] = low + (high - low) * ends[..., axis]  # `uniform` broadcasts slowly.
-    near = np.array(config.centres).take(centre.take(rows, axis=1), axis=0)
-    ends[:, rows] = near + rng.normal(0, config.centre_spread_degrees, near.shape)
+    centre = suburb.take(rows) * (inbound.take(rows) == [[True], [False]])  # Downtown is 0.
+    near = np.array(config.centres).take(centre, axis=0)
+    near += rng.normal(0, config.centre_spread_degrees, near.shape)
+    for points, drawn in zip(ends.view(np.complex128), near.view(np.complex128), strict=True):
+        points.put(rows, drawn)  # A point as one number moves several times faster.
     # Rounding removes last-digit differences between machines' maths libraries.
     origin, destination = ends.round(6)
 

@@ -15,6 +15,7 @@ from ..core import (
     as_positions,
     gated_decision,
 )
+from ..core.compiling import lean_kernel
 from ..core.decisions import repair_wishes
 
 # The `action` argument of the environments that the Gymnasium wrappers do not fit.
@@ -53,10 +54,20 @@ def as_finite(action: Any, size: int, name: str = "The action") -> NDArray[np.fl
 def set_bits(action: Any, size: int, name: str = "The action") -> Bools:
     """A mask of the ones in an action of `size` zeros and ones."""
     array = as_numbers(action, size, name)
+    if array.dtype == np.int8 and _is_binary(array):  # The space's own type is made fast.
+        return array.view(np.bool_)
     ones = array == 1
     if np.count_nonzero(array) != np.count_nonzero(ones):
         raise RideMatchError(f"{name} holds {array[ones != array][0]}; give only zeros and ones.")
     return ones
+
+
+@lean_kernel
+def _is_binary(bits: NDArray[np.int8]) -> bool:
+    stray = False
+    for slot in range(len(bits)):
+        stray |= np.uint8(bits[slot]) > 1
+    return not stray
 
 
 def toggles(decision: Decision, slots: int) -> NDArray[np.int8]:

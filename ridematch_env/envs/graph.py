@@ -20,7 +20,7 @@ from .actions import ACTION_FORMS, decode_bits, set_bits
 from .arguments import accepts_config
 from .base import SimulatedEnv
 from .day_features import DayFeatures
-from .observation import PAIR_FIELDS, REQUEST_FIELDS, RISK_FIELD, pair_fields, request_fields
+from .observation import PAIR_FIELDS, REQUEST_FIELDS, RISK_FIELD, field_tables
 
 
 class GraphEnv(SimulatedEnv[spaces.GraphInstance]):
@@ -73,10 +73,11 @@ class GraphEnv(SimulatedEnv[spaces.GraphInstance]):
         self.action_space = spaces.Sequence(spaces.Discrete(2), stack=True)
 
     def _observe(self, view: View) -> spaces.GraphInstance:
-        nodes = [request_fields(view, 0)[1:].T, np.full((len(view.requests), 1), view.period)]
+        requests, pairs = field_tables(view)
+        nodes = [requests[1:].T, np.full((len(view.requests), 1), view.period)]
         if self.episodes.cancels:
             nodes.append(view.requests.risk[:, None])
-        edges = [pair_fields(view, 0)[1:].T]
+        edges = [pairs[1:].T]
         if self.look_ahead:
             edges.append(self._features.current())
         return spaces.GraphInstance(

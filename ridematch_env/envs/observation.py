@@ -18,7 +18,7 @@ Observation = dict[str, NDArray[Any]]
 
 _LARGE = 1e9  # Finite bounds keep `sample` and the libraries' checkers quiet.
 
-#: Each field's bounds, in the order of the rows that `request_fields` and `pair_fields` return.
+#: Each field's bounds, in the order of the rows that `field_tables` returns.
 REQUEST_FIELDS = {
     "request_mask": (0, 1),
     "request_is_driver": (0, 1),
@@ -65,54 +65,48 @@ def observe(view: View, capacity: Capacity, risk: bool = False) -> Observation:
     requests, pairs = view.requests, view.pairs
     if len(requests.key) > capacity.requests or len(pairs.key) > capacity.pairs:
         raise RideMatchError("The period does not fit; raise max_requests or max_pairs.")
-    request_rows = request_fields(view, capacity.requests)
-    pair_rows = pair_fields(view, capacity.pairs)
-    driver, rider = np.zeros(capacity.pairs, np.int32), np.zeros(capacity.pairs, np.int32)
-    driver[: len(pairs.key)], rider[: len(pairs.key)] = pairs.driver, pairs.rider
-    period = np.array([view.period], np.float32)
-    rows = *_EACH_REQUEST_ROW(request_rows), *_EACH_PAIR_ROW(pair_rows)
-    observation = dict(zip(_KEYS, (period, *rows, driver, rider), strict=True))
+    request_rows = np.zeros((len(REQUEST_FIELDS), capacity.requests), np.float32)
+    pair_rows = np.zeros((len(PAIR_FIELDS), capacity.pairs), np.float32)
+    ends, period = np.zeros((2, capacity.pairs), np.int32), np.empty(1, np.float32)
+    _fill(view.arrays, period, request_rows, pair_rows, ends)
+    rows = period, *_EACH_REQUEST_ROW(request_rows), *_EACH_PAIR_ROW(pair_rows), ends[0], ends[1]
+    observation = dict(zip(_KEYS, rows))  # noqa: B905  `strict` would take half as long again.
     if risk:
         observation[RISK_FIELD] = np.zeros(capacity.requests, np.float32)
         observation[RISK_FIELD][: len(requests)] = requests.risk
     return observation
 
 
-def request_fields(view: View, slots: int) -> Floats32:
-    """An array of shape (len(REQUEST_FIELDS), slots)."""
-    out = np.zeros((len(REQUEST_FIELDS), max(slots, len(view.requests.key))), np.float32)
-    _fill_requests(view.arrays, out)
-    return out
-
-
-def pair_fields(view: View, slots: int) -> Floats32:
-    """An array of shape (len(PAIR_FIELDS), slots)."""
-    out = np.zeros((len(PAIR_FIELDS), max(slots, len(view.pairs.key))), np.float32)
-    _fill_pairs(view.arrays, out)
-    return out
+def field_tables(view: View) -> tuple[Floats32, Floats32]:
+    """Without padding: a row for each of `REQUEST_FIELDS`, and one for each of `PAIR_FIELDS`."""
+    requests = np.zeros((len(REQUEST_FIELDS), len(view.requests)), np.float32)
+    pairs = np.zeros((len(PAIR_FIELDS), len(view.pairs)), np.float32)
+    ends = np.empty((2, len(view.pairs)), np.int32)
+    _fill(view.arrays, np.empty(1, np.float32), requests, pairs, ends)
+    return requests, pairs
 
 
 @step_kernel
-def _fill_requests(view: ViewArrays, out: Floats32) -> None:
+def _fill(
+    view: ViewArrays, period: Floats32, requests: Floats32, pairs: Floats32, ends: Any
+) -> None:
+    period[0] = view.period
     table, now, row = view.table, view.period * view.period_minutes, _REQUEST
     for slot in range(len(table)):
-        out[row.mask, slot], out[row.matched, slot] = 1, view.matched[slot]
-        out[row.is_driver, slot] = table[slot, IS_DRIVER]
+        requests[row.mask, slot], requests[row.matched, slot] = 1, view.matched[slot]
+        requests[row.is_driver, slot] = table[slot, IS_DRIVER]
         for axis in range(2):
-            out[row.origin_lat + axis, slot] = table[slot, ORIGIN + axis]
-            out[row.destination_lat + axis, slot] = table[slot, DESTINATION + axis]
-        out[row.hours_waited, slot] = (view.period - table[slot, FIRST]) * view.period_minutes / 60
+            requests[row.origin_lat + axis, slot] = table[slot, ORIGIN + axis]
+            requests[row.destination_lat + axis, slot] = table[slot, DESTINATION + axis]
+        waited = (view.period - table[slot, FIRST]) * view.period_minutes
         to_departure, to_arrival = table[slot, DEPARTURE] - now, table[slot, ARRIVAL] - now
-        out[row.hours_to_departure, slot] = min(max(to_departure, 0.0) / 60, _LARGE)
-        out[row.hours_to_arrival, slot] = min(max(to_arrival / 60, -_LARGE), _LARGE)
-
-
-@step_kernel
-def _fill_pairs(view: ViewArrays, out: Floats32) -> None:
-    row = _PAIR
+        requests[row.hours_waited, slot] = waited / 60
+        requests[row.hours_to_departure, slot] = min(max(to_departure, 0.0) / 60, _LARGE)
+        requests[row.hours_to_arrival, slot] = min(max(to_arrival / 60, -_LARGE), _LARGE)
     for slot in range(len(view.active)):
-        out[row.mask, slot], out[row.active, slot] = 1, view.active[slot]
-        out[row.savings, slot] = view.savings_km[slot]
-        out[row.profit, slot] = max(view.profit[slot], -_LARGE)
-        out[row.cost, slot] = min(view.cost[slot], _LARGE)
-        out[row.periods_left, slot] = view.last_period[slot] - view.period
+        pairs[_PAIR.mask, slot], pairs[_PAIR.active, slot] = 1, view.active[slot]
+        pairs[_PAIR.savings, slot] = view.savings_km[slot]
+        pairs[_PAIR.profit, slot] = max(view.profit[slot], -_LARGE)
+        pairs[_PAIR.cost, slot] = min(view.cost[slot], _LARGE)
+        pairs[_PAIR.periods_left, slot] = view.last_period[slot] - view.period
+        ends[0, slot], ends[1, slot] = view.driver[slot], view.rider[slot]
