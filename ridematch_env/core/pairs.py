@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Floats, Ints, stable_order, unsigned
-from .compiling import step_kernel, subroutine
+from .compiling import lean_kernel, subroutine
 from .limits import PAIRS
 from .timetable import (
     ARRIVAL,
@@ -35,7 +35,6 @@ from .travel import EARTH_RADIUS_KM, GreatCircleTravel, Travel, measure
 # Rounding must not decide a trip that arrives exactly on time, or one that saves exactly nothing.
 _ROUNDING = 1e-9
 _LEGS_PER_CALL = 200_000
-_FIRST_ROOM = 4096  # for pairs; it doubles as needed
 _SAMPLED_OVERLAPS = 2_000_000
 # The columns of a table of ranges. A row counts the drivers and then the riders, and its range
 # holds positions on the other side.
@@ -124,12 +123,30 @@ def check_pairs(count: int, shown: str = "{}") -> None:
     )
 
 
+def straight_line(travel: Travel) -> _Line | None:
+    """The paper's travel model as kernels take it; None for any other."""
+    if type(travel) is not GreatCircleTravel:  # A subclass may override legs.
+        return None
+    km_per_radian, pace = travel.detour * EARTH_RADIUS_KM, 60.0 / travel.speed_kmh
+    return float(travel.intercept_km), float(km_per_radian), float(pace)
+
+
+@subroutine
+def sweep_into(
+    drivers: Side, riders: Side, line: _Line, ranges: Ints, ends: Ints, savings: Floats, at: int
+) -> int:
+    """`sweep` in a kernel, writing from position `at`. Returns the end, or -1 for lack of room."""
+    count = _overlaps(drivers.table, riders.table, ranges)
+    done, end = _check_ranges(drivers.table, riders.table, ranges[:count], line, ends, savings, at)
+    for pair in range(at, end):
+        ends[pair, 0], ends[pair, 1] = drivers.label[ends[pair, 0]], riders.label[ends[pair, 1]]
+    return end if done == count else -1
+
+
 def _compatible(
     drivers: Floats, riders: Floats, ranges: Ints, travel: Travel
 ) -> tuple[Ints, Ints, Floats]:
-    if type(travel) is GreatCircleTravel:  # A subclass may override legs.
-        km_per_radian, pace = travel.detour * EARTH_RADIUS_KM, 60.0 / travel.speed_kmh
-        line = float(travel.intercept_km), float(km_per_radian), float(pace)
+    if line := straight_line(travel):
         return _check_great_circle(drivers, riders, ranges, line)
     batches: Iterator[tuple[Ints, Ints]]
     if bound := getattr(travel, "lower_bound", None):
@@ -149,7 +166,7 @@ def _sizes(ranges: Ints) -> Ints:
     return ranges[:, _HIGH] - ranges[:, _LOW]
 
 
-@step_kernel
+@lean_kernel
 def _overlaps(drivers: Floats, riders: Floats, ranges: Ints) -> int:
     """List the ranges of the other side that depart after a request, and return their number."""
     count = 0
@@ -178,7 +195,8 @@ def _overlaps(drivers: Floats, riders: Floats, ranges: Ints) -> int:
 def _check_great_circle(
     drivers: Floats, riders: Floats, ranges: Ints, line: _Line
 ) -> tuple[Ints, Ints, Floats]:
-    ends, savings = np.empty((_FIRST_ROOM, 2), np.int64), np.empty(_FIRST_ROOM)
+    room = min(8 * len(ranges), 2**20) + 1024
+    ends, savings = np.empty((room, 2), np.int64), np.empty(room)
     done, found = _check_ranges(drivers, riders, ranges, line, ends, savings, 0)
     while done < len(ranges):  # The room follows the true pairs, not the overlaps.
         ends, savings = np.concatenate((ends, ends)), np.concatenate((savings, savings))
@@ -187,7 +205,7 @@ def _check_great_circle(
     return ends[:found, 0], ends[:found, 1], savings[:found]
 
 
-@step_kernel
+@lean_kernel
 def _check_ranges(
     drivers: Floats, riders: Floats, ranges: Ints, line: _Line, ends: Ints, savings: Floats, at: int
 ) -> tuple[int, int]:

@@ -1,5 +1,7 @@
 """Features of each open pair that say whether something better is likely to come."""
 
+import math
+
 import numpy as np
 
 from ..arrays import Floats, Floats32, Ints, freeze, positions, unsigned
@@ -42,6 +44,7 @@ FEATURE_LIMIT = 2.0  # Features are clipped to ± this.
 
 _AT, _END = positions(FEATURES), positions(_PER_END)
 _LIMIT = np.float32(FEATURE_LIMIT)
+_PATIENCE = np.array([math.log1p(waits) / 3 for waits in range(128)])
 
 
 class LookAhead:
@@ -74,12 +77,13 @@ class LookAhead:
 
     def _compute(self, view: View) -> Floats32:
         day, arrays = self.day, view.arrays
-        beliefs, driver, rider = day.advance(view), arrays.driver, arrays.rider
-        weight, requests = day.network.weight[day.futures :], len(arrays.matched)
+        day.advance(view)
+        driver, rider, requests = arrays.driver, arrays.rider, len(arrays.matched)
+        weight, release = day.network.weight[day.futures :], day.outlook.release
         features, net_weight = np.zeros((len(weight), len(FEATURES)), np.float32), weight.copy()
-        release, patience = day.outlook.release, np.empty(requests)
-        _describe(arrays, day.network, beliefs, release, patience, net_weight, features)
-        features[:, _AT.forecast_probability] = day.mean_probability
+        _describe(
+            arrays, day.network, day.beliefs, release, day.mean_probability, net_weight, features
+        )
         features[:, _AT.in_myopic] = best_matching(driver, rider, weight, requests)
         features[:, _AT.in_plan] = best_matching(driver, rider, net_weight, requests)
         return features
@@ -91,23 +95,20 @@ def _describe(
     network: Network,
     beliefs: Beliefs,
     release: Ints,
-    patience: Floats,
+    mean_probability: float,
     net_weight: Floats,
     features: Floats32,
 ) -> None:
     """Fill in most of `features`, and take the ends' future values off `net_weight`."""
     ends, weight, message, probability = network
     futures = len(weight) - len(features)
-    for request in range(len(patience)):
-        patience[request] = np.log1p(view.table[request, LAST] - view.period) / 3
     for slot in range(len(features)):
         row, driver, rider = features[slot], view.driver[slot], view.rider[slot]
         pair, share, active = futures + slot, 1.0 / view.savings_km[slot], view.active[slot]
         unmatch_loss = view.cost[slot] - view.profit[slot]
         row[_AT.margin] = (weight[pair] - message[2 * pair] - message[2 * pair + 1]) * share
         row[_AT.active], row[_AT.can_unmatch] = active, view.unmatch
-        row[_AT.patience] = min(patience[driver], patience[rider])
-        row[_AT.last_chance] = row[_AT.patience] == 0
+        row[_AT.forecast_probability] = mean_probability
         row[_AT.unmatch_loss] = unmatch_loss * share
         row[_AT.wait_loss], row[_AT.cost_growth] = 10 * view.profit_decay, 10 * view.cost_growth
         for side in range(2):
@@ -115,8 +116,9 @@ def _describe(
             own = weight[pair] - message[2 * pair + 1 - side]
             best_open = future_value = excess = 0.0
             none = safe = safe_next = safe_unmatch = 1.0
-            values, entries = beliefs.value[request + 1], beliefs.entry[request + 1]
-            for rank in range(unsigned(beliefs.size[request + 1])):
+            own_row = view.request_key[request] + 1
+            values, entries = beliefs.value[own_row], beliefs.entry[own_row]
+            for rank in range(unsigned(beliefs.size[own_row])):
                 entry, value = entries[rank], values[rank]
                 partner, to_come = ends[entry ^ np.uint32(1)], entry < 2 * futures
                 best_open = max(best_open, value * ((entry >> 1 != pair) & (not to_come)))
@@ -136,6 +138,10 @@ def _describe(
             row[first + _END.risk_unmatch] = 1 - safe_unmatch
             row[first + _END.regret] = excess * share
             row[first + _END.taken] = view.matched[request] & (not active)
-            row[first + _END.patience] = patience[request]
+            waits = int(view.table[request, LAST]) - view.period
+            known = 0 <= waits < len(_PATIENCE)
+            row[first + _END.patience] = _PATIENCE[waits] if known else math.log1p(waits) / 3
+        row[_AT.patience] = min(row[_AT.driver_patience], row[_AT.rider_patience])
+        row[_AT.last_chance] = row[_AT.patience] == 0
         for column in range(len(row)):
             row[column] = min(max(row[column], -_LIMIT), _LIMIT)

@@ -1,20 +1,21 @@
 """The pairs that forecast requests would form, with each other and with the open requests."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..compiling import step_kernel
 from ..errors import RideMatchError
-from ..pairs import Side, sweep
+from ..pairs import Side, straight_line, sweep, sweep_into
 from ..requests import Requests
 from ..rules import match_profit
-from ..timetable import DEPARTURE, FIRST, IS_DRIVER, schedule
-from ..view import View
+from ..timetable import DEPARTURE, FIRST, IS_DRIVER, WIDTH, schedule
+from ..view import View, ViewArrays
 
 # Sweeping forecast requests whose time has passed is wasted work, and so is pruning too often.
 _PRUNE_EVERY = 4
+_FIRST_ROOM = 4096  # for a period's new pairs
 
 
 class FuturePairs(NamedTuple):
@@ -35,9 +36,23 @@ class FuturePairs(NamedTuple):
 class NewPairs(NamedTuple):
     """The `FuturePairs` that were not there at the last call."""
 
-    driver: Ints
-    rider: Ints
-    profit: Floats
+    ends: Ints  # (pairs, 2) the driver and the rider
+    profit: Floats  # (pairs,)
+
+
+class _Room(NamedTuple):
+    """For one period's new requests, and for finding their pairs."""
+
+    new: Side  # the drivers and then the riders
+    ranges: Ints
+    ends: Ints  # (pairs, 2)
+    value: Floats  # (pairs,)
+
+    @staticmethod
+    def of(pool: int, requests: int, pairs: int) -> "_Room":
+        new = Side(np.empty(requests, np.int64), np.empty((requests, WIDTH)))
+        ranges = np.empty((pool + requests, 3), np.int64)
+        return _Room(new, ranges, np.empty((pairs, 2), np.int64), np.empty(pairs))
 
 
 class Outlook:
@@ -62,50 +77,66 @@ class Outlook:
         nothing = np.zeros(0, np.int64)
         self._pairs = FuturePairs(nothing, nothing, nothing, np.zeros(0), nothing)
         self._unseen = [sweep(self._drivers, self._riders, view.travel)]
+        self._line, self._room = straight_line(view.travel), _Room.of(self.size, 0, _FIRST_ROOM)
         self.pairs_found = len(self._unseen[0][0])  # among the forecast requests
 
     def advance(self, view: View) -> FuturePairs:
         """The future pairs as of `view`. Periods may be skipped, but never go back."""
-        old, new = self._pairs, self.discover(view)
+        old, (ends, profit) = self._pairs, self.discover(view)
         kept = (self.alive.take(old.driver) & self.alive.take(old.rider)).nonzero()[0]
-        first = np.maximum(self.release.take(new.driver), self.release.take(new.rider))
-        added = zip(old, (new.driver, new.rider, first, new.profit), strict=False)
+        first = np.maximum(*self.release.take(ends.T))
+        added = zip(old, (*ends.T, first, profit), strict=False)
         self._pairs = FuturePairs._make([*(np.append(a.take(kept), b) for a, b in added), kept])
         return self._pairs
 
     def discover(self, view: View) -> NewPairs:
-        """In place of `advance`, for a caller who keeps the pairs while both ends are `alive`."""
+        """In place of `advance`, for a caller who keeps the pairs while both ends are `alive`.
+
+        The next call overwrites the arrays.
+        """
         if view.play_id != self._play_id or view.period < self._period:
             raise RideMatchError("An Outlook follows one day forwards; make a new one for each.")
-        keys, table, travel = view.arrays.request_key, view.arrays.table, view.travel
-        self._period = period = view.period
-        if len(keys):
+        arrays, room, self._period = view.arrays, self._room, view.period
+        if len(keys := arrays.request_key):
             self.nodes = max(self.nodes, self.size + keys.item(-1) + 1)
         if self.nodes > len(self.alive):
             self.alive = np.concatenate([self.alive, np.zeros(self.nodes, np.bool_)])
             self.release = np.concatenate([self.release, np.zeros(self.nodes, np.int64)])
-        if period % _PRUNE_EVERY == 0:
-            self._drivers = self._drivers.released_after(period)
-            self._riders = self._riders.released_after(period)
-        rows = np.empty(len(keys), np.int64)
-        drivers, count = _admit(keys, table, period, self.size, self.alive, self.release, rows)
-        nodes, table = keys.take(rows[:count]) + self.size, table.take(rows[:count], 0)
-        found, self._unseen = self._unseen, []
-        found.append(sweep(Side(nodes[:drivers], table[:drivers]), self._riders, travel))
-        found.append(sweep(self._drivers, Side(nodes[drivers:], table[drivers:]), travel))
-        driver, rider, value = map(np.concatenate, zip(*found, strict=True))
-        count = _price(driver, rider, value, self.alive, self.release, view.arrays.profit_decay)
-        return NewPairs(driver[:count], rider[:count], value[:count])
+        if len(keys) > len(room.new.label):
+            room = self._room = _Room.of(self.size, 2 * len(keys), len(room.value))
+        if view.period % _PRUNE_EVERY == 0:
+            self._drivers = self._drivers.released_after(view.period)
+            self._riders = self._riders.released_after(view.period)
+        split, count = _admit(arrays, self.size, self.alive, self.release, room.new)
+        ends, value, found = room.ends, room.value, -1
+        if self._line and not self._unseen:
+            found = _sweep_new(self._drivers, self._riders, split, count, self._line, room)
+            if found < 0:
+                self._room = _Room.of(self.size, len(room.new.label), 2 * len(value))
+        if found < 0:
+            ends, value = self._sweep_any(view, room.new, split, count)
+            found = len(value)
+        found = _price(ends, value, found, self.alive, self.release, arrays.profit_decay)
+        return NewPairs(ends[:found], value[:found])
+
+    def _sweep_any(self, view: View, new: Side, split: int, count: int) -> tuple[Ints, Floats]:
+        """`_sweep_new` for any travel model and any number of pairs."""
+        (label, table), found, self._unseen = new, self._unseen, []
+        found.append(sweep(Side(label[:split], table[:split]), self._riders, view.travel))
+        found.append(
+            sweep(self._drivers, Side(label[split:count], table[split:count]), view.travel)
+        )
+        driver, rider, savings = map(np.concatenate, zip(*found, strict=True))
+        return np.column_stack([driver, rider]), savings
 
 
 @step_kernel
-def _admit(
-    keys: Ints, table: Floats, period: int, size: int, alive: Bools, release: Ints, new: Ints
-) -> tuple[int, int]:
-    """Bring `alive` and `release` up to date, and list the rows that were not alive in `new`.
+def _admit(view: ViewArrays, size: int, alive: Bools, release: Ints, side: Side) -> tuple[int, int]:
+    """Bring `alive` and `release` up to date, and put the requests that were not alive in `side`.
 
-    The drivers come first, and each side is by departure. Returns where the two sides end.
+    The drivers come first, and each role is by departure. Returns where the two roles end.
     """
+    keys, table, new = view.request_key, view.table, side.label
     count = first = 0
     for role in (1, 0):
         first = count
@@ -115,22 +146,36 @@ def _admit(
                 while slot > first and table[new[slot - 1], DEPARTURE] > table[row, DEPARTURE]:
                     new[slot], slot = new[slot - 1], slot - 1
                 new[slot] = row
+    for slot in range(count):
+        for column in range(WIDTH):
+            side.table[slot, column] = table[new[slot], column]
+        new[slot] = size + keys[new[slot]]
     for node in range(len(alive)):
-        alive[node] = release[node] > period
+        alive[node] = release[node] > view.period
     for row in range(len(keys)):
         alive[size + keys[row]], release[size + keys[row]] = True, table[row, FIRST]
     return first, count
 
 
 @step_kernel
-def _price(
-    driver: Ints, rider: Ints, value: Floats, alive: Bools, release: Ints, profit_decay: float
-) -> int:
+def _sweep_new(drivers: Side, riders: Side, split: int, count: int, line: Any, room: _Room) -> int:
+    """Find the pairs of the new requests with the pool's, and count them; -1 for lack of room."""
+    (label, table), found = room.new, 0
+    for start, end in ((0, split), (split, count)):
+        if found >= 0 and start < end:
+            new = Side(label[start:end], table[start:end])
+            one, other = (new, riders) if start < split else (drivers, new)
+            found = sweep_into(one, other, line, room.ranges, room.ends, room.value, found)
+    return found
+
+
+@step_kernel
+def _price(ends: Ints, value: Floats, found: int, alive: Bools, release: Ints, decay: float) -> int:
     """Turn savings into first profits, close up the pairs that can earn, and count those."""
     count = 0
-    for pair in range(len(value)):
-        a, b = driver[pair], rider[pair]
-        profit = match_profit(value[pair], abs(release[a] - release[b]) / 2, profit_decay)
-        driver[count], rider[count], value[count] = a, b, profit
+    for pair in range(found):
+        a, b = ends[pair, 0], ends[pair, 1]
+        profit = match_profit(value[pair], abs(release[a] - release[b]) / 2, decay)
+        ends[count, 0], ends[count, 1], value[count] = a, b, profit
         count += alive[a] & alive[b] & (profit > 0)
     return count

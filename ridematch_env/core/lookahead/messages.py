@@ -40,27 +40,35 @@ class Lists(NamedTuple):
 
 
 class Beliefs(NamedTuple):
-    """What each request made of its pairs when it last sent messages."""
+    """What each request made of its pairs when it last sent messages.
 
+    The released request with the key k has row k + 1, and the forecast requests share row 0.
+    """
+
+    pool: int  # the number of forecast requests, which are the first nodes
     expected: Floats  # (nodes,) the value of the best option that appears
     cut: Floats  # (nodes,) a little less than the worst option kept, if some were left out
-    row: NDArray[np.int32]  # (nodes,) in the next three; all but the open requests share row 0
     size: Ints  # (rows,) the number of options kept
     value: Floats  # (rows, OPTIONS + 1) best first
     entry: Unsigned  # (rows, OPTIONS + 1)
+    scratch: Floats
+    candidates: Unsigned
 
 
-def pass_messages(network: Network, lists: Lists, beliefs: Beliefs, speakers: Unsigned) -> None:
-    """Let each of the `speakers` in turn send its messages."""
-    room = OPTIONS + _BATCH + 1
-    _send(network, lists, beliefs, speakers, np.empty((3, room)), np.empty(room, np.uint32))
+def empty_beliefs(pool: int, nodes: int) -> Beliefs:
+    shape, room = (nodes - pool + 1, OPTIONS + 1), OPTIONS + _BATCH + 1
+    options = np.zeros(shape[0], np.int64), np.empty(shape), np.empty(shape, np.uint32)
+    scratch = np.empty((3, room)), np.empty(room, np.uint32)
+    return Beliefs(pool, np.zeros(nodes), np.zeros(nodes), *options, *scratch)
 
 
 @step_kernel
-def list_entries(ends: Unsigned, lists: Lists) -> None:
-    """Fill `lists`, which must be zero at first."""
+def list_entries(ends: Unsigned, nodes: int, lists: Lists) -> None:
+    """Fill `lists` for so many nodes."""
     start, listed = lists
-    cursor, count = start[1:], start[2:]
+    cursor, count = start[1:], start[2 : nodes + 2]
+    for node in range(nodes + 2):
+        start[node] = 0
     for end in ends:
         count[end] += 1
     for node in range(len(count)):
@@ -71,20 +79,18 @@ def list_entries(ends: Unsigned, lists: Lists) -> None:
 
 
 @step_kernel
-def _send(
-    network: Network,
-    lists: Lists,
-    beliefs: Beliefs,
-    speakers: Unsigned,
-    scratch: Floats,
-    candidates: Unsigned,
-) -> None:
-    """Branches that cannot be predicted would take most of the time, so it counts to sort."""
+def pass_messages(network: Network, lists: Lists, beliefs: Beliefs, speakers: Unsigned) -> None:
+    """Let each of the `speakers` in turn send its messages.
+
+    Branches that cannot be predicted would take most of the time, so it sorts by counting.
+    """
     (ends, weight, message, probability), (start, listed) = network, lists
-    worth, chance, after = scratch[0], scratch[1], scratch[2]
+    worth, chance, after = beliefs.scratch[0], beliefs.scratch[1], beliefs.scratch[2]
+    candidates = beliefs.candidates
     zero, one = unsigned(0), unsigned(1)
     for node in speakers:
-        row, low, high = beliefs.row[node], signed(start[node]), signed(start[node + 1])
+        row = unsigned(max(node - beliefs.pool + 1, 0))
+        low, high = signed(start[node]), signed(start[node + 1])
         value, entries = beliefs.value[row], beliefs.entry[row]
         cut, count, done = beliefs.cut[node], 0, low
         while done < high:

@@ -11,7 +11,15 @@ from ..errors import RideMatchError
 from ..timetable import FIRST, IS_DRIVER
 from ..view import View, ViewArrays
 from .forecast_pairs import NewPairs, Outlook
-from .messages import OPTIONS, Beliefs, Lists, Network, Unsigned, list_entries, pass_messages
+from .messages import (
+    Beliefs,
+    Lists,
+    Network,
+    Unsigned,
+    empty_beliefs,
+    list_entries,
+    pass_messages,
+)
 
 # Sweeps a period. Forecast requests that no open one could pair with change slowly and matter
 # less, so they speak only once in several periods.
@@ -20,20 +28,19 @@ _FEWEST_FIRST_SWEEPS, _MOST_FIRST_SWEEPS = 3, 30
 
 
 class _Nodes(NamedTuple):
-    """The forecast requests, and then the released ones by key."""
+    """The forecast requests, and then the released ones by key, with room to spare."""
 
-    pool: int  # how many are forecast requests
-    is_driver: Bools  # (nodes,)
-    expected: Floats  # (nodes,) as in `Beliefs`
-    cut: Floats  # (nodes,) likewise
+    is_driver: Bools
+    sweeps: Unsigned  # that each has yet to take part in
+    chosen: Unsigned  # room for a list of them
 
 
-class _Open(NamedTuple):
-    """The open pairs' weights, and what was known of those of the period before."""
+class _Before(NamedTuple):
+    """What the last period left."""
 
-    weight: Floats
-    old_key: Ints
-    old_message: Floats
+    futures: int  # the number of future pairs
+    key: Ints  # of the open pairs
+    message: Floats  # a copy of theirs
 
 
 class DayNetwork:
@@ -50,101 +57,108 @@ class DayNetwork:
             raise RideMatchError("A forecast's possible() must give one probability a request.")
         self.mean_probability = probability.sum() / max(len(pool), 1)
         self.futures, self._period, self._open_keys = 0, -1, view.arrays.pair_key[:0]
-        self._nodes = _Nodes(len(pool), pool.is_driver.copy(), *np.zeros((2, len(pool))))
-        self._room = Network(np.zeros(0, np.uint32), np.zeros(0), np.zeros(0), probability)
-        self.network = self._room
+        self.network = Network(np.zeros(0, np.uint32), np.zeros(0), np.zeros(0), probability)
+        self.beliefs = empty_beliefs(len(pool), len(pool))
+        self._room, self._is_driver = self.network, pool.is_driver
+        self._make_room(0)
 
-    def advance(self, view: View) -> Beliefs:
-        """Pass this period's messages. Row k + 1 of the beliefs is the view's request k."""
-        new, arrays, keys = self.outlook.discover(view), view.arrays, view.arrays.request_key
-        carried = self.network.message[2 * self.futures :].copy()
-        opened = _Open(myopic_weights(view), self._open_keys, carried)
-        self._make_room(self.futures + len(new.profit) + len(opened.weight))
-        room, nodes = self._room, self._nodes
-        self.futures = _connect(room, self.futures, self.outlook.alive, new, arrays, opened, nodes)
-        pairs, count = self.futures + len(opened.weight), self.outlook.nodes
+    def advance(self, view: View) -> None:
+        """Pass this period's messages."""
+        new, arrays, outlook = self.outlook.discover(view), view.arrays, self.outlook
+        most = self.futures + len(new.profit) + len(arrays.pair_key)
+        if most > len(self._room.weight) or outlook.nodes > len(self._room.probability):
+            self._make_room(most)
+        room, beliefs = self._room, self.beliefs
+        before = _Before(
+            self.futures, self._open_keys, self.network.message[2 * self.futures :].copy()
+        )
+        self.futures = _connect(
+            room, before, outlook.alive, new, arrays, myopic_weights(view), beliefs
+        )
+        pairs = self.futures + len(arrays.pair_key)
         ends, weight = room.ends[: 2 * pairs], room.weight[:pairs]
         if not arrays.unmatch:
-            taken = np.zeros(count, np.bool_)
-            taken[nodes.pool + keys[arrays.matched]] = True
+            taken = np.zeros(outlook.nodes, np.bool_)
+            taken[outlook.size + arrays.request_key[arrays.matched]] = True
             weight = np.where(taken.take(ends[::2]) | taken.take(ends[1::2]), 0.0, weight)
         self.network = Network(ends, weight, room.message[: 2 * pairs], room.probability)
-        beliefs = self._speak(arrays)
+        self._speak(arrays)
         self._period, self._open_keys = view.period, arrays.pair_key
-        return beliefs
 
-    def _speak(self, view: ViewArrays) -> Beliefs:
-        ends, nodes, count = self.network.ends, self._nodes, self.outlook.nodes
-        lists = Lists(np.zeros(count + 2, np.uint32), np.empty(len(ends), np.uint32))
-        list_entries(ends, lists)
-        rows = len(view.matched) + 1
+    def _speak(self, view: ViewArrays) -> None:
+        ends, lists, beliefs, count = (
+            self.network.ends,
+            self._lists,
+            self.beliefs,
+            self.outlook.nodes,
+        )
         near, distant = _SWEEPS, int(view.period % _DISTANT_EVERY == 0)
         if self._period < 0:  # From nothing, a network takes about its mean degree to settle.
-            degree = len(ends) // max(nodes.pool + len(view.matched), 1)
+            degree = len(ends) // max(beliefs.pool + len(view.matched), 1)
             near = distant = min(_FEWEST_FIRST_SWEEPS + degree, _MOST_FIRST_SWEEPS)
-        sweeps, row = np.zeros(count, np.uint8), np.zeros(count, np.int32)
-        sweeps[: nodes.pool] = distant
-        speakers = np.empty((near + 2) * count + 1, np.uint32)
-        turns = _plan(view, self._period, ends, lists, nodes, near, sweeps, row, speakers)
-        value, entry = np.empty((rows, OPTIONS + 1)), np.empty((rows, OPTIONS + 1), np.uint32)
-        beliefs = Beliefs(nodes.expected, nodes.cut, row, np.empty(rows, np.int64), value, entry)
+        speakers = np.empty((near + 1) * count + 1, np.uint32)
+        list_entries(ends, count, lists)
+        turns = _plan(
+            view, self._period, ends, lists, beliefs, self._nodes, near, distant, speakers
+        )
         pass_messages(self.network, lists, beliefs, speakers[:turns])
-        return beliefs
 
     def _make_room(self, pairs: int) -> None:
-        (ends, weight, message, probability), nodes = self._room, self._nodes
-        if pairs > len(weight):
-            more = pairs + pairs // 4 + 256 - len(weight)
-            ends, message = _longer(ends, 2 * more), _longer(message, 2 * more)
-            self._room = Network(ends, _longer(weight, more), message, probability)
-        if self.outlook.nodes > len(probability):
-            more = len(self.outlook.alive) - len(probability)
-            self._room = self._room._replace(probability=np.append(probability, np.ones(more)))
-            self._nodes = _Nodes._make([nodes.pool, *(_longer(a, more) for a in nodes[1:])])
+        (ends, weight, message, probability), old = self._room, self.beliefs
+        pairs, nodes = max(pairs + pairs // 4 + 256, len(weight)), len(self.outlook.alive)
+        ends, message = _longer(ends, 2 * pairs), _longer(message, 2 * pairs)
+        self._room = Network(ends, _longer(weight, pairs), message, _longer(probability, nodes, 1))
+        self._lists = Lists(np.empty(nodes + 2, np.uint32), np.empty(2 * pairs, np.uint32))
+        self._nodes = _Nodes(
+            _longer(self._is_driver, nodes), np.empty(nodes, np.uint32), np.empty(nodes, np.uint32)
+        )
+        self.beliefs = empty_beliefs(old.pool, nodes)._replace(
+            expected=_longer(old.expected, nodes), cut=_longer(old.cut, nodes)
+        )
 
 
-def _longer(array: np.ndarray, more: int) -> np.ndarray:
-    return np.append(array, np.zeros(more, array.dtype))
+def _longer(array: np.ndarray, size: int, filler: int = 0) -> np.ndarray:
+    return np.append(array, np.full(size - len(array), filler, array.dtype))
 
 
 @step_kernel
 def _connect(
     network: Network,
-    futures: int,
+    before: _Before,
     alive: Bools,
     new: NewPairs,
     view: ViewArrays,
-    opened: _Open,
-    nodes: _Nodes,
+    open_weight: Floats,
+    beliefs: Beliefs,
 ) -> int:
     """Close up the future pairs that live on, add the new and the open ones, and count the future.
 
     A pair without messages starts from its ends' expectations.
     """
     (ends, weight, message, _), keys = network, view.request_key
-    kept, one, expected = unsigned(0), unsigned(1), nodes.expected
-    for pair in range(unsigned(futures)):
+    kept, one, expected = unsigned(0), unsigned(1), beliefs.expected
+    for pair in range(unsigned(before.futures)):
         old, at = pair + pair, kept + kept
         a, b = ends[old], ends[old + one]
         ends[at], ends[at + one], weight[kept] = a, b, weight[pair]
         message[at], message[at + one] = message[old], message[old + one]
         kept += unsigned(alive[a] & alive[b])
-    futures, before = signed(kept) + len(new.profit), 0
-    for pair in range(signed(kept), futures + len(opened.weight)):
+    futures, seen = signed(kept) + len(new.profit), 0
+    for pair in range(signed(kept), futures + len(open_weight)):
         slot, at = pair - futures, 2 * pair
         if slot < 0:  # It counts from the end of the new pairs.
-            a, b, weight[pair] = new.driver[slot], new.rider[slot], new.profit[slot]
+            a, b, weight[pair] = new.ends[slot, 0], new.ends[slot, 1], new.profit[slot]
         else:
-            a, b = nodes.pool + keys[view.driver[slot]], nodes.pool + keys[view.rider[slot]]
-            weight[pair] = opened.weight[slot]
+            a, b = beliefs.pool + keys[view.driver[slot]], beliefs.pool + keys[view.rider[slot]]
+            weight[pair] = open_weight[slot]
         ends[at], ends[at + 1], message[at], message[at + 1] = a, b, expected[a], expected[b]
-        while slot >= 0 and before < len(opened.old_key):
-            if opened.old_key[before] > view.pair_key[slot]:
-                break
-            if opened.old_key[before] == view.pair_key[slot]:
-                message[at] = opened.old_message[2 * before]
-                message[at + 1] = opened.old_message[2 * before + 1]
-            before += 1
+        while slot >= 0 and seen < len(before.key) and before.key[seen] <= view.pair_key[slot]:
+            if before.key[seen] == view.pair_key[slot]:
+                message[at], message[at + 1] = (
+                    before.message[2 * seen],
+                    before.message[2 * seen + 1],
+                )
+            seen += 1
     return futures
 
 
@@ -154,35 +168,37 @@ def _plan(
     before: int,
     ends: Unsigned,
     lists: Lists,
+    beliefs: Beliefs,
     nodes: _Nodes,
     near: int,
-    sweeps: np.ndarray,
-    belief_row: np.ndarray,
+    distant: int,
     speakers: Unsigned,
 ) -> int:
     """List who speaks, and return how many turns that takes.
 
     Requests released after the period `before` speak first, so that their partners hear them. Then
-    drivers and riders take turns, `sweeps` times each, or `near` times if open or next to one that
-    is. Taking turns needs no damping, and settles in a third of the sweeps of speaking at once.
+    drivers and riders take turns, `near` times each if open or next to one that is, and otherwise
+    `distant` times. That needs no damping, and takes a third of the sweeps of speaking at once.
     """
-    (start, listed), keys, turns = lists, view.request_key, 0
+    (start, listed), (is_driver, sweeps, chosen), keys = lists, nodes, view.request_key
+    for node in range(beliefs.pool):
+        sweeps[node] = distant
+    turns, count = 0, unsigned(0)
     for row in range(len(keys)):
-        node = nodes.pool + keys[row]
-        nodes.is_driver[node], sweeps[node] = view.table[row, IS_DRIVER], near
-        speakers[turns], belief_row[node] = node, row + 1
-        turns += view.table[row, FIRST] > before
+        speakers[turns] = chosen[count] = node = beliefs.pool + keys[row]
+        is_driver[node], sweeps[node] = view.table[row, IS_DRIVER], near
+        turns, count = turns + (view.table[row, FIRST] > before), count + unsigned(1)
         for position in range(start[node], start[node + 1]):
-            sweeps[ends[listed[position] ^ 1]] = near
-    turn, chosen, count = turns, speakers[len(speakers) - len(sweeps) :], unsigned(0)
-    for node in range(len(sweeps)):
+            sweeps[ends[listed[position] ^ np.uint32(1)]] = near
+    for node in range(beliefs.pool):
         chosen[count] = node
         count += unsigned(sweeps[node] > 0)
+    turn = turns
     for drivers in (True, False):
         for index in range(count):
             speakers[turns] = speaker = chosen[index]
-            has_news = (start[speaker] < start[speaker + 1]) | (nodes.expected[speaker] > 0)
-            turns += (nodes.is_driver[speaker] == drivers) & has_news
+            has_news = (start[speaker] < start[speaker + 1]) | (beliefs.expected[speaker] > 0)
+            turns += (is_driver[speaker] == drivers) & has_news
     while turn < turns:
         speakers[turns] = speaker = speakers[turn]
         sweeps[speaker] -= 1
