@@ -64,10 +64,10 @@ def set_bits(action: Any, size: int, name: str = "The action") -> Bools:
 
 @lean_kernel
 def _is_binary(bits: NDArray[np.int8]) -> bool:
-    stray = False
+    stray = 0
     for slot in range(len(bits)):
-        stray |= np.uint8(bits[slot]) > 1
-    return not stray
+        stray |= bits[slot] & ~1
+    return stray == 0
 
 
 def toggles(decision: Decision, slots: int) -> NDArray[np.int8]:

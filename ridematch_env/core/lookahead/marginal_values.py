@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints, kernel
-from ..matching import build_graph, empty_solution, repair
+from ..arrays import Floats, Ints
+from ..matching import build_graph, empty_solution, repair_step
 
 
-@kernel
 def marginal_values(driver: Ints, rider: Ints, weight: Floats, nodes: int) -> tuple[Floats, Ints]:
     """Each node's marginal value, and its edge in a best matching or -1.
 
@@ -14,13 +13,13 @@ def marginal_values(driver: Ints, rider: Ints, weight: Floats, nodes: int) -> tu
     dual prices are its marginal values.
     """
     useful = (weight > 0).nonzero()[0]
-    driver, rider, weight = driver[useful], rider[useful], weight[useful]
+    driver, rider, weight = driver[useful], rider[useful], weight[useful].astype(np.float64)
     graph, value = build_graph(rider, driver, nodes, True), np.zeros(nodes)
     for ends in (driver, rider):
         bids = np.zeros(nodes, np.bool_)
         bids[ends] = True
         solution = empty_solution(nodes)
-        repair(graph, weight, solution, bids.nonzero()[0])
+        repair_step(graph, weight, solution, bids.nonzero()[0])
         value += solution.price * bids
     mate = solution.mate
     mate[mate >= 0] = useful[mate[mate >= 0]]

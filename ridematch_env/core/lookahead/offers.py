@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, kernel, positions
+from ..arrays import Floats, Ints, positions, unsigned
+from ..compiling import lean_kernel, subroutine
 from ..forecast import HistoryForecast
 from ..pairs import find_pairs
 from ..timetable import (
@@ -66,6 +67,7 @@ class SimilarTrips:
         self._places, self._fitted_to = np.zeros((0, 2, 2)), 0
         self._offers = np.zeros((0, len(_COLUMN)))
         self._next_key, self._opened_at = 0, math.inf
+        self._room = 4096  # for one period's new offers
         tables, prices = [np.zeros((0, WIDTH))], [np.zeros(0)]
         for day in view.forecast.days[::-1] if isinstance(view.forecast, HistoryForecast) else ():
             if sum(map(len, tables)) >= _HISTORY_TRIPS:
@@ -78,9 +80,8 @@ class SimilarTrips:
             prices.append(marginal_values(pairs.driver, pairs.rider, profit, len(day))[0])
         table, price = np.concatenate(tables), np.concatenate(prices)
         order = np.argsort(table[:, DEPARTURE], kind="stable")
-        self._past = _Past(
-            np.zeros((2, len(_ROW), 0)), *np.zeros((2, 2), np.int64), len(tables) - 1
-        )
+        in_history, size = np.zeros((2, 2), np.int64)
+        self._past = _Past(np.zeros((2, len(_ROW), 0)), in_history, size, len(tables) - 1)
         self._add(table[order], price[order], view)
         self._past.in_history[:] = self._past.size
 
@@ -97,10 +98,19 @@ class SimilarTrips:
             self._fit_travel(view.travel, requests.origin[new:], requests.destination[new:])
             travel = self._travel
             line = travel.intercept_km, travel.detour * EARTH_RADIUS_KM, 60 / travel.speed_kmh
-            found = _find(view.arrays, keys, new, self._past, line, self.evidence(view)[1])
-            self._offers = np.concatenate([self._offers, found])
-        self._offers, offers = _still_open(view.arrays, keys, self._offers)
-        return offers
+            near, minutes = np.empty(self._past.size.max(), np.bool_), self.evidence(view)[1]
+            while True:
+                found = np.empty((self._room, len(_COLUMN)))
+                count = _find(view.arrays, new, self._past, line, float(minutes), near, found)
+                if count <= self._room:
+                    break
+                self._room = 2 * count
+            self._offers = np.concatenate([self._offers, found[:count]])
+        request, chances = np.empty(len(self._offers), np.int64), np.empty((2, len(self._offers)))
+        count = _still_open(view.arrays, self._offers, request, chances[0], chances[1])
+        self._offers = table = self._offers[:count]
+        savings, surplus = table[:, _COLUMN.savings].copy(), table[:, _COLUMN.surplus].copy()
+        return Offers(request[:count], savings, surplus, chances[0, :count], chances[1, :count])
 
     def remember(self, view: View, price: Floats) -> None:
         """Add the new requests to the past trips. `price` has an entry for each open request."""
@@ -141,7 +151,7 @@ def _straight_line(travel: Travel, origin: Floats, destination: Floats) -> Great
     return GreatCircleTravel(intercept, float(detour), float(60 * km.sum() / minutes.sum()))
 
 
-@kernel
+@lean_kernel
 def _append(past: _Past, table: Floats, price: Floats, period_minutes: float) -> None:
     for row in range(len(table)):
         role = int(table[row, IS_DRIVER])
@@ -155,21 +165,24 @@ def _append(past: _Past, table: Floats, price: Floats, period_minutes: float) ->
         past.size[role] += 1
 
 
-@kernel
+@lean_kernel
 def _find(
     view: ViewArrays,
-    keys: Ints,
     new: int,
     past: _Past,
     line: tuple[float, float, float],
     today_minutes: float,
-) -> Floats:
-    """The offers to the requests from position `new` on. A leg is a straight `line`."""
+    near: np.ndarray,
+    found: Floats,
+) -> int:
+    """Count the offers to the requests from position `new` on, and put in `found` those that fit.
+
+    A leg is a straight `line`.
+    """
     intercept_km, km_per_radian, minutes_per_km = line
     period_minutes, at = view.period_minutes, _ROW
     now = view.period * period_minutes
-    found, count = np.empty((256, len(_COLUMN)), np.float64), 0
-    near = np.empty(past.size.max(), np.bool_)
+    keys, count = view.request_key, 0
     for row in range(new, len(keys)):
         own = view.table[row]
         if own[LAST] == view.period:
@@ -177,12 +190,12 @@ def _find(
         drives, role = own[IS_DRIVER] > 0, 1 - int(own[IS_DRIVER])
         trips, old, size = past.trips[role], past.in_history[role], past.size[role]
         departures = trips[at.departure, :old]
-        before = np.searchsorted(departures, own[DEPARTURE] - _HISTORY_MINUTES)
-        after = np.searchsorted(departures, own[DEPARTURE] + _HISTORY_MINUTES)
+        before = _count_before(departures, own[DEPARTURE] - _HISTORY_MINUTES, False)
+        after = _count_before(departures, own[DEPARTURE] + _HISTORY_MINUTES, False)
         since = now - today_minutes
         if size - old > _TODAY_TRIPS:
             since = max(since, trips[at.seen, size - _TODAY_TRIPS] - period_minutes)
-        recent = old + np.searchsorted(trips[at.seen, old:size], since, side="right")
+        recent = old + _count_before(trips[at.seen, old:size], since, True)
         watched = now - period_minutes - since + 2 * _HISTORY_MINUTES * past.history_days
         own_km = intercept_km + km_per_radian * _chord(own[ORIGIN_XYZ:], own[DESTINATION_XYZ:])
         for low, high in ((before, after), (recent, size)):
@@ -208,24 +221,35 @@ def _find(
                 end = min(seen + (most if drives else -least), (own[LAST] + 0.5) * period_minutes)
                 if start >= end:
                     continue
-                if count == len(found):
-                    found = np.concatenate((found, found))
                 delay = ((start + end) / 2 / period_minutes - own[FIRST]) / 2
-                offer = found[count]
+                offer = found[min(count, len(found) - 1)]
                 offer[_COLUMN.key], offer[_COLUMN.savings] = keys[row], savings
                 offer[_COLUMN.surplus] = savings * (1 - view.profit_decay * delay) - trip[at.price]
                 offer[_COLUMN.rate] = 1 / max(watched, period_minutes)
                 offer[_COLUMN.start], offer[_COLUMN.end] = start, end
                 count += 1
-    return found[:count]
+    return count
 
 
-@kernel
+@subroutine
+def _count_before(ascending: Floats, limit: float, inclusive: bool) -> int:
+    """`np.searchsorted`, which takes Numba a second to compile."""
+    low, high = 0, len(ascending)
+    while low < high:
+        middle = (low + high) // 2
+        if ascending[middle] < limit or (inclusive and ascending[middle] == limit):
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@subroutine
 def _chord(a: Floats, b: Floats) -> float:
     return math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2)
 
 
-@kernel
+@subroutine
 def _mark_near(
     trips: Floats, low: int, high: int, own: Floats, intercept: float, near: np.ndarray
 ) -> None:
@@ -234,21 +258,21 @@ def _mark_near(
     dx, dy, dz = own[DESTINATION_XYZ : DESTINATION_XYZ + 3]
     drives, length = own[IS_DRIVER] > 0, (ox - dx) ** 2 + (oy - dy) ** 2 + (oz - dz) ** 2
     for step in range(high - low):
-        k = np.uint64(low + step)
+        k = unsigned(low + step)
         ax, ay, az = trips[_ROW.ox, k], trips[_ROW.oy, k], trips[_ROW.oz, k]
         bx, by, bz = trips[_ROW.dx, k], trips[_ROW.dy, k], trips[_ROW.dz, k]
         out = (ax - ox) ** 2 + (ay - oy) ** 2 + (az - oz) ** 2
         back = (bx - dx) ** 2 + (by - dy) ** 2 + (bz - dz) ** 2
         driven = length if drives else (ax - bx) ** 2 + (ay - by) ** 2 + (az - bz) ** 2
-        near[np.uint64(step)] = math.sqrt(out) + math.sqrt(back) + intercept < math.sqrt(driven)
+        near[unsigned(step)] = math.sqrt(out) + math.sqrt(back) + intercept < math.sqrt(driven)
 
 
-@kernel
-def _still_open(view: ViewArrays, keys: Ints, table: Floats) -> tuple[Floats, Offers]:
-    """Drop the offers whose request or whose time has gone. The table is in order of key."""
-    request = np.empty(len(table), np.int64)
-    expected, expected_next = np.empty(len(table)), np.empty(len(table))
-    now, at = (view.period + 0.5) * view.period_minutes, _COLUMN
+@lean_kernel
+def _still_open(
+    view: ViewArrays, table: Floats, request: Ints, expected: Floats, expected_next: Floats
+) -> int:
+    """Close up the offers whose request and time have not gone, and count them. They are by key."""
+    keys, now, at = view.request_key, (view.period + 0.5) * view.period_minutes, _COLUMN
     row = count = 0
     for old in range(len(table)):
         while row < len(keys) and keys[row] < table[old, at.key]:
@@ -261,6 +285,4 @@ def _still_open(view: ViewArrays, keys: Ints, table: Floats) -> tuple[Floats, Of
             soon = max(min(end, now + view.period_minutes) - start, 0.0)
             expected_next[count] = table[old, at.rate] * soon
             count += 1
-    table = table[:count]
-    savings, surplus = table[:, at.savings].copy(), table[:, at.surplus].copy()
-    return table, Offers(request[:count], savings, surplus, expected[:count], expected_next[:count])
+    return count

@@ -1,10 +1,12 @@
 """Features of each open pair that say what its two requests could get elsewhere."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Floats32, Ints, freeze, kernel, positions
+from ..arrays import Floats, Floats32, Ints, freeze, positions
+from ..compiling import lean_kernel
 from ..decisions import myopic_weights
 from ..forecast import HistoryForecast
 from ..timetable import ARRIVAL, DEPARTURE, FIRST, IS_DRIVER, LAST, TRIP_KM, TRIP_MINUTES
@@ -128,15 +130,11 @@ class PriceLookAhead:
         staying = cancelling + 1
         if requests.has_risk and len(requests):
             alive = np.maximum(requests.survival(view.minute), 1e-9)
-            cancelling = (
-                1 - requests.survival(requests.last_period * view.rules.period_minutes) / alive
-            )
-            cancelling = cancelling.clip(0, 1)
+            last_minute = requests.table[:, LAST] * view.rules.period_minutes
+            cancelling = (1 - requests.survival(last_minute) / alive).clip(0, 1)
             staying = (1 - cancelling / 2) * (1 - requests.risk.mean() / 2)
         prospects = add_up(arrays, offers, staying)
-        value = _describe(
-            arrays, requests.key, prospects, myopic_weights(view), cancelling, features
-        )
+        value = _describe(arrays, prospects, myopic_weights(view), cancelling, features)
         if isinstance(source, SimilarTrips):
             source.remember(view, value)
         return features
@@ -145,7 +143,7 @@ class PriceLookAhead:
         new = np.count_nonzero(view.requests.table[:, FIRST] > self._period)
         if new or self._releases.any():
             self._releases *= np.exp(-view.rules.period_minutes / _TREND_MINUTES)
-            self._releases += [[new], [1]]
+            self._releases += np.array([[new], [1]])
         (recent, earlier), (short, long) = self._releases
         return math.log((recent + 5) / (earlier * short / max(long, 1) + 5))
 
@@ -163,42 +161,68 @@ def _named_offers(look_ahead: LookAhead, view: View) -> Offers:
     return Offers(request, profit, surplus, expected, expected * soon)
 
 
-@kernel
+class _Plan(NamedTuple):
+    """The rough plan, and the scenarios that test it."""
+
+    worth: Floats  # (pairs,) MYO's weight
+    rough_price: Floats  # (pairs,)
+    weight: Floats  # (pairs,) in the plan
+    value: Floats  # (requests,) marginal
+    mate: Ints  # (requests,) the planned pair, or -1
+    there: Floats32  # (pairs, SCENARIOS) the weight
+    message: Floats32  # (2, pairs, SCENARIOS)
+
+
 def _describe(
-    view: ViewArrays,
-    keys: Ints,
-    prospects: Prospects,
-    worth: Floats,
-    cancelling: Floats,
-    features: Floats32,
+    view: ViewArrays, prospects: Prospects, worth: Floats, cancelling: Floats, features: Floats32
 ) -> Floats:
     """Fill in `features`, and return each request's whole value: in the plan and from offers."""
-    table, ends, at, end_at = view.table, (view.driver, view.rider), _COLUMN, _END_COLUMN
-    future, closes = prospects.excess[:, 0], view.last_period == view.period
-    rough_price = np.where(closes, 1, _REVOCABLE_SHARE) * (future[ends[0]] + future[ends[1]])
-    usable = worth * (view.unmatch | ~(view.matched[ends[0]] | view.matched[ends[1]]))
+    driver, rider, count = view.driver, view.rider, len(view.table)
+    future, waits = prospects.excess[:, 0], view.last_period - view.period
+    rough_price = np.where(waits == 0, 1, _REVOCABLE_SHARE) * (future[driver] + future[rider])
+    usable = worth if view.unmatch else worth * ~(view.matched[driver] | view.matched[rider])
     weight = usable - rough_price
-    for pair in range(len(weight)):
-        holds, waits = 1.0, view.last_period[pair] - view.period
-        for end in (ends[0][pair], ends[1][pair]):
-            holds *= 1 - cancelling[end] * waits / max(table[end, LAST] - view.period, 1)
-        weight[pair] *= holds
-        features[pair, at.breaking] = 4 * (1 - holds)
-    value, mate = marginal_values(ends[0].copy(), ends[1].copy(), weight, len(table))
-    there, message = scenario_messages(view, keys, usable, prospects, cancelling)
-    shared, typical = _describe_requests(view, prospects, weight, cancelling)
-    mean_km, wait_loss = view.savings_km.sum() / max(len(worth), 1), view.profit_decay
-    elsewhere = np.zeros(2)
+    if cancelling.any():
+        left = np.maximum(view.table[:, LAST] - view.period, 1)
+        holds = np.multiply(*(1 - cancelling[end] * waits / left[end] for end in (driver, rider)))
+        weight, features[:, _COLUMN.breaking] = weight * holds, 4 * (1 - holds)
+    value, mate = marginal_values(driver, rider, weight, count)
+    there, message = scenario_messages(view, usable, prospects, cancelling)
+    shared, typical = np.zeros((count, len(_PER_END)), np.float32), np.zeros(count)
+    _describe_requests(view, prospects, weight, cancelling, np.full((2, 2), 1e-9), shared, typical)
+    plan = _Plan(worth, rough_price, weight, value, mate, there, message)
+    _describe_pairs(view, prospects, plan, cancelling, shared, typical, features)
+    features.clip(-PRICE_FEATURE_LIMIT, PRICE_FEATURE_LIMIT, out=features)
+    return value + np.where(mate >= 0, _REVOCABLE_SHARE, 1) * future
+
+
+@lean_kernel
+def _describe_pairs(
+    view: ViewArrays,
+    prospects: Prospects,
+    plan: _Plan,
+    cancelling: Floats,
+    shared: Floats32,
+    typical: Floats,
+    features: Floats32,
+) -> None:
+    table, at, end_at, future = view.table, _COLUMN, _END_COLUMN, prospects.excess[:, 0]
+    worth, rough_price, weight, value, mate, there, message = plan
+    mean_km, wait_loss = 0.0, view.profit_decay
+    for savings in view.savings_km:
+        mean_km += savings
+    mean_km /= max(len(worth), 1)
     for pair in range(len(worth)):
-        row, savings, d, r = features[pair], view.savings_km[pair], ends[0][pair], ends[1][pair]
+        row, savings = features[pair], view.savings_km[pair]
+        d, r = view.driver[pair], view.rider[pair]
         planned, waits = mate[r] == pair, view.last_period[pair] - view.period
         lead = (value[d] + value[r] - weight[pair]) / (savings if planned else -savings)
         undo = view.cost[pair] - view.profit[pair] + (view.cost_growth + wait_loss) * savings
         worst = undo if view.unmatch else savings
-        elsewhere[:] = kept = regret = loss = 0.0
+        for_driver = for_rider = kept = regret = loss = 0.0
         for k in range(SCENARIOS):
-            elsewhere[0] += message[0, pair, k] / SCENARIOS
-            elsewhere[1] += message[1, pair, k] / SCENARIOS
+            for_driver += message[0, pair, k] / SCENARIOS
+            for_rider += message[1, pair, k] / SCENARIOS
             short = max(message[0, pair, k] + message[1, pair, k] - worth[pair], 0.0)
             kept += (short == 0 and there[pair, k] > 0) / SCENARIOS
             regret += short / SCENARIOS
@@ -220,7 +244,7 @@ def _describe(
             row[first + end_at.typical_future] = typical[end] / savings
             row[first + end_at.partner_savings] /= savings
             row[first + end_at.value] = value[end] / savings
-            row[first + end_at.elsewhere] = elsewhere[side] / savings
+            row[first + end_at.elsewhere] = (for_rider if side else for_driver) / savings
             row[first + end_at.best_open] /= savings
             row[first + end_at.better] = better / (1 + better)
             row[first + end_at.loss_next] = math.sqrt(max(soon, 0.0) / (worst + 1e-9))
@@ -229,50 +253,55 @@ def _describe(
             row[first + end_at.taken] = view.matched[end] and not view.active[pair]
         row[at.rough_price], row[at.in_plan] = rough_price[pair] / savings, planned
         row[at.lead], row[at.sharp_lead] = lead, math.tanh(5 * lead)
-        row[at.mean_lead] = (worth[pair] - elsewhere[0] - elsewhere[1]) / savings
+        row[at.mean_lead] = (worth[pair] - for_driver - for_rider) / savings
         row[at.kept], row[at.regret] = 2 * kept - 1, 2 * regret / savings
         row[at.worth], row[at.active] = 4 * (worth[pair] / savings - 1), view.active[pair]
-        row[at.last_chance], row[at.can_unmatch] = closes[pair], view.unmatch
+        row[at.last_chance], row[at.can_unmatch] = waits == 0, view.unmatch
         row[at.patience], row[at.size] = math.log1p(waits) / 2, math.log(savings / mean_km) / 2
         row[at.unmatch_loss] = 2 * math.sqrt(undo / savings)
-        row[at.wait_loss], row[at.period] = (
-            5 * math.sqrt(wait_loss),
-            math.log(view.period_minutes / 10),
-        )
+        row[at.wait_loss] = 5 * math.sqrt(wait_loss)
+        row[at.period] = math.log(view.period_minutes / 10)
         gain, floor = (wait_loss + 1e-9) * savings, 0.01 * worst + 1e-9
         row[at.wait_odds] = math.log(gain / (worst + 1e-9)) / 3
         row[at.odds_next] = math.log(gain / (loss_next + floor / 2)) / 2
         row[at.odds_to_come] = math.log(gain * max(waits, 1) / (loss + floor)) / 2
-        for column in range(len(row)):
-            row[column] = min(max(row[column], -PRICE_FEATURE_LIMIT), PRICE_FEATURE_LIMIT)
-    return value + np.where(mate >= 0, _REVOCABLE_SHARE, 1) * future
 
 
-@kernel
+@lean_kernel
 def _describe_requests(
-    view: ViewArrays, prospects: Prospects, weight: Floats, cancelling: Floats
-) -> tuple[Floats32, Floats]:
-    """The columns that are the same in all of a request's pairs, and its typical future."""
-    table, at, count = view.table, _END_COLUMN, len(view.table)
-    rows, typical = np.zeros((count, len(_PER_END)), np.float32), np.zeros(count)
+    view: ViewArrays,
+    prospects: Prospects,
+    weight: Floats,
+    cancelling: Floats,
+    total: Floats,
+    rows: Floats32,
+    typical: Floats,
+) -> None:
+    """Fill in the columns that are the same in all of a request's pairs, and its typical future.
+
+    `total` adds up each role's futures, and their extents in length and time.
+    """
+    table, at = view.table, _END_COLUMN
     for pair in range(len(weight)):
         for end in (view.driver[pair], view.rider[pair]):
             rows[end, at.degree] += 1
             if view.last_period[pair] > view.period:
                 rows[end, at.best_open] = max(rows[end, at.best_open], weight[pair])
-    left = np.log1p((table[:, LAST] - view.period) * view.period_minutes / 10) / 2
-    extent, total = prospects.step_km * left, np.full((2, 2), 1e-9)
-    for request in range(count):
-        total[int(table[request, IS_DRIVER]), 0] += prospects.excess[request, 0]
-        total[int(table[request, IS_DRIVER]), 1] += extent[request]
-    for request in rows[:, at.degree].nonzero()[0]:
+    for request in range(len(table)):
+        own = table[request]
+        left = math.log1p((own[LAST] - view.period) * view.period_minutes / 10) / 2
+        rows[request, at.minutes_left], typical[request] = left, prospects.step_km[request] * left
+        total[int(own[IS_DRIVER]), 0] += prospects.excess[request, 0]
+        total[int(own[IS_DRIVER]), 1] += typical[request]
+    for request in range(len(table)):
         own, row, partners = table[request], rows[request], prospects.partners[request]
+        if row[at.degree] == 0:
+            continue
         role, slack = int(own[IS_DRIVER]), own[ARRIVAL] - own[DEPARTURE] - own[TRIP_MINUTES]
-        typical[request] = extent[request] * total[role, 0] / total[role, 1]
+        typical[request] = typical[request] * total[role, 0] / total[role, 1]
         row[at.partners], row[at.degree] = math.log1p(partners) / 2, math.log(row[at.degree]) / 2
         row[at.partner_savings] = prospects.savings_km[request] / (partners + 0.01)
-        row[at.minutes_left], row[at.leaves] = left[request], own[LAST] == view.period
+        row[at.leaves] = own[LAST] == view.period
         row[at.slack] = math.log1p(max(slack, 0.0) / 10) / 2
         row[at.age] = math.log1p((view.period - own[FIRST]) * view.period_minutes / 10) / 2
         row[at.cancelling] = 4 * cancelling[request]
-    return rows, typical

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Floats32, Ints, kernel
+from ..arrays import Floats, Floats32, Ints, unsigned
+from ..compiling import lean_kernel, subroutine
 from ..timetable import LAST, TRIP_KM
 from ..view import ViewArrays
 from .offers import Offers
@@ -15,6 +16,7 @@ _LEVELS = 32  # of surplus, from 0 to the length of the request's trip
 _SWEEPS = 5
 # Which scenario gets which slice of a request's distribution. Its key picks the row.
 _ORDERS = np.random.RandomState(0).rand(101, SCENARIOS).argsort(axis=1)
+_TURNS = _ORDERS.argsort(axis=1)  # the slice of each scenario
 
 
 class Prospects(NamedTuple):
@@ -28,7 +30,6 @@ class Prospects(NamedTuple):
     savings_km: Floats  # (requests,) the expected sum of their savings
 
 
-@kernel
 def add_up(view: ViewArrays, offers: Offers, staying: Floats) -> Prospects:
     """Offers come independently, so none of n expected ones comes with probability e⁻ⁿ.
 
@@ -36,8 +37,15 @@ def add_up(view: ViewArrays, offers: Offers, staying: Floats) -> Prospects:
     """
     count = len(view.table)
     above, excess, excess_next = np.zeros((3, count, _LEVELS + 1))
-    partners, savings = np.zeros(count), np.zeros(count)
     step = np.minimum(view.table[:, TRIP_KM], 1e6) / _LEVELS + 1e-12
+    prospects = Prospects(step, above, excess, excess_next, np.zeros(count), np.zeros(count))
+    _add_up(offers, staying, prospects)
+    return prospects
+
+
+@lean_kernel
+def _add_up(offers: Offers, staying: Floats, prospects: Prospects) -> None:
+    step, above, excess, excess_next, partners, savings = prospects
     for offer, request in enumerate(offers.request):
         expected = offers.expected[offer] * staying[request]
         partners[request] += expected
@@ -46,7 +54,9 @@ def add_up(view: ViewArrays, offers: Offers, staying: Floats) -> Prospects:
             level = int(min(offers.surplus[offer] / step[request], _LEVELS - 1))
             above[request, level] += expected
             excess_next[request, level] += offers.expected_next[offer] * staying[request]
-    for request in partners.nonzero()[0]:
+    for request in range(len(partners)):
+        if partners[request] == 0:
+            continue
         chance = higher = soon = 0.0
         for level in range(_LEVELS - 1, -1, -1):
             if above[request, level] > 0:
@@ -56,14 +66,11 @@ def add_up(view: ViewArrays, offers: Offers, staying: Floats) -> Prospects:
             excess[request, level], higher = excess[request, level + 1] + gained, chance
             here = excess_next[request, level]
             gained = step[request] * (soon + here / 2) / (1 + soon / 2)
-            excess_next[request, level], soon = (
-                excess_next[request, level + 1] + gained,
-                soon + here,
-            )
-    return Prospects(step, above, excess, excess_next, partners, savings)
+            excess_next[request, level] = excess_next[request, level + 1] + gained
+            soon += here
 
 
-@kernel
+@subroutine
 def at_level(table: Floats, request: int, level: float) -> float:
     """An entry of one of the tables of `Prospects`, between whole levels too."""
     level = min(max(level, 0.0), _LEVELS - 1e-6)
@@ -72,9 +79,8 @@ def at_level(table: Floats, request: int, level: float) -> float:
     return low + (level - whole) * (high - low)
 
 
-@kernel
 def scenario_messages(
-    view: ViewArrays, keys: Ints, worth: Floats, prospects: Prospects, cancelling: Floats
+    view: ViewArrays, worth: Floats, prospects: Prospects, cancelling: Floats
 ) -> tuple[Floats32, Floats32]:
     """In each scenario: each pair's weight, and the best that each of its ends can get elsewhere.
 
@@ -83,54 +89,51 @@ def scenario_messages(
     messages then solve all the scenarios' matchings side by side: exactly, where no pairs form a
     cycle.
     """
-    ends, count = (view.driver, view.rider), len(keys)
-    offer, weight = (
-        np.zeros((count, SCENARIOS), np.float32),
-        np.empty((len(worth), SCENARIOS), np.float32),
-    )
-    paired = np.zeros(count, np.bool_)
-    paired[ends[0]] = paired[ends[1]] = True
-    for request in (paired & (prospects.excess[:, 0] > 0)).nonzero()[0]:
-        _draw_offers(prospects, request, _ORDERS[keys[request] % len(_ORDERS)], offer[request])
-    message = np.empty((2, len(worth), SCENARIOS), np.float32)
-    for pair in range(len(worth)):
-        weight[pair] = worth[pair]
-        for side in range(2):
-            end, waits = ends[side][pair], view.last_period[pair] - view.period
-            message[side, pair] = offer[end]
-            chance = cancelling[end] * waits / max(view.table[end, LAST] - view.period, 1)
-            for turn in range(int(chance * SCENARIOS + 0.5)):
-                weight[pair, _ORDERS[(7 * keys[end] + 1) % len(_ORDERS), turn]] = 0
+    offer, best, second = np.zeros((3, len(view.table), SCENARIOS), np.float32)
+    courted = np.zeros(len(offer), np.bool_)
+    courted[view.driver] = courted[view.rider] = True
+    rows = np.flatnonzero(courted & (prospects.excess[:, 0] > 0))
+    _draw_offers(prospects, rows, _ORDERS[view.request_key[rows] % len(_ORDERS)], offer)
+    weight = worth.astype(np.float32).repeat(SCENARIOS).reshape(-1, SCENARIOS)
+    ends = np.stack([view.driver, view.rider])
+    for end in ends if cancelling.any() else ():
+        waits, left = view.last_period - view.period, view.table[end, LAST] - view.period
+        turns = (cancelling[end] * waits / np.maximum(left, 1) * SCENARIOS + 0.5).astype(np.int64)
+        weight[_TURNS[(7 * view.request_key[end] + 1) % len(_ORDERS)] < turns[:, None]] = 0
+    message = offer.take(ends, axis=0)
     for sweep in range(2 * _SWEEPS):
-        side = sweep % 2
-        _send(ends[side], weight, message[1 - side], offer, message[side])
+        side, best[:], second[:] = sweep % 2, offer, offer
+        _send(ends[side], weight, message[1 - side], best, second, message[side])
     return weight, message
 
 
-@kernel
-def _draw_offers(prospects: Prospects, request: int, order: Ints, offer: Floats32) -> None:
+@lean_kernel
+def _draw_offers(prospects: Prospects, requests: Ints, order: Ints, offer: Floats32) -> None:
     """The mean of each equally likely slice, from the top. So rare offers keep their worth."""
-    excess, step = prospects.excess[request], prospects.step_km[request]
-    level, before = _LEVELS, 0.0
-    for turn in range(SCENARIOS):
-        top = (turn + 1) / SCENARIOS
-        while level > 0 and excess[level - 1] - excess[level] <= top * step:
-            level -= 1
-        total = top * level * step + excess[level]
-        offer[order[turn]], before = (total - before) * SCENARIOS, total
+    for index, request in enumerate(requests):
+        excess, step = prospects.excess[request], prospects.step_km[request]
+        level, before = _LEVELS, 0.0
+        for turn in range(SCENARIOS):
+            top = (turn + 1) / SCENARIOS
+            while level > 0 and excess[level - 1] - excess[level] <= top * step:
+                level -= 1
+            total = top * level * step + excess[level]
+            offer[request, order[index, turn]], before = (total - before) * SCENARIOS, total
 
 
-@kernel
-def _send(end: Ints, weight: Floats32, heard: Floats32, offer: Floats32, said: Floats32) -> None:
-    best, second = offer.copy(), offer.copy()
+@lean_kernel
+def _send(
+    end: Ints, weight: Floats32, heard: Floats32, best: Floats32, second: Floats32, said: Floats32
+) -> None:
+    """`best` and `second` come in as each request's offer."""
     for pair in range(len(end)):
-        request = np.uint64(end[pair])  # Unsigned positions let the loops vectorise.
+        request = unsigned(end[pair])  # Unsigned positions let the loops vectorise.
         for k in range(SCENARIOS):
             gain = weight[pair, k] - heard[pair, k]
             second[request, k] = max(second[request, k], min(best[request, k], gain))
             best[request, k] = max(best[request, k], gain)
     for pair in range(len(end)):
-        request = np.uint64(end[pair])
+        request = unsigned(end[pair])
         for k in range(SCENARIOS):
             is_best = weight[pair, k] - heard[pair, k] == best[request, k]
             said[pair, k] = second[request, k] if is_best else best[request, k]
