@@ -38,7 +38,7 @@ def _setting(name: str, text: str) -> Callable[[Any], Any]:
 @topic("The run")
 @click.option("--out", required=True, type=Path, metavar="DIR", help="The folder for the run.")
 @click.option("--resume", is_flag=True, help="Continue from the folder's checkpoint, if any.")
-@click.option("--jobs", default=1, show_default=True, help="Above 1, play days in subprocesses.")
+@click.option("--jobs", default=1, show_default=True, help="Days to play at once.")
 @click.option("--tensorboard", is_flag=True, help="Also log to DIR/tensorboard.")
 @topic("Learning")
 @_setting(

@@ -8,12 +8,12 @@ import gymnasium
 import numpy as np
 from gymnasium.wrappers import FilterObservation, TransformReward
 from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
-from ridematch_env.envs import GateAction, LookAheadFeatures, RideMatchEnv, StepRegret
+from ridematch_env.envs import GateEnv
 
 from .sb3_policy import OBSERVED, PairPolicy
 from .settings import Settings
+from .threaded_vec_env import ThreadedVecEnv
 
 #: Keyword arguments for `PPO(PairPolicy, env, ...)` under `StepRegret`. The regret of a decision
 #: shows within a few periods, so a short horizon removes noise and loses little.
@@ -30,23 +30,21 @@ _PROFIT_GAMMA, _PROFIT_SCALE = 0.99, 0.02
 
 def training_env(reward: str = "regret", **kwargs: Any) -> gymnasium.Env[Any, Any]:
     """The gate action with look-ahead features, observing only what `PairPolicy` reads."""
-    env: gymnasium.Env[Any, Any] = LookAheadFeatures(GateAction(RideMatchEnv(**kwargs)))
-    if reward == "regret":
-        env = StepRegret(env)
-    else:
+    env: gymnasium.Env[Any, Any] = GateEnv(**{"numeric_info": False, **kwargs}, reward=reward)
+    if reward == "profit":
         env = TransformReward(env, lambda profit: _PROFIT_SCALE * float(profit))
     return FilterObservation(env, OBSERVED)
 
 
 class PpoLearner:
-    """Runs `settings.envs` environments, in subprocesses if `jobs` is above 1."""
+    """Runs `settings.envs` environments, `jobs` of them at once."""
 
     def __init__(self, settings: Settings, env_kwargs: Mapping[str, Any], jobs: int) -> None:
         self._settings = settings
         makers: list[Callable[[], gymnasium.Env[Any, Any]]] = [
             functools.partial(training_env, settings.reward, **env_kwargs)
         ] * settings.envs
-        self._envs = SubprocVecEnv(makers, "spawn") if jobs > 1 else DummyVecEnv(makers)
+        self._envs = ThreadedVecEnv(makers, jobs)
         arguments = {**PPO_SETTINGS, "learning_rate": settings.learning_rate}
         if settings.reward == "profit":  # Waiting pays off only when the pair departs.
             arguments["gamma"] = _PROFIT_GAMMA
