@@ -32,16 +32,24 @@ def cpu_seconds(work: Callable[[], object]) -> float:
     return time.process_time() - start
 
 
-def in_turns(works: Sequence[Callable[[], object]], rounds: int) -> list[float]:
-    """The median CPU seconds of each, after one round that loads what they need."""
-    table = [[cpu_seconds(work) for work in works] for _ in range(1 + rounds)]
+def wall_seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def in_turns(
+    works: Sequence[Callable[[], object]], rounds: int, seconds: Callable[..., float] = cpu_seconds
+) -> list[float]:
+    """The median `seconds` of each, after one round that loads what they need."""
+    table = [[seconds(work) for work in works] for _ in range(1 + rounds)]
     return [statistics.median(column) for column in zip(*table[1:], strict=True)]
 
 
 def time_steps(rounds: int) -> Iterator[Timing]:
     """Steps with random actions drawn beforehand. Resets, and so the oracle, are included."""
     for name, days in (("RideMatch-v0", 8), ("RideMatchMixed-v0", 24)):
-        stacks = (
+        stacks: Sequence[tuple[Any, int]] = (
             (gymnasium.make("CartPole-v1"), 10_000),
             (gymnasium.make(name), 72 * days),
             (StepRegret(LookAheadFeatures(GateAction(gymnasium.make(name)))), 72 * days),
@@ -52,6 +60,39 @@ def time_steps(rounds: int) -> Iterator[Timing]:
         )
         yield Timing(f"{name} step", bare, "µs", "CartPole-v1 step", cartpole)
         yield Timing("  with gate, look-ahead, regret", wrapped, "µs", "CartPole-v1 step", cartpole)
+    stacks = (gymnasium.make("CartPole-v1"), 10_000), (gymnasium.make("RideMatchTurns-v0"), 4000)
+    seconds = in_turns([_stepper(*stack) for stack in stacks], rounds)
+    cartpole, turn = (
+        1e6 * total / steps for total, (_, steps) in zip(seconds, stacks, strict=True)
+    )
+    yield Timing("RideMatchTurns-v0 step", turn, "µs", "CartPole-v1 step", cartpole)
+
+
+def time_vectors(rounds: int, days: int = 3) -> Iterator[Timing]:
+    """Eight mixed environments with gate, look-ahead and regret, by the wall clock."""
+    wrappers = [GateAction, LookAheadFeatures, StepRegret]
+    make = partial(gymnasium.make_vec, "RideMatchGate-v0", 8, preset="mixed")
+    vectors: list[Any] = [
+        gymnasium.make_vec("RideMatchMixed-v0", 8, "sync", wrappers=wrappers),
+        make(),
+        make(threads=1),
+    ]
+    vectors[0].action_space.seed(0)
+    actions = [vectors[0].action_space.sample() for _ in range(16)]
+    steps = 73 * days - 1  # A reset takes a step's place between two days.
+
+    def run(envs: Any) -> None:
+        envs.reset(seed=0)
+        for step in range(steps):
+            envs.step(actions[step % len(actions)])
+
+    seconds = in_turns([partial(run, envs) for envs in vectors], rounds, wall_seconds)
+    sync, *threaded = (8 * 72 * days / total for total in seconds)
+    for envs, rate in zip(vectors[1:], threaded, strict=True):
+        what = f"8 wrapped environments, threads={envs.threads}"
+        yield Timing(what, rate, "steps/s", "sync", sync, "wall clock")
+    for envs in vectors:
+        envs.close()
 
 
 def _stepper(env: gymnasium.Env[Any, Any], steps: int) -> Callable[[], None]:

@@ -1,10 +1,7 @@
-"""Time and memory on large days and long runs, and the time to start."""
+"""Time and memory on large days and long runs."""
 
 import multiprocessing
-import statistics
-import subprocess
 import sys
-import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -23,10 +20,6 @@ from ..evaluation.policies import make_policy
 from .ratios import Timing, cpu_seconds, in_turns
 
 _TOWN = GeneratorConfig(centrality=0.75)
-_FIRST_STEP = (
-    "import gymnasium, ridematch_env; env = gymnasium.make('RideMatch-v0'); env.reset(); "
-    "env.step(env.action_space.sample())"
-)
 
 
 def region(requests: int) -> Day:
@@ -73,20 +66,10 @@ def _large_day(requests: int) -> tuple[float, float]:
     return cpu_seconds(partial(_solve, region(requests))), peak_megabytes()
 
 
-def time_start(rounds: int) -> Timing:
-    seconds = []
-    for _ in range(1 + rounds):
-        start = time.perf_counter()
-        subprocess.run([sys.executable, "-c", _FIRST_STEP], check=True)
-        seconds.append(time.perf_counter() - start)
-    return Timing(
-        "Import, make, first step", statistics.median(seconds[1:]), "s", note="wall clock"
-    )
-
-
 def measure_memory(episodes: int, solver_days: int) -> Iterator[Timing]:
     for label, work, count in (
         ("wrapped episodes", _episode_peaks, episodes),
+        ("vector episodes", _vector_peaks, episodes),
         ("saa:5 days", _solver_peaks, solver_days),
     ):
         peaks = in_new_process(work, count)
@@ -103,6 +86,16 @@ def _episode_peaks(count: int) -> list[float]:
         while not env.step(env.action_space.sample())[2]:
             pass
         peaks.append(peak_megabytes())
+    return peaks
+
+
+def _vector_peaks(count: int) -> list[float]:
+    envs = gymnasium.make_vec("RideMatchGate-v0", 8)
+    envs.reset(seed=0)
+    actions, peaks = envs.action_space.sample(), list[float]()
+    while len(peaks) < count:
+        peaks += [peak_megabytes() for ended in envs.step(actions)[2] if ended]
+    envs.close()
     return peaks
 
 

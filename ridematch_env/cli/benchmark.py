@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..benchmark import ratios, routing, scale
+from ..benchmark import first_run, ratios, routing, scale
 from ..benchmark.ratios import Timing
 from ..core import Day, Instance, Rules
 from ..days import paper_suite
@@ -20,7 +20,10 @@ from ..version import __version__
 from .data_options import data_options
 from .rule_options import rule_options
 
-_PARTS = ("steps", "myo", "stat", "solvers", "growth", "large", "start", "memory", "roads")
+_PARTS = (
+    *("steps", "vector", "myo", "stat", "solvers", "growth", "large"),
+    *("start", "first-run", "memory", "roads"),
+)
 
 
 @click.command()
@@ -35,6 +38,11 @@ _PARTS = ("steps", "myo", "stat", "solvers", "growth", "large", "start", "memory
     show_default=True,
     help="The plain EVP and SAA models solve one period in this many.",
 )
+@click.option(
+    "--against",
+    type=click.Path(exists=True, dir_okay=False, executable=True),
+    help="The Python of another install, as the yardstick of start and first-run.",
+)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @rule_options
 @data_options
@@ -42,6 +50,7 @@ def command(
     parts: Sequence[str],
     quick: bool,
     stride: int,
+    against: str | None,
     as_json: bool,
     rules: Rules,
     days: Sequence[Day] | None,
@@ -60,12 +69,14 @@ def command(
     roads = next((day.travel for day in days or () if isinstance(day.travel, Roads)), None)
     measurements: dict[str, Callable[[], Iterable[Timing]]] = {
         "steps": lambda: ratios.time_steps(rounds),
+        "vector": lambda: ratios.time_vectors(rounds),
         "myo": lambda: [ratios.time_myopic(suite)],
         "stat": lambda: [ratios.time_oracle(*graph, rounds) for graph in graphs.items()],
         "solvers": lambda: [t for name in solvers for t in ratios.time_solver(name, suite, stride)],
         "growth": lambda: scale.time_growth(rounds),
         "large": lambda: scale.time_large_day(25_000 if quick else 250_000),
-        "start": lambda: [scale.time_start(rounds)],
+        "start": lambda: [first_run.time_start(rounds, against)],
+        "first-run": lambda: first_run.time_first_runs(against),
         "memory": lambda: scale.measure_memory(*((50, 10) if quick else (1000, 100))),
         "roads": lambda: routing.time_routing(500 if quick else 46_000, roads),
     }

@@ -20,6 +20,7 @@ _MODULES = {
     "reproduce": "reproduce",
     "minari": "minari_dataset",
     "benchmark": "benchmark",
+    "compile": "compile_kernels",
 }
 
 

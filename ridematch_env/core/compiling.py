@@ -64,6 +64,11 @@ def subroutine(function: _Function) -> _Function:
     return _wrap(_Subroutine, function, _nrt=False, no_cpython_wrapper=True)
 
 
+def cache_folder() -> str | None:
+    """Where this package's kernels are saved; None if no folder can be written."""
+    return _SharedCache(kernel).cache_path
+
+
 def _wrap(kind: type["_Kernel"], function: _Function, **options: bool) -> _Function:
     if config.DISABLE_JIT:
         return function
@@ -182,7 +187,7 @@ def _hold(path: str | Path, seconds: float) -> Callable[[], None] | None:
 @functools.cache
 def _announce() -> object:
     """The first process to compile says so, and keeps a lock that silences the others."""
-    folder = _SharedCache(kernel).cache_path
+    folder = cache_folder()
     first = folder is None or _hold(Path(folder, "announced.lock"), 0)
     if first and sys.stderr:
         sys.stderr.write("RideMatch is compiling its kernels. Later runs skip this wait.\n")

@@ -1,14 +1,16 @@
 """The benchmark measures the right things. How long they take is never asserted."""
 
 import json
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from ridematch_env.benchmark import ratios, scale
+from ridematch_env.benchmark import first_run, ratios, scale
 from ridematch_env.cli.main import cli
-from ridematch_env.core import Instance
+from ridematch_env.core import Instance, RideMatchError
 
 
 def test_the_command_prints_each_timing_beside_its_yardstick():
@@ -38,3 +40,15 @@ def test_a_region_keeps_the_density_of_one_town():
     one, three = (Instance(scale.region(size)) for size in (1300, 4000))
     assert len(three.requests) == 4000
     assert np.divide(len(three.pairs), len(one.pairs)) == pytest.approx(3, rel=0.3)
+
+
+def test_the_first_demo_is_the_makefiles():
+    makefile = (Path(__file__).parents[2] / "Makefile").read_text().replace("\\\n", " ")
+    assert f"ridematch {first_run.DEMO} test:" in " ".join(makefile.split())
+
+
+def test_a_first_run_has_an_empty_cache_and_a_failure_is_no_time():
+    empty = "import os; assert os.listdir(os.environ['NUMBA_CACHE_DIR']) == []"
+    assert first_run._seconds(sys.executable, ["-c", empty], cold=True) > 0
+    with pytest.raises(RideMatchError, match="No module named 'absent'"):
+        first_run._seconds(sys.executable, ["-c", "import absent"])

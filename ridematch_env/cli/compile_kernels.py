@@ -1,0 +1,73 @@
+"""`ridematch compile`."""
+
+import contextlib
+import pkgutil
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import click
+import gymnasium
+import numpy as np
+
+from ..benchmark.routing import made_up_city
+from ..core import Instance, RideMatchError, play
+from ..core.compiling import cache_folder
+from ..days import generate_day
+from ..envs.presets import PRESETS
+from ..evaluation.policies import make_policy
+from ..roads.router import Router, prepare
+
+_IDS = ("Small", "Turns", "Compact", "Gate", "Prices")
+_TRAINING = "ridematch_baselines.learning.training.rehearsal:rehearse"
+
+
+def play_environments() -> None:
+    for name in _IDS:
+        with gymnasium.make(f"RideMatch{name}-v0", preset="small") as env:
+            env.reset(seed=0)
+            while not env.step(env.action_space.sample())[2]:
+                pass
+
+
+def play_policies() -> None:
+    day = generate_day(replace(PRESETS["small"][0], potential_requests=1200))
+    named, unforeseen = Instance(day), Instance(replace(day, forecast=None))
+    for name, instance in (("evp:5", named), ("saa:5", named), ("learned", unforeseen)):
+        play(instance, make_policy(name, instance))
+
+
+def route() -> None:
+    network = made_up_city(100)
+    Router(network, prepare(network)).routes(np.arange(2), np.arange(2, 4))
+
+
+def train() -> None:
+    with contextlib.suppress(ImportError):  # It needs the train extra, and so do its kernels.
+        pkgutil.resolve_name(_TRAINING)()
+
+
+PARTS: dict[str, Callable[[], None]] = {
+    "environments": play_environments,
+    "policies": play_policies,
+    "roads": route,
+    "training": train,
+}
+
+
+@click.command()
+def command() -> None:
+    """Compile every kernel now, so that no later run waits for one.
+
+    Run it when you build an image or before you start a cluster, on the kind of processor that
+    will do the work. NUMBA_CACHE_DIR chooses the folder, which may be read-only afterwards.
+    """
+    if (folder := cache_folder()) is None:
+        raise RideMatchError(
+            "The kernels cannot be saved. Set NUMBA_CACHE_DIR to a folder that can be written."
+        )
+    for name, part in PARTS.items():
+        start = time.perf_counter()
+        part()
+        click.echo(f"{name}: {time.perf_counter() - start:.1f} s")
+    click.echo(f"The kernels are in {folder} and folders like it.")
