@@ -1,15 +1,16 @@
 """How long a new process takes, with the kernels compiled and straight after an install."""
 
+import operator
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from ..core import RideMatchError
-from .ratios import Timing
+from .ratios import Timing, in_turns
 
 _FIRST_STEP = """
 import gymnasium, ridematch_env
@@ -35,12 +36,8 @@ _OTHER = "the other install"
 def time_start(rounds: int, other: str | None = None) -> Timing:
     """`other` is the interpreter of another install, which takes turns with this one."""
     pythons = [sys.executable, *filter(None, [other])]
-    table = [
-        [_seconds(python, ["-c", _FIRST_STEP]) for python in pythons] for _ in range(1 + rounds)
-    ]
-    return _timing(
-        "Import, make, first step", *map(statistics.median, zip(*table[1:], strict=True))
-    )
+    works = [partial(_seconds, python, ["-c", _FIRST_STEP]) for python in pythons]
+    return _timing("Import, make, first step", *in_turns(works, rounds, operator.call))
 
 
 def time_first_runs(other: str | None = None) -> Iterator[Timing]:

@@ -49,23 +49,19 @@ def in_turns(
 def time_steps(rounds: int) -> Iterator[Timing]:
     """Steps with random actions drawn beforehand. Resets, and so the oracle, are included."""
     for name, days in (("RideMatch-v0", 8), ("RideMatchMixed-v0", 24)):
-        stacks: Sequence[tuple[Any, int]] = (
-            (gymnasium.make("CartPole-v1"), 10_000),
-            (gymnasium.make(name), 72 * days),
-            (StepRegret(LookAheadFeatures(GateAction(gymnasium.make(name)))), 72 * days),
-        )
-        seconds = in_turns([_stepper(env, steps) for env, steps in stacks], rounds)
-        cartpole, bare, wrapped = (
-            1e6 * total / steps for total, (_, steps) in zip(seconds, stacks, strict=True)
-        )
+        stack = StepRegret(LookAheadFeatures(GateAction(gymnasium.make(name))))
+        cartpole, bare, wrapped = _step_times([gymnasium.make(name), stack], 72 * days, rounds)
         yield Timing(f"{name} step", bare, "µs", "CartPole-v1 step", cartpole)
         yield Timing("  with gate, look-ahead, regret", wrapped, "µs", "CartPole-v1 step", cartpole)
-    stacks = (gymnasium.make("CartPole-v1"), 10_000), (gymnasium.make("RideMatchTurns-v0"), 4000)
-    seconds = in_turns([_stepper(*stack) for stack in stacks], rounds)
-    cartpole, turn = (
-        1e6 * total / steps for total, (_, steps) in zip(seconds, stacks, strict=True)
-    )
+    cartpole, turn = _step_times([gymnasium.make("RideMatchTurns-v0")], 4000, rounds)
     yield Timing("RideMatchTurns-v0 step", turn, "µs", "CartPole-v1 step", cartpole)
+
+
+def _step_times(envs: Sequence[gymnasium.Env[Any, Any]], steps: int, rounds: int) -> list[float]:
+    """The µs of a step of CartPole, and of each of the `envs`."""
+    stacks = [(gymnasium.make("CartPole-v1"), 10_000), *((env, steps) for env in envs)]
+    seconds = in_turns([_stepper(*stack) for stack in stacks], rounds)
+    return [1e6 * total / count for total, (_, count) in zip(seconds, stacks, strict=True)]
 
 
 def time_vectors(rounds: int, days: int = 3) -> Iterator[Timing]:

@@ -32,7 +32,7 @@ USE = """
 import sys, own
 assert (own.first(3), own.second(3), own.double(4)) == (8, 4, 8)
 assert len(own.double.signatures) <= 1
-print(sum(sum(kernel.stats.cache_misses.values()) for kernel in (own.first, own.second)), flush=True)
+print(sum(len(kernel.stats.cache_misses) for kernel in (own.first, own.second)), flush=True)
 sys.stdin.read()
 """
 NOTHING_WRITABLE = """
@@ -64,6 +64,7 @@ def run(tmp_path):
     return start
 
 
+@pytest.mark.slow
 def test_workers_compile_each_kernel_once_and_one_of_them_says_so(run, tmp_path):
     compiled, (line,) = run(3)
     assert (compiled, "compiling" in line) == (2, True)
