@@ -2,6 +2,8 @@
 
 Counting references to arrays is most of the code that Numba generates, and so most of the time
 that it takes. The kernels of a step therefore make no arrays: Python hands them the ones to fill.
+
+This module extends classes that Numba does not document, so pyproject.toml caps its version.
 """
 
 import contextlib
@@ -16,6 +18,7 @@ from typing import Any, TypeVar, cast
 
 from numba import config, typeof, types
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, NullCache
+from numba.core.compiler import Flags
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
@@ -38,7 +41,7 @@ def lean_kernel(function: _Function) -> _Function:
 
 
 def step_kernel(function: _Function) -> _Function:
-    """A `lean_kernel` that only Python calls, and always with the types of its first call.
+    """A `lean_kernel` that Python always calls with the types of its first call.
 
     Numba takes longer to check the types in a named tuple than most of these take to run, so later
     calls are not checked. Pass only arrays that this package made, and never a strided one.
@@ -55,7 +58,7 @@ def step_kernel(function: _Function) -> _Function:
             entry = compiled.compile(tuple(map(typeof, args)))
         return entry(*args)
 
-    vars(call)["checked"] = compiled
+    vars(call).update(checked=compiled, _numba_type_=typeof(compiled))  # Kernels may call it too.
     return cast(_Function, call)
 
 
@@ -80,6 +83,7 @@ class _Kernel(CPUDispatcher):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._cache = _SharedCache(self.py_func)
+        self._compiler._customize_flags = _QuickFlags
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         # Numba would compile it again for each constant that another kernel passes.
@@ -88,6 +92,16 @@ class _Kernel(CPUDispatcher):
     def compile(self, sig: Any) -> Any:
         with global_compiler_lock, _collector_paused(), self._cache.locks:
             return super().compile(sig)
+
+
+class _QuickFlags(Flags):
+    """Numba compares its flags for each operation, which would take a tenth of its time."""
+
+    def __hash__(self) -> int:
+        return len(self._values)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Flags) and self._values == other._values
 
 
 class _Subroutine(_Kernel):

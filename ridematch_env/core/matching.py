@@ -65,24 +65,37 @@ def max_weight_matching(left: ArrayLike, right: ArrayLike, weight: ArrayLike) ->
 
 def best_matching(one: Ints, other: Ints, weight: Floats, nodes: int) -> Bools:
     """`max_weight_matching` as a mask, for a view's ends and a new array of float64 weights."""
-    chosen, by_edge = np.empty(len(weight), np.bool_), np.empty((3, len(weight)), np.int64)
-    whole, real = np.zeros((6, nodes + 1), np.int64), np.empty((2, nodes + 1))
-    if not _solve(one, other, weight, chosen, by_edge, whole, real):
-        raise RideMatchError("Number the nodes from 0, and give no NaN or +inf weight.")
-    return chosen
+    room = Room.of(len(weight), nodes)
+    _solve_step(one, other, weight, room)
+    return room.chosen
 
 
-@step_kernel
-def _solve(
-    one: Ints, other: Ints, weight: Floats, chosen: Bools, by_edge: Ints, whole: Ints, real: Floats
-) -> bool:
-    """Fill `chosen`, unless a weight is invalid. The last three hold the graph and the solution."""
+class Room(NamedTuple):
+    """What `solve` fills: its answer, and the rows of its graph and its solution."""
+
+    chosen: Bools  # (edges,)
+    by_edge: Ints
+    whole: Ints
+    real: Floats
+
+    @staticmethod
+    def of(edges: int, nodes: int) -> "Room":
+        by_edge, whole = np.empty((3, edges), np.int64), np.empty((6, nodes + 1), np.int64)
+        return Room(np.empty(edges, np.bool_), by_edge, whole, np.empty((2, nodes + 1)))
+
+
+@lean_kernel
+def solve(one: Ints, other: Ints, weight: Floats, room: Room) -> None:
+    """`best_matching` for a kernel."""
+    chosen, by_edge, whole, real = room
     graph = Graph(whole[0], by_edge[0], by_edge[1], by_edge[2])
     solution = Solution(whole[1], real[0], real[1], whole[2], whole[3], whole[4], whole[5])
     start, mate, side, degree = graph.start, solution.mate, solution.via, solution.reached
+    for node in range(len(start)):
+        degree[node] = 0
     for edge in range(len(weight)):
         if not weight[edge] < np.inf:
-            return False
+            raise RideMatchError("Number the nodes from 0, and give no NaN or +inf weight.")
         useful = weight[edge] > 0
         degree[one[edge]] += useful
         degree[other[edge]] += useful
@@ -108,7 +121,9 @@ def _solve(
             augment(graph, weight, solution, node)
     for edge in range(len(weight)):
         chosen[edge] = mate[roots[edge]] == edge
-    return True
+
+
+_solve_step = step_kernel(solve)
 
 
 # These two run as NumPy when Python calls them, and are compiled into a kernel that does.

@@ -108,7 +108,8 @@ class Simulator:
             np.zeros(len(instance.requests), np.int64),
             np.zeros(len(instance.pairs), np.int64),
         )
-        self.view = self._next_view(0, 0)
+        self._open = 0, 0  # how many requests and pairs
+        self.view = self._next_view()
 
     @property
     def done(self) -> bool:
@@ -126,7 +127,7 @@ class Simulator:
                 "Unmatching is forbidden here; leave the unmatch set empty, or allow it."
             )
         fault, position, reward, delay = _apply(
-            self.instance.arrays, self.booking, self.period, pairs.key, match, unmatch
+            self.instance.arrays, self.booking, self.period, view.arrays.pair_key, match, unmatch
         )
         if fault:
             ids = view.requests.ids
@@ -146,7 +147,7 @@ class Simulator:
             self.decisions.append((match, unmatch))
         self.profit += move.reward
         self.last_move = move
-        self.view = self._next_view(len(view.requests.key), len(pairs.key))
+        self.view = self._next_view()
         return move.reward
 
     def _dissolve(self, move: Move) -> Move:
@@ -179,10 +180,10 @@ class Simulator:
             dissolved=self.dissolved,
         )
 
-    def _next_view(self, requests_before: int, pairs_before: int) -> View:
+    def _next_view(self) -> View:
         instance, period, roster, booking = self.instance, self.period, self._roster, self.booking
         everyone = instance.arrays
-        size, count = _roll(everyone, roster, booking, period, requests_before, pairs_before)
+        self._open = size, count = _roll(everyone, roster, booking, period, *self._open)
         keys = roster.requests[:size].copy()
         ids, table = instance.requests.ids.take(keys), instance.requests.table.take(keys, 0)
         matched, active = np.empty(size, np.bool_), np.empty(count, np.bool_)

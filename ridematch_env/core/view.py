@@ -103,10 +103,11 @@ class View:
             and requests.key.shape == requests.matched.shape == (len(requests),)
             and (np.diff(requests.key, prepend=-1) > 0).all()
             and ((ends >= 0) & (ends < len(requests))).all()
+            and not np.isin(pairs.driver, pairs.rider).any()
         ):
             raise RideMatchError(
                 "This view's arrays do not fit together. Give each field one entry for each "
-                "request or pair, ascending keys, and drivers and riders that are positions."
+                "request or pair, ascending keys, and drivers and riders that are distinct positions."
             )
         return self._gather()
 

@@ -1,16 +1,29 @@
 """Processes share the work of compiling, say so once, and leave nothing for later."""
 
 import os
+import pickle
 import subprocess
 import sys
 from dataclasses import replace
 
+import gymnasium
 import numpy as np
 import pytest
+from gymnasium.utils.env_checker import data_equivalence
 from numba import typeof, types
 
 from ridematch_env.cli import compile_kernels
-from ridematch_env.core import Instance, LookAhead, Simulator, gated_decision, repair_toggles
+from ridematch_env.core import (
+    GreatCircleTravel,
+    IndependentForecast,
+    Instance,
+    LookAhead,
+    RideMatchError,
+    Simulator,
+    best_decision,
+    gated_decision,
+    repair_toggles,
+)
 
 KERNELS = """
 from ridematch_env.core.compiling import lean_kernel, subroutine
@@ -116,7 +129,9 @@ def loosely(kind):
     return kind.copy(readonly=False) if isinstance(kind, types.Array) else kind
 
 
-def test_unchecked_kernels_always_get_the_same_types(monkeypatch, small_day):
+@pytest.fixture
+def seen(monkeypatch):
+    """The types that each `step_kernel` was given. A second set of them fails the test."""
     seen = {}
 
     def spy(kernel):
@@ -131,8 +146,36 @@ def test_unchecked_kernels_always_get_the_same_types(monkeypatch, small_day):
         for name, thing in list(vars(module).items()):
             if type(thing) is type(spy) and hasattr(thing, "checked"):
                 monkeypatch.setattr(module, name, spy(thing))
+    return seen
+
+
+def test_odd_arrays_from_a_user_never_reach_an_unchecked_kernel(seen, small_day):
     compile_kernels.play_environments()
-    assert len(seen) > 15
+    assert len(seen) > 12
+    day = small_day(cancel_rate=0.2)
+    trips, (pool, chance) = day.requests, day.forecast.possible()
+    day = replace(
+        day,
+        requests=replace(
+            trips,
+            origin=np.asfortranarray(trips.origin),
+            release=trips.release.astype(np.float32),
+            is_driver=trips.is_driver.astype(np.int32),
+        ),
+        forecast=IndependentForecast(pool, chance.astype(np.float32).repeat(2)[::2]),
+        travel=GreatCircleTravel(1, np.float32(1.25), 40),
+    )
+    for name in ("RideMatch-v0", "RideMatchGate-v0", "RideMatchPrices-v0"):
+        env = gymnasium.make(name, data=day, lambda_p=np.int32(5), unmatch=np.False_).unwrapped
+        env.reset(seed=0)
+        for dtype in (np.int8, np.float32, ">i4", bool):
+            twin = pickle.loads(pickle.dumps(env))
+            action = np.arange(2 * env.action_space.shape[0]) % 3 > 0
+            usual = np.array(action[::2], env.action_space.dtype)
+            assert data_equivalence(twin.step(action.astype(dtype)[::2]), env.step(usual), True)
+
+
+def test_a_view_made_by_hand_gives_the_same_results(seen, small_day):
     simulator = Simulator(Instance(small_day(cancel_rate=0.2)))
     while len(simulator.view.pairs) < 3:
         simulator.step(([], []))
@@ -141,7 +184,10 @@ def test_unchecked_kernels_always_get_the_same_types(monkeypatch, small_day):
     by_hand = replace(view, period=np.int32(view.period), pairs=replace(pairs, **odd))
     for use in (
         lambda v: gated_decision(v, True).match,
+        lambda v: best_decision(v, np.arange(2 * len(pairs), dtype=np.float32)[::2]).match,
         lambda v: repair_toggles(v, [0, 1, 2]).decision.match,
         lambda v: LookAhead(v).features(v),
     ):
         np.testing.assert_array_equal(use(by_hand), use(view))
+    with pytest.raises(RideMatchError, match="distinct positions"):
+        gated_decision(replace(view, pairs=replace(pairs, rider=pairs.driver)), True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Floats32, Ints, freeze, positions, unsigned
 from ..compiling import step_kernel
-from ..matching import best_matching
+from ..matching import Room, solve
 from ..timetable import LAST
 from ..view import DayWatch, View, ViewArrays
 from .messages import Beliefs, Network
@@ -78,14 +78,10 @@ class LookAhead:
     def _compute(self, view: View) -> Floats32:
         day, arrays = self.day, view.arrays
         day.advance(view)
-        driver, rider, requests = arrays.driver, arrays.rider, len(arrays.matched)
-        weight, release = day.network.weight[day.futures :], day.outlook.release
-        features, net_weight = np.zeros((len(weight), len(FEATURES)), np.float32), weight.copy()
-        _describe(
-            arrays, day.network, day.beliefs, release, day.mean_probability, net_weight, features
-        )
-        features[:, _AT.in_myopic] = best_matching(driver, rider, weight, requests)
-        features[:, _AT.in_plan] = best_matching(driver, rider, net_weight, requests)
+        count, release = len(arrays.active), day.outlook.release
+        features, net_weight = np.zeros((count, len(FEATURES)), np.float32), np.empty(count)
+        known = day.network, day.beliefs, release, day.mean_probability
+        _describe(arrays, *known, net_weight, Room.of(count, len(arrays.matched)), features)
         return features
 
 
@@ -97,15 +93,16 @@ def _describe(
     release: Ints,
     mean_probability: float,
     net_weight: Floats,
+    room: Room,
     features: Floats32,
 ) -> None:
-    """Fill in most of `features`, and take the ends' future values off `net_weight`."""
+    """Fill in `features`. `net_weight` gets each weight less its ends' future values."""
     ends, weight, message, probability = network
     futures = len(weight) - len(features)
     for slot in range(len(features)):
         row, driver, rider = features[slot], view.driver[slot], view.rider[slot]
         pair, share, active = futures + slot, 1.0 / view.savings_km[slot], view.active[slot]
-        unmatch_loss = view.cost[slot] - view.profit[slot]
+        unmatch_loss, net_weight[slot] = view.cost[slot] - view.profit[slot], weight[pair]
         row[_AT.margin] = (weight[pair] - message[2 * pair] - message[2 * pair + 1]) * share
         row[_AT.active], row[_AT.can_unmatch] = active, view.unmatch
         row[_AT.forecast_probability] = mean_probability
@@ -145,3 +142,7 @@ def _describe(
         row[_AT.last_chance] = row[_AT.patience] == 0
         for column in range(len(row)):
             row[column] = min(max(row[column], -_LIMIT), _LIMIT)
+    for column, weights in ((_AT.in_myopic, weight[futures:]), (_AT.in_plan, net_weight)):
+        solve(view.driver, view.rider, weights, room)
+        for slot in range(len(features)):
+            features[slot, column] = room.chosen[slot]

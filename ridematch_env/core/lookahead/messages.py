@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Ints, signed, unsigned
-from ..compiling import step_kernel
+from ..compiling import subroutine
 
 # Only a request's best few options are kept. At the paper's mean probability of 0.38, all of
 # the best ten fail to appear less than 1% of the time.
@@ -62,7 +62,7 @@ def empty_beliefs(pool: int, nodes: int) -> Beliefs:
     return Beliefs(pool, np.zeros(nodes), np.zeros(nodes), *options, *scratch)
 
 
-@step_kernel
+@subroutine
 def list_entries(ends: Unsigned, nodes: int, lists: Lists) -> None:
     """Fill `lists` for so many nodes."""
     start, listed = lists
@@ -78,7 +78,7 @@ def list_entries(ends: Unsigned, nodes: int, lists: Lists) -> None:
         cursor[end] += 1
 
 
-@step_kernel
+@subroutine
 def pass_messages(network: Network, lists: Lists, beliefs: Beliefs, speakers: Unsigned) -> None:
     """Let each of the `speakers` in turn send its messages.
 

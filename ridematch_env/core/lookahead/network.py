@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, signed, unsigned
-from ..compiling import step_kernel
+from ..compiling import step_kernel, subroutine
 from ..decisions import myopic_weights
 from ..errors import RideMatchError
 from ..timetable import FIRST, IS_DRIVER
@@ -27,20 +27,23 @@ _SWEEPS, _DISTANT_EVERY = 2, 4
 _FEWEST_FIRST_SWEEPS, _MOST_FIRST_SWEEPS = 3, 30
 
 
-class _Nodes(NamedTuple):
-    """The forecast requests, and then the released ones by key, with room to spare."""
+class _Room(NamedTuple):
+    """What a period works in, with room to spare. The released nodes follow the forecast's."""
 
-    is_driver: Bools
-    sweeps: Unsigned  # that each has yet to take part in
-    chosen: Unsigned  # room for a list of them
+    is_driver: Bools  # (nodes,)
+    sweeps: Unsigned  # (nodes,) that each has yet to take part in
+    chosen: Unsigned  # (nodes,) those that take part in any
+    speakers: Unsigned
+    carried: Floats  # the messages of the last period's open pairs
+    usable: Floats  # (pairs,) the weights, less those of pairs that can no longer be matched
 
 
 class _Before(NamedTuple):
     """What the last period left."""
 
+    period: int
     futures: int  # the number of future pairs
     key: Ints  # of the open pairs
-    message: Floats  # a copy of theirs
 
 
 class DayNetwork:
@@ -56,61 +59,46 @@ class DayNetwork:
         if probability.shape != (len(pool),):
             raise RideMatchError("A forecast's possible() must give one probability a request.")
         self.mean_probability = probability.sum() / max(len(pool), 1)
-        self.futures, self._period, self._open_keys = 0, -1, view.arrays.pair_key[:0]
-        self.network = Network(np.zeros(0, np.uint32), np.zeros(0), np.zeros(0), probability)
-        self.beliefs = empty_beliefs(len(pool), len(pool))
-        self._room, self._is_driver = self.network, pool.is_driver
+        self._before = _Before(-1, 0, view.arrays.pair_key[:0])
+        self._stored = Network(np.zeros(0, np.uint32), np.zeros(0), np.zeros(0), probability)
+        self.beliefs, self._is_driver = empty_beliefs(len(pool), len(pool)), pool.is_driver
+        self._unmatch = view.rules.unmatch
         self._make_room(0)
+
+    @property
+    def futures(self) -> int:
+        return self._before.futures
 
     def advance(self, view: View) -> None:
         """Pass this period's messages."""
         new, arrays, outlook = self.outlook.discover(view), view.arrays, self.outlook
-        most = self.futures + len(new.profit) + len(arrays.pair_key)
-        if most > len(self._room.weight) or outlook.nodes > len(self._room.probability):
+        most = self._before.futures + len(new.profit) + len(arrays.pair_key)
+        if most > len(self._stored.weight) or outlook.nodes > len(self._stored.probability):
             self._make_room(most)
-        room, beliefs = self._room, self.beliefs
-        before = _Before(
-            self.futures, self._open_keys, self.network.message[2 * self.futures :].copy()
+        stored, room, alive = self._stored, self._room, outlook.alive[: outlook.nodes]
+        state = stored, self._lists, self.beliefs, room, self._before
+        futures = _advance(*state, alive, new, arrays, myopic_weights(view))
+        self._before = _Before(arrays.period, futures, arrays.pair_key)
+        pairs, (ends, _, message, probability) = futures + len(arrays.pair_key), stored
+        self.network = Network(
+            ends[: 2 * pairs], room.usable[:pairs], message[: 2 * pairs], probability
         )
-        self.futures = _connect(
-            room, before, outlook.alive, new, arrays, myopic_weights(view), beliefs
-        )
-        pairs = self.futures + len(arrays.pair_key)
-        ends, weight = room.ends[: 2 * pairs], room.weight[:pairs]
-        if not arrays.unmatch:
-            taken = np.zeros(outlook.nodes, np.bool_)
-            taken[outlook.size + arrays.request_key[arrays.matched]] = True
-            weight = np.where(taken.take(ends[::2]) | taken.take(ends[1::2]), 0.0, weight)
-        self.network = Network(ends, weight, room.message[: 2 * pairs], room.probability)
-        self._speak(arrays)
-        self._period, self._open_keys = view.period, arrays.pair_key
-
-    def _speak(self, view: ViewArrays) -> None:
-        ends, lists, beliefs, count = (
-            self.network.ends,
-            self._lists,
-            self.beliefs,
-            self.outlook.nodes,
-        )
-        near, distant = _SWEEPS, int(view.period % _DISTANT_EVERY == 0)
-        if self._period < 0:  # From nothing, a network takes about its mean degree to settle.
-            degree = len(ends) // max(beliefs.pool + len(view.matched), 1)
-            near = distant = min(_FEWEST_FIRST_SWEEPS + degree, _MOST_FIRST_SWEEPS)
-        speakers = np.empty((near + 1) * count + 1, np.uint32)
-        list_entries(ends, count, lists)
-        turns = _plan(
-            view, self._period, ends, lists, beliefs, self._nodes, near, distant, speakers
-        )
-        pass_messages(self.network, lists, beliefs, speakers[:turns])
 
     def _make_room(self, pairs: int) -> None:
-        (ends, weight, message, probability), old = self._room, self.beliefs
+        (ends, weight, message, probability), old = self._stored, self.beliefs
         pairs, nodes = max(pairs + pairs // 4 + 256, len(weight)), len(self.outlook.alive)
-        ends, message = _longer(ends, 2 * pairs), _longer(message, 2 * pairs)
-        self._room = Network(ends, _longer(weight, pairs), message, _longer(probability, nodes, 1))
+        ends, weight = _longer(ends, 2 * pairs), _longer(weight, pairs)
+        self._stored = Network(
+            ends, weight, _longer(message, 2 * pairs), _longer(probability, nodes, 1)
+        )
         self._lists = Lists(np.empty(nodes + 2, np.uint32), np.empty(2 * pairs, np.uint32))
-        self._nodes = _Nodes(
-            _longer(self._is_driver, nodes), np.empty(nodes, np.uint32), np.empty(nodes, np.uint32)
+        self._room = _Room(
+            _longer(self._is_driver, nodes),
+            np.empty(nodes, np.uint32),
+            np.empty(nodes + 1, np.uint32),
+            np.empty((_MOST_FIRST_SWEEPS + 1) * nodes + 1, np.uint32),
+            np.empty(2 * pairs),
+            weight if self._unmatch else np.empty(pairs),
         )
         self.beliefs = empty_beliefs(old.pool, nodes)._replace(
             expected=_longer(old.expected, nodes), cut=_longer(old.cut, nodes)
@@ -122,9 +110,40 @@ def _longer(array: np.ndarray, size: int, filler: int = 0) -> np.ndarray:
 
 
 @step_kernel
+def _advance(
+    stored: Network,
+    lists: Lists,
+    beliefs: Beliefs,
+    room: _Room,
+    before: _Before,
+    alive: Bools,
+    new: NewPairs,
+    view: ViewArrays,
+    open_weight: Floats,
+) -> int:
+    """One kernel for the whole period, so that a thread takes the GIL back only once."""
+    futures = _connect(stored, before, room.carried, alive, new, view, open_weight, beliefs)
+    pairs = futures + len(open_weight)
+    ends, (start, listed) = stored.ends[: 2 * pairs], lists
+    list_entries(ends, len(alive), lists)
+    if not view.unmatch:
+        for pair in range(pairs):
+            room.usable[pair] = stored.weight[pair]
+        for row, key in enumerate(view.request_key):
+            node = beliefs.pool + key
+            for position in range(start[node], start[node + view.matched[row]]):
+                room.usable[listed[position] >> 1] = 0.0
+    turns = _plan(view, before.period, ends, lists, beliefs, room)
+    network = Network(ends, room.usable, stored.message, stored.probability)
+    pass_messages(network, lists, beliefs, room.speakers[:turns])
+    return futures
+
+
+@subroutine
 def _connect(
     network: Network,
     before: _Before,
+    carried: Floats,
     alive: Bools,
     new: NewPairs,
     view: ViewArrays,
@@ -136,6 +155,8 @@ def _connect(
     A pair without messages starts from its ends' expectations.
     """
     (ends, weight, message, _), keys = network, view.request_key
+    for entry in range(2 * len(before.key)):
+        carried[entry] = message[2 * before.futures + entry]
     kept, one, expected = unsigned(0), unsigned(1), beliefs.expected
     for pair in range(unsigned(before.futures)):
         old, at = pair + pair, kept + kept
@@ -155,24 +176,16 @@ def _connect(
         while slot >= 0 and seen < len(before.key) and before.key[seen] <= view.pair_key[slot]:
             if before.key[seen] == view.pair_key[slot]:
                 message[at], message[at + 1] = (
-                    before.message[2 * seen],
-                    before.message[2 * seen + 1],
+                    carried[2 * seen],
+                    carried[2 * seen + 1],
                 )
             seen += 1
     return futures
 
 
-@step_kernel
+@subroutine
 def _plan(
-    view: ViewArrays,
-    before: int,
-    ends: Unsigned,
-    lists: Lists,
-    beliefs: Beliefs,
-    nodes: _Nodes,
-    near: int,
-    distant: int,
-    speakers: Unsigned,
+    view: ViewArrays, before: int, ends: Unsigned, lists: Lists, beliefs: Beliefs, room: _Room
 ) -> int:
     """List who speaks, and return how many turns that takes.
 
@@ -180,7 +193,11 @@ def _plan(
     drivers and riders take turns, `near` times each if open or next to one that is, and otherwise
     `distant` times. That needs no damping, and takes a third of the sweeps of speaking at once.
     """
-    (start, listed), (is_driver, sweeps, chosen), keys = lists, nodes, view.request_key
+    (start, listed), (is_driver, sweeps, chosen, speakers, _, _) = lists, room
+    keys, near, distant = view.request_key, _SWEEPS, int(view.period % _DISTANT_EVERY == 0)
+    if before < 0:  # From nothing, a network takes about its mean degree to settle.
+        degree = len(ends) // max(beliefs.pool + len(keys), 1)
+        near = distant = min(_FEWEST_FIRST_SWEEPS + degree, _MOST_FIRST_SWEEPS)
     for node in range(beliefs.pool):
         sweeps[node] = distant
     turns, count = 0, unsigned(0)
