@@ -21,6 +21,7 @@ from numba.core.caching import CompileResultCacheImpl, FunctionCache, NullCache
 from numba.core.compiler import Flags
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _LONGEST_WAIT_SECONDS = 60  # for a process that compiles the same kernel, and may be suspended
@@ -65,6 +66,12 @@ def step_kernel(function: _Function) -> _Function:
 def subroutine(function: _Function) -> _Function:
     """A `lean_kernel` for other kernels to call. Called from Python, it runs as Python."""
     return _wrap(_Subroutine, function, _nrt=False, no_cpython_wrapper=True)
+
+
+@intrinsic
+def read_only(_: Any, array: Any) -> Any:
+    """In a lean kernel, the array with the type that a view's has, which saves compiling anew."""
+    return array.copy(readonly=True)(array), lambda context, builder, signature, args: args[0]
 
 
 def cache_folder() -> str | None:

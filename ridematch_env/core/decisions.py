@@ -19,8 +19,15 @@ _SEQUENCES = (tuple, list)
 
 def myopic_weights(view: View) -> Floats:
     """What having each pair active after this period is worth now: c if it is, p otherwise."""
-    pairs = view.arrays
-    return np.where(pairs.active, pairs.cost + KEEP_BONUS_KM, pairs.profit)
+    weight = np.empty(len(view.arrays.active))
+    _weigh(view.arrays, weight)
+    return weight
+
+
+@step_kernel
+def _weigh(view: ViewArrays, weight: Floats) -> None:
+    for pair in range(len(view.active)):
+        weight[pair] = view.cost[pair] + KEEP_BONUS_KM if view.active[pair] else view.profit[pair]
 
 
 def best_decision(view: View, weight: Floats) -> Decision:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -109,7 +110,12 @@ class Simulator:
             np.zeros(len(instance.pairs), np.int64),
         )
         self._open = 0, 0  # how many requests and pairs
-        self.view = self._next_view()
+        self._roll()
+
+    @cached_property
+    def view(self) -> View:
+        """The current period. A step makes it at once, unless a vector's kernel took the step."""
+        return self._show()
 
     @property
     def done(self) -> bool:
@@ -136,9 +142,7 @@ class Simulator:
                 f"{ids[pairs.driver[position]]}, rider {ids[pairs.rider[position]]}): "
                 f"{_FAULTS[fault]}."
             )
-        self.matches += len(match)
-        self.unmatches += len(unmatch)
-        self._total_delay += delay
+        self._count(len(match), len(unmatch), delay)
         self.period += 1
         move = Move(view, match, unmatch, reward)
         if self.instance.day.requests.cancellation is not None:
@@ -147,8 +151,13 @@ class Simulator:
             self.decisions.append((match, unmatch))
         self.profit += move.reward
         self.last_move = move
-        self.view = self._next_view()
+        self._roll()
         return move.reward
+
+    def _count(self, matches: int, unmatches: int, delay: float) -> None:
+        self.matches += matches
+        self.unmatches += unmatches
+        self._total_delay += delay
 
     def _dissolve(self, move: Move) -> Move:
         """Break the active pairs with an end that cancels now, and charge them to `move`."""
@@ -180,19 +189,24 @@ class Simulator:
             dissolved=self.dissolved,
         )
 
-    def _next_view(self) -> View:
+    def _roll(self) -> None:
+        self._open = _roll(
+            self.instance.arrays, self._roster, self.booking, self.period, *self._open
+        )
+        self.view = self._show()
+
+    def _show(self) -> View:
         instance, period, roster, booking = self.instance, self.period, self._roster, self.booking
-        everyone = instance.arrays
-        self._open = size, count = _roll(everyone, roster, booking, period, *self._open)
+        everyone, (size, count) = instance.arrays, self._open
         keys = roster.requests[:size].copy()
         ids, table = instance.requests.ids.take(keys), instance.requests.table.take(keys, 0)
         matched, active = np.empty(size, np.bool_), np.empty(count, np.bool_)
         whole, real = np.empty((4, count), np.int64), np.empty((4, count))
         _show(everyone, roster, booking, period, matched, whole, real, active)
         freeze(ids, table, keys, matched, whole, real, active)
-        places = whole[_KEY], whole[_DRIVER], whole[_RIDER], whole[_LAST]
-        values = real[_SAVINGS], real[_PROFIT], real[_COST], active
-        arrays = ViewArrays._make((period, table, keys, matched, *places, *values, *self._rates))
+        places = period, table, keys, matched, whole[_KEY], whole[_DRIVER], whole[_RIDER]
+        values = whole[_LAST], real[_SAVINGS], real[_PROFIT], real[_COST], active
+        arrays = tuple.__new__(ViewArrays, places + values + self._rates)
         return view_of(arrays, ids, real[_DELAY], self._known)
 
 

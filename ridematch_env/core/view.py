@@ -17,7 +17,7 @@ from .timetable import RELEASE, WIDTH, Timetable
 from .travel import Travel
 
 _SETS = (set, frozenset)
-_new = object.__new__
+_new, _set = object.__new__, object.__setattr__
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +107,7 @@ class View:
         ):
             raise RideMatchError(
                 "This view's arrays do not fit together. Give each field one entry for each "
-                "request or pair, ascending keys, and drivers and riders that are distinct positions."
+                "request or pair, ascending keys, and distinct positions as drivers and riders."
             )
         return self._gather()
 
@@ -151,19 +151,21 @@ def view_of(arrays: ViewArrays, ids: NDArray[Any], delay: Floats, known: dict[st
         arrays[:12]
     )
     view, requests, pairs = _new(View), _new(OpenRequests), _new(OpenPairs)
-    requests.__dict__.update(ids=ids, table=table, key=request_key, matched=matched)
-    pairs.__dict__.update(
-        key=key,
-        driver=driver,
-        rider=rider,
-        last_period=last,
-        savings_km=savings,
-        delay=delay,
-        profit=profit,
-        cost=cost,
-        active=active,
-    )
-    view.__dict__.update(known, period=period, requests=requests, pairs=pairs, arrays=arrays)
+    _set(requests, "__dict__", {"ids": ids, "table": table, "key": request_key, "matched": matched})
+    fields = {
+        "key": key,
+        "driver": driver,
+        "rider": rider,
+        "last_period": last,
+        "savings_km": savings,
+        "delay": delay,
+        "profit": profit,
+        "cost": cost,
+        "active": active,
+    }
+    _set(pairs, "__dict__", fields)
+    own = {"period": period, "requests": requests, "pairs": pairs, "arrays": arrays, **known}
+    _set(view, "__dict__", own)
     return view
 
 

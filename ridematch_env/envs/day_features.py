@@ -16,11 +16,14 @@ class DayFeatures:
         self._base, self._user = base, user
         self._day: tuple[Simulator, LookAhead] | None = None
 
-    def current(self) -> Floats32:
+    def look_ahead(self) -> LookAhead:
         simulator = self._base.simulator
         if self._day is None or self._day[0] is not simulator:
             self._day = simulator, LookAhead(simulator.view, self._user)
-        return self._day[1].features(simulator.view)
+        return self._day[1]
+
+    def current(self) -> Floats32:
+        return self.look_ahead().features(self._base.simulator.view)
 
 
 def features_space(slots: int) -> spaces.Box:

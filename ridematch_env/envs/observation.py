@@ -68,13 +68,18 @@ def observe(view: View, capacity: Capacity, risk: bool = False) -> Observation:
     request_rows = np.zeros((len(REQUEST_FIELDS), capacity.requests), np.float32)
     pair_rows = np.zeros((len(PAIR_FIELDS), capacity.pairs), np.float32)
     ends, period = np.zeros((2, capacity.pairs), np.int32), np.empty(1, np.float32)
-    _fill(view.arrays, period, request_rows, pair_rows, ends)
-    rows = period, *_EACH_REQUEST_ROW(request_rows), *_EACH_PAIR_ROW(pair_rows), ends[0], ends[1]
-    observation = dict(zip(_KEYS, rows))  # noqa: B905  `strict` would take half as long again.
+    fill(view.arrays, period, request_rows, pair_rows, ends)
+    observation = as_observation(period, request_rows, pair_rows, ends)
     if risk:
         observation[RISK_FIELD] = np.zeros(capacity.requests, np.float32)
         observation[RISK_FIELD][: len(requests)] = requests.risk
     return observation
+
+
+def as_observation(period: Floats32, requests: Floats32, pairs: Floats32, ends: Any) -> Observation:
+    """The rows that `fill` wrote, by name."""
+    rows = period, *_EACH_REQUEST_ROW(requests), *_EACH_PAIR_ROW(pairs), ends[0], ends[1]
+    return dict(zip(_KEYS, rows))  # noqa: B905  `strict` would take half as long again.
 
 
 def field_tables(view: View) -> tuple[Floats32, Floats32]:
@@ -82,12 +87,12 @@ def field_tables(view: View) -> tuple[Floats32, Floats32]:
     requests = np.zeros((len(REQUEST_FIELDS), len(view.requests)), np.float32)
     pairs = np.zeros((len(PAIR_FIELDS), len(view.pairs)), np.float32)
     ends = np.empty((2, len(view.pairs)), np.int32)
-    _fill(view.arrays, np.empty(1, np.float32), requests, pairs, ends)
+    fill(view.arrays, np.empty(1, np.float32), requests, pairs, ends)
     return requests, pairs
 
 
 @step_kernel
-def _fill(
+def fill(
     view: ViewArrays, period: Floats32, requests: Floats32, pairs: Floats32, ends: Any
 ) -> None:
     period[0] = view.period

@@ -20,6 +20,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 from ridematch_baselines.learning.training.ppo import training_env
 from ridematch_baselines.learning.training.threaded_vec_env import ThreadedVecEnv
 from ridematch_env import GreatCircleTravel, RideMatchError
+from ridematch_env.core.lookahead import forecast_pairs
 from ridematch_env.envs import GateAction, ThreadedVectorEnv
 from ridematch_env.envs.vector.threads import Threads, usable_cores
 
@@ -64,6 +65,25 @@ def test_any_number_of_threads_gives_the_episodes_of_the_sync_form(vector, name,
         envs = vector(name, cancel_rate=0.2, threads=threads, autoreset_mode=mode)
         assert (type(envs), envs.threads) == (ThreadedVectorEnv, min(threads, 3))
         assert same(played(envs, len(expected) - 1), expected)
+
+
+@pytest.mark.parametrize("room", [4096, 8])
+@pytest.mark.parametrize("rules", [{}, {"unmatch": False}, {"horizon_minutes": 110}])
+def test_the_gates_one_kernel_step_equals_the_usual_one(rules, room, monkeypatch):
+    monkeypatch.setattr(forecast_pairs, "_FIRST_ROOM", room)  # A small one overflows.
+    results = []
+    for mode in ("vector_entry_point", "sync"):
+        envs = gymnasium.make_vec(GATE, 2, mode, preset="small", **rules)
+        steps = played(envs, 2)
+        simulator = envs.envs[0].unwrapped.simulator
+        assert (simulator.last_move is None) == (mode != "sync")
+        steps.append(vars(simulator.view.pairs))
+        steps.append(
+            envs.envs[1].step(envs.action_space.sample()[1])
+        )  # The two ways may alternate.
+        envs = copy.deepcopy(envs)
+        results.append(steps + [envs.step(envs.action_space.sample()) for _ in range(40)])
+    assert same(*results)
 
 
 def test_a_wrapper_sees_padded_observations_and_info_may_hold_text():

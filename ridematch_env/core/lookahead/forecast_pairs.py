@@ -96,17 +96,10 @@ class Outlook:
         """
         if view.play_id != self._play_id or view.period < self._period:
             raise RideMatchError("An Outlook follows one day forwards; make a new one for each.")
-        arrays, room, self._period = view.arrays, self._room, view.period
-        if len(keys := arrays.request_key):
-            self.nodes = max(self.nodes, self.size + keys.item(-1) + 1)
-        if self.nodes > len(self.alive):
-            self.alive = np.concatenate([self.alive, np.zeros(self.nodes, np.bool_)])
-            self.release = np.concatenate([self.release, np.zeros(self.nodes, np.int64)])
-        if len(keys) > len(room.new.label):
-            room = self._room = _Room.of(self.size, 2 * len(keys), len(room.value))
-        if view.period % _PRUNE_EVERY == 0:
-            self._drivers = self._drivers.released_after(view.period)
-            self._riders = self._riders.released_after(view.period)
+        arrays, keys = view.arrays, view.arrays.request_key
+        self.nodes = max(self.nodes, self.size + keys.item(-1) + 1 if len(keys) else 0)
+        self.prepare(view.period, self.nodes, len(keys))
+        room = self._room
         split, count = _admit(arrays, self.size, self.alive, self.release, room.new)
         ends, value, found = room.ends, room.value, -1
         if self._line and not self._unseen:
@@ -118,6 +111,18 @@ class Outlook:
             found = len(value)
         found = _price(ends, value, found, self.alive, self.release, arrays.profit_decay)
         return NewPairs(ends[:found], value[:found])
+
+    def prepare(self, period: int, nodes: int, requests: int) -> None:
+        """Make room for a period with so many nodes and open requests."""
+        self._period = period
+        if nodes > len(self.alive):
+            self.alive = np.concatenate([self.alive, np.zeros(nodes, np.bool_)])
+            self.release = np.concatenate([self.release, np.zeros(nodes, np.int64)])
+        if requests > len(self._room.new.label):
+            self._room = _Room.of(self.size, 2 * requests, len(self._room.value))
+        if period % _PRUNE_EVERY == 0:
+            self._drivers = self._drivers.released_after(period)
+            self._riders = self._riders.released_after(period)
 
     def _sweep_any(self, view: View, new: Side, split: int, count: int) -> tuple[Ints, Floats]:
         """`_sweep_new` for any travel model and any number of pairs."""

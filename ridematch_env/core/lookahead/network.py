@@ -72,9 +72,7 @@ class DayNetwork:
     def advance(self, view: View) -> None:
         """Pass this period's messages."""
         new, arrays, outlook = self.outlook.discover(view), view.arrays, self.outlook
-        most = self._before.futures + len(new.profit) + len(arrays.pair_key)
-        if most > len(self._stored.weight) or outlook.nodes > len(self._stored.probability):
-            self._make_room(most)
+        self.prepare(len(new.profit) + len(arrays.pair_key), outlook.nodes)
         stored, room, alive = self._stored, self._room, outlook.alive[: outlook.nodes]
         state = stored, self._lists, self.beliefs, room, self._before
         futures = _advance(*state, alive, new, arrays, myopic_weights(view))
@@ -83,6 +81,12 @@ class DayNetwork:
         self.network = Network(
             ends[: 2 * pairs], room.usable[:pairs], message[: 2 * pairs], probability
         )
+
+    def prepare(self, more_pairs: int, nodes: int) -> None:
+        """Make room for so many pairs beside the future ones, and for so many nodes."""
+        most = self._before.futures + more_pairs
+        if most > len(self._stored.weight) or nodes > len(self._stored.probability):
+            self._make_room(most)
 
     def _make_room(self, pairs: int) -> None:
         (ends, weight, message, probability), old = self._stored, self.beliefs

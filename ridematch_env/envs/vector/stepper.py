@@ -12,7 +12,9 @@ from gymnasium.vector.utils import concatenate, create_empty_array
 from ...core import GreatCircleTravel, RideMatchError, check_count
 from ...roads import Roads
 from ..base import DayEnv
+from ..gate import GateEnv
 from ..infos import Info
+from ..prices import PricesEnv
 from ..single import RideMatchEnv
 from .threads import Threads, usable_cores
 
@@ -104,7 +106,7 @@ def _step(env: Env, action: Any, over: bool, restart: bool) -> Step:
     base: Any = env
     while type(base) in _BLIND:
         base = base.env
-    if unpadded := isinstance(base, RideMatchEnv):
+    if unpadded := type(base) in (RideMatchEnv, GateEnv, PricesEnv):  # A subclass might look.
         base.padded = False
     try:
         if over:
