@@ -7,7 +7,7 @@ PYTEST := pytest --numprocesses 2 --dist worksteal
 .PHONY: demo test browser interop lowest lint docs weights
 
 demo: .venv/.installed
-	$(BIN)/ridematch evaluate --class 5g-c25-r5-uniform --per-class 1 \
+	$(BIN)/ridematch evaluate --class 5g-c25-r5-uniform --per-class 1 --jobs 2 \
 		--policy stat --policy myo --policy evp:5 --policy saa:5 --policy cavity --policy learned
 
 test: .venv/.installed-dev

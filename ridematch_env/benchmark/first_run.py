@@ -27,8 +27,8 @@ while not env.step(env.action_space.sample())[2]:
     pass
 """
 DEMO = (
-    "evaluate --class 5g-c25-r5-uniform --per-class 1 --policy stat --policy myo --policy evp:5 "
-    "--policy saa:5 --policy cavity --policy learned"
+    "evaluate --class 5g-c25-r5-uniform --per-class 1 --jobs 2 --policy stat --policy myo "
+    "--policy evp:5 --policy saa:5 --policy cavity --policy learned"
 )
 _OTHER = "the other install"
 
@@ -41,13 +41,18 @@ def time_start(rounds: int, other: str | None = None) -> Timing:
 
 
 def time_first_runs(other: str | None = None) -> Iterator[Timing]:
-    """Each run has an empty cache of its own."""
-    pythons = [sys.executable, *filter(None, [other])]
-    for what, arguments in (
-        ("First wrapped episode", ["-c", _WRAPPED_EPISODE]),
-        ("First make demo", ["-m", "ridematch_env", *DEMO.split()]),
-    ):
-        yield _timing(what, *(_seconds(python, arguments, cold=True) for python in pythons))
+    """Each run has an empty cache of its own. The `other` demo has one worker, as 0.1.0's had."""
+
+    def both(arguments: Sequence[str]) -> list[float]:
+        return [
+            _seconds(python, arguments, cold=True) for python in (sys.executable, other) if python
+        ]
+
+    demo = ["-m", "ridematch_env", *DEMO.split()]
+    yield _timing("First wrapped episode", *both(["-c", _WRAPPED_EPISODE]))
+    alone = both([*demo, "--jobs", "1"])
+    yield _timing("First make demo", _seconds(sys.executable, demo, cold=True), *alone[1:])
+    yield _timing("  with one worker", *alone)
 
 
 def _timing(what: str, own: float, other: float | None = None) -> Timing:

@@ -29,7 +29,7 @@ class ThreadedVecEnv(DummyVecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         stepper, infos = self._stepper, []
-        batch = stepper.step(list(self.actions), [False] * self.num_envs, restart=True)
+        batch = stepper.step(list(self.actions), over=(), restart=True)
         for index, step in enumerate(stepper.steps):
             info = {**step.info, "TimeLimit.truncated": step.truncated and not step.terminated}
             if step.restart:

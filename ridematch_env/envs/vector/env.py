@@ -37,24 +37,36 @@ class ThreadedVectorEnv(SyncVectorEnv):
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         if options and "reset_mask" in options:  # The others show their last observation again.
             self._env_obs = list(map(self._stepper.pad, self._env_obs))
-        return super().reset(seed=seed, options=options)
+            return super().reset(seed=seed, options=options)
+        if seed is None or isinstance(seed, int):
+            seed = [None if seed is None else seed + index for index in range(self.num_envs)]
+        try:
+            batch = self._stepper.reset(seed, options)
+        finally:
+            self._note()
+        return batch, self._gather(self._stepper.steps)
 
     def step(self, actions: Any) -> Any:
-        mode, over = self.autoreset_mode, self._autoreset_envs
-        if mode == AutoresetMode.DISABLED and over.any():
+        mode, over = self.autoreset_mode, self._autoreset_envs.nonzero()[0].tolist()
+        if mode == AutoresetMode.DISABLED and over:
             raise ResetNeeded("A day has ended; reset it with options={'reset_mask': ...}.")
-        same_step, each = mode == AutoresetMode.SAME_STEP, list(iterate(self.action_space, actions))
+        each = list(iterate(self.action_space, actions))
         try:
-            batch = self._stepper.step(each, over.tolist(), same_step)
+            batch = self._stepper.step(each, over, restart=mode == AutoresetMode.SAME_STEP)
         finally:
-            for index, step in enumerate(self._stepper.steps):
-                if step is not None:
-                    self._env_obs[index] = step.latest
-                    over[index] = (step.terminated or step.truncated) and not same_step
-        steps = self._stepper.steps
-        _, rewards, terminated, truncated, _, _ = zip(*steps, strict=True)
+            self._note()
+        _, rewards, terminated, truncated, _, _ = zip(*self._stepper.steps, strict=True)
         ends = np.array(terminated, np.bool_), np.array(truncated, np.bool_)
-        return batch, np.array(rewards), *ends, self._gather(steps)
+        return batch, np.array(rewards), *ends, self._gather(self._stepper.steps)
+
+    def _note(self) -> None:
+        """Keep up with each environment that has moved, even if another has failed."""
+        for index, step in enumerate(self._stepper.steps):
+            if step is not None:
+                self._env_obs[index] = step.latest
+                self._autoreset_envs[index] = (
+                    step.terminated or step.truncated
+                ) and not step.restart
 
     def _gather(self, steps: Sequence[Step]) -> Info:
         first, infos = steps[0].info, {}

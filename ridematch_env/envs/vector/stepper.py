@@ -1,7 +1,7 @@
 """One step of several environments, as both Gymnasium's and SB3's vectors need it."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -63,20 +63,29 @@ class BatchStepper:
     def threads(self) -> int:
         return self._threads.count
 
-    def step(self, actions: Sequence[Any], over: Sequence[bool], restart: bool) -> Any:
-        """The batch of observations. It resets those that are `over`, or that end if `restart`.
+    def reset(self, seeds: Sequence[int | None], options: dict[str, Any] | None) -> Any:
+        """Reset every environment, and return the batch of observations."""
+        return self._play("seeds", [partial(_reset, seed=seed, options=options) for seed in seeds])
 
-        If some fail, the others still take their step, and the first one's error is raised.
-        """
+    def step(self, actions: Sequence[Any], over: Collection[int], restart: bool) -> Any:
+        """The batch of observations. It resets those that are `over`, or that end if `restart`."""
+        moves: list[Callable[[Env], Step]] = [
+            _reset if index in over else partial(_step, action=action, restart=restart)
+            for index, action in enumerate(actions)
+        ]
+        return self._play("actions", moves)
+
+    def _play(self, given: str, moves: Sequence[Callable[[Env], Step]]) -> Any:
+        """If some fail, the others still make their move, and the first one's error is raised."""
         count, space = len(self.envs), self.envs[0].observation_space
         self.steps, errors, made = [None] * count, {}, []
-        if len(actions) != count:
-            raise RideMatchError(f"Give {count} actions, one for each environment.")
+        if len(moves) != count:
+            raise RideMatchError(f"Give {count} {given}, one for each environment.")
 
         def play(index: int) -> None:
             start = time.perf_counter()
             try:
-                self.steps[index] = _step(self.envs[index], actions[index], over[index], restart)
+                self.steps[index] = _unpadded(self.envs[index], moves[index])
             except Exception as error:
                 errors[index] = error
             self._seconds[index] = time.perf_counter() - start
@@ -102,22 +111,28 @@ class BatchStepper:
         self._threads.close()
 
 
-def _step(env: Env, action: Any, over: bool, restart: bool) -> Step:
+def _reset(env: Env, **arguments: Any) -> Step:
+    observation, info = env.reset(**arguments)
+    return Step(observation, 0.0, False, False, info)
+
+
+def _step(env: Env, action: Any, restart: bool) -> Step:
+    observation, reward, terminated, truncated, info = env.step(action)
+    then = env.reset() if restart and (terminated or truncated) else None
+    return Step(observation, float(reward), terminated, truncated, info, then)
+
+
+def _unpadded(env: Env, move: Callable[[Env], Step]) -> Step:
     base: Any = env
     while type(base) in _BLIND:
         base = base.env
-    if unpadded := type(base) in (RideMatchEnv, GateEnv, PricesEnv):  # A subclass might look.
-        base.padded = False
+    if type(base) not in (RideMatchEnv, GateEnv, PricesEnv):  # A subclass might look too.
+        return move(env)
+    base.padded = False
     try:
-        if over:
-            observation, info = env.reset()
-            return Step(observation, 0.0, False, False, info)
-        observation, reward, terminated, truncated, info = env.step(action)
-        then = env.reset() if restart and (terminated or truncated) else None
-        return Step(observation, float(reward), terminated, truncated, info, then)
+        return move(env)
     finally:
-        if unpadded:
-            base.padded = True
+        base.padded = True
 
 
 def _is_flat(space: spaces.Space[Any]) -> bool:
