@@ -28,6 +28,9 @@ def play_environments() -> None:
             env.reset(seed=0)
             while not env.step(env.action_space.sample())[2]:
                 pass
+    with contextlib.closing(gymnasium.make_vec("RideMatchGate-v0", 1, preset="small")) as envs:
+        envs.reset(seed=0)
+        envs.step(envs.action_space.sample())
 
 
 def play_policies() -> None:

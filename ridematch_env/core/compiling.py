@@ -21,6 +21,7 @@ from numba.core.caching import CompileResultCacheImpl, FunctionCache, NullCache
 from numba.core.compiler import Flags
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -98,6 +99,8 @@ class _Kernel(CPUDispatcher):
 
     def compile(self, sig: Any) -> Any:
         with global_compiler_lock, _collector_paused(), self._cache.locks:
+            if self.targetoptions["_nrt"]:  # It may need symbols that only this defines.
+                self.targetctx.refresh()
             return super().compile(sig)
 
 
@@ -139,6 +142,11 @@ class _ReadOnlyCache(FunctionCache):
     """Numba's first choice of folder, even if an image has made it read-only."""
 
     _impl_class = _AnyFolder
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # Numba's own would first import all that it needs to compile: a third of a warm start.
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
 
 
 class _SharedCache(NullCache):

@@ -39,11 +39,16 @@ def first(x):
 @lean_kernel
 def second(x):
     return x + 1
+
+@lean_kernel
+def size(x):
+    return len(x)
 """
 # It prints how many kernels it compiled, and lives until its standard input ends.
 USE = """
 import sys, own
 assert (own.first(3), own.second(3), own.double(4)) == (8, 4, 8)
+own.size((0,) * int(sys.argv[1]))  # a form for each worker, so that all of them compile
 assert len(own.double.signatures) <= 1
 print(sum(len(kernel.stats.cache_misses) for kernel in (own.first, own.second)), flush=True)
 sys.stdin.read()
@@ -66,8 +71,10 @@ def run(tmp_path):
         variables = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
         command = [sys.executable, "-c", before + USE]
         processes = [
-            subprocess.Popen(command, cwd=tmp_path, env=variables, text=True, **streams)
-            for _ in range(count)
+            subprocess.Popen(
+                [*command, str(size)], cwd=tmp_path, env=variables, text=True, **streams
+            )
+            for size in range(1, count + 1)
         ]
         counts = [process.stdout.readline() for process in processes]
         said = "".join(process.communicate()[1] for process in processes)

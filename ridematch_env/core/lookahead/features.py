@@ -1,6 +1,7 @@
 """Features of each open pair that say whether something better is likely to come."""
 
 import math
+from abc import ABC, abstractmethod
 
 import numpy as np
 
@@ -47,8 +48,32 @@ _LIMIT = np.float32(FEATURE_LIMIT)
 _PATIENCE = np.array([math.log1p(waits) / 3 for waits in range(128)])
 
 
-class LookAhead:
-    """Passes cavity messages through one day, using only the views and their forecast.
+class PeriodFeatures(ABC):
+    """Works out the open pairs' features once a period, and starts afresh with another day."""
+
+    def __init__(self) -> None:
+        self._watch, self._period = DayWatch(), -1
+
+    def features(self, view: View) -> Floats32:
+        """A read-only array with a row for each open pair."""
+        if self._watch.is_new(view):
+            self._start(view)
+            self._period = -1
+        if view.period != self._period:
+            self._features = self._compute(view)
+            self._period = view.period
+            freeze(self._features)
+        return self._features
+
+    @abstractmethod
+    def _start(self, view: View) -> None: ...
+
+    @abstractmethod
+    def _compute(self, view: View) -> Floats32: ...
+
+
+class LookAhead(PeriodFeatures):
+    """Computes `FEATURES` by passing cavity messages, using only the views and their forecast.
 
     Messages carry over from period to period, so show it every period. It starts afresh with
     another day. `user` names the caller in the error for a day without a forecast.
@@ -57,23 +82,13 @@ class LookAhead:
     """
 
     def __init__(self, view: View, user: str = "Looking ahead") -> None:
-        self._user, self._watch = user, DayWatch()
+        super().__init__()
+        self._user = user
         self._watch.is_new(view)
         self._start(view)
 
     def _start(self, view: View) -> None:
-        self.day, self._period = DayNetwork(view, self._user), -1
-        self._features = np.zeros((0, len(FEATURES)), np.float32)
-
-    def features(self, view: View) -> Floats32:
-        """A read-only array of shape (open pairs, len(FEATURES))."""
-        if self._watch.is_new(view):
-            self._start(view)
-        if view.period != self._period:
-            self._features = self._compute(view)
-            self._period = view.period
-            freeze(self._features)
-        return self._features
+        self.day = DayNetwork(view, self._user)
 
     def _compute(self, view: View) -> Floats32:
         day, arrays = self.day, view.arrays

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Floats32, Ints, freeze, positions
+from ..arrays import Floats, Floats32, Ints, positions
 from ..compiling import lean_kernel
 from ..decisions import myopic_weights
 from ..forecast import HistoryForecast
 from ..timetable import ARRIVAL, DEPARTURE, FIRST, IS_DRIVER, LAST, TRIP_KM, TRIP_MINUTES
-from ..view import DayWatch, View, ViewArrays
-from .features import FEATURES, LookAhead
+from ..view import View, ViewArrays
+from .features import FEATURES, LookAhead, PeriodFeatures
 from .marginal_values import marginal_values
 from .offers import Offers, SimilarTrips
 from .prospects import SCENARIOS, Prospects, add_up, at_level, scenario_messages
@@ -87,30 +87,16 @@ _AMPLE_HISTORY = 16  # days
 _TREND_MINUTES = np.array([30.0, 150.0])
 
 
-class PriceLookAhead:
+class PriceLookAhead(PeriodFeatures):
     """Computes `PRICE_FEATURES` through one day, from the views alone. It needs no forecast.
 
     It learns from the day as it goes, so show it every period. It starts afresh with another day.
     """
 
-    def __init__(self) -> None:
-        self._watch = DayWatch()
-
     def _start(self, view: View) -> None:
         named = view.forecast is not None and not isinstance(view.forecast, HistoryForecast)
         self._source = LookAhead(view) if named else SimilarTrips(view)
-        self._period, self._releases = -1, np.zeros((2, 2))  # weighted requests, and periods
-        self._features = np.zeros((0, len(PRICE_FEATURES)), np.float32)
-
-    def features(self, view: View) -> Floats32:
-        """A read-only array of shape (open pairs, len(PRICE_FEATURES))."""
-        if self._watch.is_new(view):
-            self._start(view)
-        if view.period != self._period:
-            self._features = self._compute(view)
-            self._period = view.period
-            freeze(self._features)
-        return self._features
+        self._releases = np.zeros((2, 2))  # weighted requests, and periods
 
     def _compute(self, view: View) -> Floats32:
         source, arrays, at = self._source, view.arrays, _COLUMN
