@@ -92,7 +92,7 @@ def collect_examples(instance: Instance, weights: Weights, rng: np.random.Genera
         decision = priced_decision(view, price, allowed & ~waiting)
         simulator.step(decision)
         active = pairs.active.copy()
-        active[decision.match], active[decision.unmatch] = True, False
+        active[np.asarray(decision.match)], active[np.asarray(decision.unmatch)] = True, False
         worth_next = np.where(
             pairs.active,
             view.rules.cost(pairs.savings_km, pairs.delay + 1),
@@ -113,7 +113,7 @@ def collect_examples(instance: Instance, weights: Weights, rng: np.random.Genera
         sizes.append(size)
         targets.append(target)
 
-    factor, size, target = map(np.concatenate, (factors, sizes, targets))
+    factor, size, target = np.concatenate(factors), np.concatenate(sizes), np.concatenate(targets)
     comparison = np.repeat(np.arange(len(size)), size)
     # The regret from an error e in the price of a pair that saves s is about e² / s.
     unit = np.sqrt(mean_km * np.bincount(comparison, np.abs(factor), len(size)))

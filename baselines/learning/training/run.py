@@ -28,7 +28,7 @@ from .ppo import PpoLearner
 from .prices import PriceLearner
 from .settings import Settings
 from .validation import Validation
-from .variety import any_instance, varied_instance
+from .variety import any_instance, shaken_instance, varied_instance
 
 
 class Learner(Protocol):
@@ -133,10 +133,11 @@ def train(
 def _learner(settings: Settings, episodes: Episodes, validation: Validation, jobs: int) -> Learner:
     if settings.algorithm == "ppo":
         return PpoLearner(settings, validation.training_kwargs, jobs)
-    prices = settings.algorithm == "prices"
-    vary = partial(any_instance if prices else varied_instance, episodes)
-    draw = vary if settings.varied else episodes.draw
-    return PriceLearner(settings, draw, jobs) if prices else PerRiderLearner(settings, draw, jobs)
+    if settings.algorithm == "prices":
+        instance = any_instance if settings.varied else shaken_instance
+        return PriceLearner(settings, partial(instance, episodes), jobs)
+    draw = partial(varied_instance, episodes) if settings.varied else episodes.draw
+    return PerRiderLearner(settings, draw, jobs)
 
 
 def _publish(folder: Path, state: Checkpoint, validation: Validation) -> None:

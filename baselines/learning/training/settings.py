@@ -37,7 +37,7 @@ CHOICES = {
 
 
 #: What `ridematch-train` gives the algorithm "prices" in place of the defaults of `Settings`.
-PRICES_RECIPE = {"steps": 120_000, "envs": 4, "validate_every": 30_000}
+PRICES_RECIPE = {"steps": 90_000, "envs": 4, "validate_every": 30_000}
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,8 @@ from .cities import City, Habits, log_uniform
 
 # A quiet city teaches little in a day, so copies of it are played side by side, up to these trips.
 _BUSY_DAY = 5000
+_SHAKE_MINUTES = 30
+_TIMES = ("release", "earliest_departure", "latest_arrival", "cancellation")
 
 
 def varied_instance(episodes: Episodes, rng: np.random.Generator) -> Instance:
@@ -65,7 +67,7 @@ def any_instance(episodes: Episodes, rng: np.random.Generator) -> Instance:
         day = _generated(classes[rng.integers(len(classes))], past_days, rng)
     elif kind < 0.8 or not episodes.days:
         city = City(rng)
-        copies = int(rng.integers(1, max(_BUSY_DAY // city.trips, 1) + 1))
+        copies = int(rng.integers(1, max(int(_BUSY_DAY // city.trips), 1) + 1))
         day = _with_past([city.day(rng, copies) for _ in range(1 + past_days)])
         day = replace(day, travel=city.travel)
     else:
@@ -76,6 +78,22 @@ def any_instance(episodes: Episodes, rng: np.random.Generator) -> Instance:
     if day.requests.cancellation is None and rng.random() < (0.35 if kind < 0.5 else 0.15):
         day = add_cancellations(day, rng.uniform(0.02, 0.3), int(rng.integers(2**63)))
     return Instance(day, rules)
+
+
+def shaken_instance(episodes: Episodes, rng: np.random.Generator) -> Instance:
+    """For prices: a recorded day with each request moved a little in time.
+
+    That keeps the city's trips and habits but changes who can meet, so that a few days go far.
+    """
+    instance = episodes.draw(rng)
+    if not episodes.days:
+        return instance
+    requests = instance.day.requests
+    shift = rng.uniform(-_SHAKE_MINUTES, _SHAKE_MINUTES, len(requests))
+    shift[requests.release + shift < 0] = 0
+    times = {name: getattr(requests, name) for name in _TIMES}
+    moved = {name: minute + shift for name, minute in times.items() if minute is not None}
+    return Instance(replace(instance.day, requests=replace(requests, **moved)), instance.rules)
 
 
 def _with_past(days: Sequence[Requests]) -> Day:
