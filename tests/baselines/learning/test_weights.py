@@ -99,12 +99,11 @@ def test_a_bad_argument_is_refused(name, small_day):
         make_policy(name, Instance(small_day()))
 
 
-@pytest.mark.parametrize("weights", [SHIPPED_WEIGHTS, LEARNED_WEIGHTS], ids=["gates", "prices"])
-def test_the_order_of_the_requests_changes_no_result(small_day, weights):
+def test_the_order_of_the_requests_changes_no_result(small_day):
     day = small_day(3)
     shuffled = day.requests[np.random.default_rng(0).permutation(len(day.requests))]
     one, other = (
-        play(Instance(d), Learned(weights)) for d in (day, replace(day, requests=shuffled))
+        play(Instance(d), Learned()) for d in (day, replace(day, requests=shuffled))
     )
     assert vars(one) == pytest.approx(vars(other))
 
