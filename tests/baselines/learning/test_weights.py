@@ -102,9 +102,7 @@ def test_a_bad_argument_is_refused(name, small_day):
 def test_the_order_of_the_requests_changes_no_result(small_day):
     day = small_day(3)
     shuffled = day.requests[np.random.default_rng(0).permutation(len(day.requests))]
-    one, other = (
-        play(Instance(d), Learned()) for d in (day, replace(day, requests=shuffled))
-    )
+    one, other = (play(Instance(d), Learned()) for d in (day, replace(day, requests=shuffled)))
     assert vars(one) == pytest.approx(vars(other))
 
 
