@@ -23,6 +23,11 @@ SMALL = GeneratorConfig("3g", 0.75, potential_requests=300, periods=12, max_lead
 TINY = GeneratorConfig("3g", potential_requests=240, periods=12, max_lead_periods=6)
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Packed bytes hold the time, and both test workers must collect the same ids."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture(scope="session", autouse=True)
 def private_cache_and_no_downloads(tmp_path_factory):
     """A download that no test has planned for meets a port of our own, where nothing listens."""
