@@ -98,7 +98,7 @@ class _Kernel(CPUDispatcher):
         return super().get_call_template(tuple(map(types.unliteral, args)), kws)
 
     def compile(self, sig: Any) -> Any:
-        with global_compiler_lock, _collector_paused(), self._cache.locks:
+        with global_compiler_lock, _collector_paused(), _operators_remembered(), self._cache.locks:
             if self.targetoptions["_nrt"]:  # It may need symbols that only this defines.
                 self.targetctx.refresh()
             return super().compile(sig)
@@ -129,6 +129,40 @@ def _collector_paused() -> Iterator[None]:
     finally:
         if was_on:
             gc.enable()
+
+
+_signatures: dict[Any, Any] = {}
+
+
+@contextlib.contextmanager
+def _operators_remembered() -> Iterator[None]:
+    """Numba tries dozens of templates for each `a[i]` and `x + y`, each time that it meets one."""
+    resolve = types.functions.BaseFunction.get_call_type
+
+    def remembered(function: Any, context: Any, args: Any, kws: Any) -> Any:
+        # On numbers and single entries, operators compile nothing that could differ by caller.
+        key = function, context, tuple(args)
+        if key in _signatures:
+            return _signatures[key]
+        signature = resolve(function, context, args, kws)
+        is_operator = getattr(function.typing_key, "__module__", None) == "_operator"
+        if is_operator and signature:
+            rest = args[1:] if isinstance(args[0], types.Array) else args
+            if all(map(_is_plain, (signature.return_type, *rest))):
+                _signatures[key] = signature
+        return signature
+
+    types.functions.BaseFunction.get_call_type = remembered
+    try:
+        yield
+    finally:
+        types.functions.BaseFunction.get_call_type = resolve
+
+
+def _is_plain(kind: Any) -> bool:
+    if isinstance(kind, types.BaseAnonymousTuple):
+        return all(map(_is_plain, kind))
+    return isinstance(kind, types.Number | types.Boolean | types.NoneType)
 
 
 class _AnyFolder(CompileResultCacheImpl):
