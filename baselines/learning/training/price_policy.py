@@ -25,14 +25,15 @@ from .sb3_policy import OverSlots, PairPolicy, refuse_rescaled
 
 # The noise of exploration, and the size of the actor's outputs, in the action's units. A price
 # matters to a few hundredths of the savings, and a gate only by its sign.
-_PRICE_UNIT, _GATE_UNIT = 0.015, 0.3
+_PRICE_UNIT, _GATE_UNIT = 0.01, 0.3
 
 
 class PricePolicy(PairPolicy):
     """For `PPO`, `A2C` or `TRPO` on `RideMatchPrices-v0`, or on `PriceFeatures(PriceAction(env))`.
 
     It is `PairPolicy` with two outputs for each pair, and `features` from `PRICE_FEATURES`. It
-    starts near MYO, and learns far more slowly than `ridematch-train` does.
+    starts with no prices and gates half open: any further, and no pair waits long enough to show
+    why it should. Prices are learned far more quickly by `ridematch-train`.
     """
 
     def __init__(
@@ -60,8 +61,6 @@ class PricePolicy(PairPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.actor = pair_network(len(self.features), self.hidden, 2)
-        # Gates start a little open. Any further, and no pair would wait long enough to show why.
-        self.actor.get_parameter(f"{len(self.actor) - 1}.bias").data[1] = 0.3
         self.critic = pair_network(len(self.features), self.hidden[:1])
         self.value_bias = nn.Parameter(torch.zeros(1))
         self.log_std = nn.Parameter(torch.full((2, 1), self.log_std_init))

@@ -40,7 +40,7 @@ def test_a_saved_model_and_its_weights_play_alike(small_day, features, tmp_path)
         PricePolicy, env, seed=0, n_steps=24, batch_size=24, policy_kwargs={"features": features}
     )
     with torch.no_grad():  # Far enough from MYO for the prices to choose other partners.
-        model.policy.actor[-1].weight *= 1000
+        model.policy.actor[-1].weight *= 1500
     model.learn(24).save(tmp_path / "model.zip")
     model.policy.weights().save(tmp_path / "weights.npz")
     (run,) = evaluate_agent(env, PPO.load(tmp_path / "model.zip"), [day]).runs
