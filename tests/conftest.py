@@ -4,6 +4,7 @@ import os
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -21,6 +22,11 @@ from ridematch_env.evaluation import Run
 
 SMALL = GeneratorConfig("3g", 0.75, potential_requests=300, periods=12, max_lead_periods=6)
 TINY = GeneratorConfig("3g", potential_requests=240, periods=12, max_lead_periods=6)
+
+
+def pytest_configure():
+    """A shell starts a background job with Ctrl-C ignored, and some tests send it."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_make_parametrize_id(val, argname):

@@ -35,10 +35,10 @@ from .running import (
 )
 
 
-class _Commas(click.ParamType[tuple[Any, ...]]):
+class _Commas(click.ParamType):  # Click 8.2 takes no type argument.
     name = "list"
 
-    def __init__(self, item: click.ParamType[Any]) -> None:
+    def __init__(self, item: "click.ParamType[Any]") -> None:
         self._item = item
 
     def convert(self, value: Any, param: Any, ctx: Any) -> tuple[Any, ...]:

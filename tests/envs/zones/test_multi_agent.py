@@ -3,6 +3,7 @@ import pickle
 import subprocess
 import sys
 import warnings
+from importlib.metadata import version
 from dataclasses import replace
 
 import gymnasium
@@ -58,6 +59,8 @@ def test_pettingzoo_accepts_both_forms(arguments):
         warnings.simplefilter("error")
         # PettingZoo says this of every MultiBinary space.
         warnings.filterwarnings("ignore", "Action space for each agent probably should be")
+        if version("pettingzoo").startswith("1.25."):  # And this of every Dict space.
+            warnings.filterwarnings("ignore", "Observation (is not a NumPy|space for each agent)")
         conformance.parallel_api_test(parallel(), 50)
         conformance.parallel_seed_test(parallel)
         conformance.api_test(aec(), 50)
