@@ -3,8 +3,8 @@ import pickle
 import subprocess
 import sys
 import warnings
-from importlib.metadata import version
 from dataclasses import replace
+from importlib.metadata import version
 
 import gymnasium
 import numpy as np
