@@ -81,6 +81,7 @@ def test_the_gates_one_kernel_step_equals_the_usual_one(rules, room, monkeypatch
         steps.append(
             envs.envs[1].step(envs.action_space.sample()[1])
         )  # The two ways may alternate.
+        envs.env_fns = []  # Gymnasium 1.1 keeps a generator there, which cannot be copied.
         envs = copy.deepcopy(envs)
         results.append(steps + [envs.step(envs.action_space.sample()) for _ in range(40)])
     assert same(*results)
