@@ -74,7 +74,8 @@ def test_commands_keep_their_options(name, old):
 @pytest.mark.parametrize("case", recorded("episodes"))
 def test_seeded_episodes_are_the_same(case):
     old, new = recorded("episodes")[case], promises.episodes(*promises.EPISODES[case])
-    assert new["spaces"] == old["spaces"]
+    large = str(1e9), "1e+09"  # NumPy versions print it either way.
+    assert [space.replace(*large) for space in new["spaces"]] == old["spaces"]
     assert new["totals"] == near(old["totals"], 1e-6)
 
 
