@@ -43,7 +43,8 @@ if os.fork() == 0:
         try:
             attempt()
         except RideMatchError as error:
-            print(error)
+            print(error, flush=True)
+    os._exit(0)  # As multiprocessing's children do. Polars' own exit hook can hang after a fork.
 else:
     os.wait()
 """
