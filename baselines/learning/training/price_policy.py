@@ -5,22 +5,20 @@ from dataclasses import replace
 from typing import Any
 
 # isort: off
-from .network import export, pair_network  # First, for its error when the extra is missing.
+from .network import export  # First, for its error when the extra is missing.
 
 # isort: on
 import numpy as np
 import torch
 from gymnasium import spaces
 from stable_baselines3.common.distributions import Distribution
-from stable_baselines3.common.policies import ActorCriticPolicy
-from stable_baselines3.common.torch_layers import CombinedExtractor
 from stable_baselines3.common.type_aliases import Schedule
-from torch import Tensor, nn
+from torch import Tensor
 
 from ridematch_env.core import PRICE_FEATURES, RideMatchError
 from ridematch_env.envs.prices import PRICE_SCALE
 
-from ..weights import Weights, feature_columns
+from ..weights import Weights
 from .sb3_policy import OverSlots, PairPolicy, refuse_rescaled
 
 # The noise of exploration, and the size of the actor's outputs, in the action's units. A price
@@ -36,6 +34,8 @@ class PricePolicy(PairPolicy):
     why it should. Prices are learned far more quickly by `ridematch-train`.
     """
 
+    _all_features, _outputs, _log_std_shape = PRICE_FEATURES, 2, (2, 1)
+
     def __init__(
         self,
         observation_space: spaces.Space[Any],
@@ -44,6 +44,12 @@ class PricePolicy(PairPolicy):
         hidden: Sequence[int] = (64, 64),
         features: Sequence[str] = PRICE_FEATURES,
         **kwargs: Any,
+    ) -> None:
+        super().__init__(observation_space, action_space, lr_schedule, hidden, features, **kwargs)
+
+    @staticmethod
+    def _check_spaces(
+        observation_space: spaces.Space[Any], action_space: spaces.Space[Any]
     ) -> None:
         if not (
             isinstance(observation_space, spaces.Dict)
@@ -54,18 +60,6 @@ class PricePolicy(PairPolicy):
                 "PricePolicy needs price features and two numbers for each pair. "
                 "Use RideMatchPrices-v0, or wrap as PriceFeatures(PriceAction(env))."
             )
-        self.hidden, self.features = tuple(hidden), tuple(features)
-        self._columns = feature_columns(self.features, PRICE_FEATURES)
-        kwargs["features_extractor_class"] = CombinedExtractor  # Unused, but SB3 builds one.
-        ActorCriticPolicy.__init__(self, observation_space, action_space, lr_schedule, **kwargs)
-
-    def _build(self, lr_schedule: Schedule) -> None:
-        self.actor = pair_network(len(self.features), self.hidden, 2)
-        self.critic = pair_network(len(self.features), self.hidden[:1])
-        self.value_bias = nn.Parameter(torch.zeros(1))
-        self.log_std = nn.Parameter(torch.full((2, 1), self.log_std_init))
-        arguments = {"lr": lr_schedule(1), **self.optimizer_kwargs}
-        self.optimizer = self.optimizer_class(self.parameters(), **arguments)
 
     def weights(self) -> Weights:
         """The actor as plain arrays, for `Weights.save` and `ridematch evaluate --policy FILE`."""
@@ -84,12 +78,6 @@ class PricePolicy(PairPolicy):
         )
         slots = batch.repeat(2), torch.cat([slot, slot + is_open.shape[1]])
         return OverSlots(each, each.mean, slots, torch.Size([len(is_open), 2 * is_open.shape[1]]))
-
-    def _run(
-        self, network: nn.Module, obs: Any, selected: Tensor
-    ) -> tuple[tuple[Tensor, ...], Tensor]:
-        slots, rows = self._rows(obs, selected)
-        return slots, network(rows)[:, 0]
 
     def _rows(self, obs: Any, selected: Tensor) -> tuple[tuple[Tensor, ...], Tensor]:
         slots = selected.nonzero(as_tuple=True)

@@ -35,6 +35,10 @@ class PairPolicy(ActorCriticPolicy):
     It refuses normalised observations, in which masks mean nothing and each slot has its own scale.
     """
 
+    _all_features: tuple[str, ...] = FEATURES
+    _outputs = 1  # of the actor, for each pair
+    _log_std_shape: tuple[int, ...] = (1,)
+
     def __init__(
         self,
         observation_space: spaces.Space[Any],
@@ -43,6 +47,17 @@ class PairPolicy(ActorCriticPolicy):
         hidden: Sequence[int] = (64, 64),
         features: Sequence[str] = FEATURES,
         **kwargs: Any,
+    ) -> None:
+        self._check_spaces(observation_space, action_space)
+        self.hidden, self.features = tuple(hidden), tuple(features)
+        self._columns = feature_columns(self.features, self._all_features)
+        self._gates = not isinstance(action_space, spaces.Box)
+        kwargs["features_extractor_class"] = CombinedExtractor  # Unused, but SB3 builds one.
+        super().__init__(observation_space, action_space, lr_schedule, **kwargs)
+
+    @staticmethod
+    def _check_spaces(
+        observation_space: spaces.Space[Any], action_space: spaces.Space[Any]
     ) -> None:
         if not (
             isinstance(observation_space, spaces.Dict)
@@ -54,18 +69,13 @@ class PairPolicy(ActorCriticPolicy):
                 "PairPolicy needs pair features and one action for each pair. "
                 "Use RideMatchGate-v0, or wrap as LookAheadFeatures(GateAction(env))."
             )
-        self.hidden, self.features = tuple(hidden), tuple(features)
-        self._columns = feature_columns(self.features)
-        self._gates = not isinstance(action_space, spaces.Box)
-        kwargs["features_extractor_class"] = CombinedExtractor  # Unused, but SB3 builds one.
-        super().__init__(observation_space, action_space, lr_schedule, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.actor = pair_network(len(self.features), self.hidden)
+        self.actor = pair_network(len(self.features), self.hidden, self._outputs)
         self.critic = pair_network(len(self.features), self.hidden[:1])
         self.value_bias = nn.Parameter(torch.zeros(1))
         if not self._gates:
-            self.log_std = nn.Parameter(torch.full((1,), self.log_std_init))
+            self.log_std = nn.Parameter(torch.full(self._log_std_shape, self.log_std_init))
         arguments = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **arguments)
 
@@ -117,12 +127,16 @@ class PairPolicy(ActorCriticPolicy):
     def _run(
         self, network: nn.Module, obs: Any, selected: Tensor
     ) -> tuple[tuple[Tensor, ...], Tensor]:
+        slots, rows = self._rows(obs, selected)
+        return slots, network(rows)[:, 0]
+
+    def _rows(self, obs: Any, selected: Tensor) -> tuple[tuple[Tensor, ...], Tensor]:
         slots = selected.nonzero(as_tuple=True)
         rows = obs["pair_features"][slots].float()
         refuse_rescaled(obs["pair_mask"], obs["pair_active"], rows[:, _ACTIVE])
         if self.features != FEATURES:
             rows = rows[:, self._columns]
-        return slots, network(rows)[:, 0]
+        return slots, rows
 
 
 def refuse_rescaled(*flags: Tensor) -> None:
