@@ -32,6 +32,6 @@ def features_space(slots: int) -> spaces.Box:
 
 
 def pad_features(features: Floats32, slots: int) -> Floats32:
-    padded = np.zeros((slots, len(FEATURES)), np.float32)
+    padded = np.zeros((slots, features.shape[1]), np.float32)
     padded[: len(features)] = features
     return padded

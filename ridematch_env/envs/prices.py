@@ -12,7 +12,6 @@ from ..core import (
     PRICE_FEATURE_LIMIT,
     PRICE_FEATURES,
     Decision,
-    Floats32,
     PriceLookAhead,
     RideMatchError,
     View,
@@ -21,6 +20,7 @@ from ..core import (
 )
 from .actions import NOTHING_DROPPED, as_finite
 from .arguments import accepts_config
+from .day_features import pad_features
 from .observation import Observation
 from .single import RideMatchEnv
 from .wrappers import Env, _ActionForm, _padded_env
@@ -57,7 +57,7 @@ class PriceFeatures(gymnasium.ObservationWrapper[Any, Any, Any], RecordConstruct
 
     def observation(self, observation: Observation) -> Observation:
         features = self._look_ahead.features(self._base.view)
-        return {**observation, "price_features": _padded(features, self._slots)}
+        return {**observation, "price_features": pad_features(features, self._slots)}
 
 
 class PricesEnv(RideMatchEnv):
@@ -90,17 +90,11 @@ class PricesEnv(RideMatchEnv):
         return action
 
     def _observe(self, view: View) -> Observation:
-        features = _padded(self._look_ahead.features(view), self._slots(view).pairs)
+        features = pad_features(self._look_ahead.features(view), self._slots(view).pairs)
         return {**super()._observe(view), "price_features": features}
 
     def _decode(self, view: View, action: Any) -> tuple[Decision, dict[str, int]]:
         return _decide(view, action, self.capacity.pairs), NOTHING_DROPPED
-
-
-def _padded(features: Floats32, slots: int) -> Floats32:
-    padded = np.zeros((slots, len(PRICE_FEATURES)), np.float32)
-    padded[: len(features)] = features
-    return padded
 
 
 def _action_space(slots: int) -> spaces.Box:
