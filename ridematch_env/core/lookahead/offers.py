@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Floats, Ints, positions, unsigned
 from ..compiling import lean_kernel, subroutine
 from ..forecast import HistoryForecast
-from ..pairs import find_pairs
+from ..pairs import find_pairs, straight_line
 from ..timetable import (
     ARRIVAL,
     DEPARTURE,
@@ -25,7 +25,7 @@ from ..timetable import (
     WIDTH,
     schedule,
 )
-from ..travel import EARTH_RADIUS_KM, GreatCircleTravel, Travel, great_circle_km, measure
+from ..travel import GreatCircleTravel, Travel, great_circle_km, measure
 from ..view import View, ViewArrays
 from .marginal_values import marginal_values
 
@@ -96,8 +96,8 @@ class SimilarTrips:
         if new < len(keys):
             self._opened_at = min(self._opened_at, view.minute - view.rules.period_minutes)
             self._fit_travel(view.travel, requests.origin[new:], requests.destination[new:])
-            travel = self._travel
-            line = travel.intercept_km, travel.detour * EARTH_RADIUS_KM, 60 / travel.speed_kmh
+            line = straight_line(self._travel)
+            assert line is not None
             near, minutes = np.empty(self._past.size.max(), np.bool_), self.evidence(view)[1]
             while True:
                 found = np.empty((self._room, len(_COLUMN)))
@@ -135,10 +135,10 @@ class SimilarTrips:
             self._places = np.concatenate([self._places, places])
             if len(self._places) > 1.5 * self._fitted_to:
                 self._fitted_to = len(self._places)
-                self._travel = _straight_line(travel, self._places[:, 0], self._places[:, 1])
+                self._travel = _fitted_line(travel, self._places[:, 0], self._places[:, 1])
 
 
-def _straight_line(travel: Travel, origin: Floats, destination: Floats) -> GreatCircleTravel:
+def _fitted_line(travel: Travel, origin: Floats, destination: Floats) -> GreatCircleTravel:
     km, minutes = measure(travel, origin, destination)
     straight = great_circle_km(origin, destination)
     usable = np.isfinite(km + minutes) & (straight > 0) & (km > 0) & (minutes > 0)
