@@ -5,6 +5,7 @@ import pkgutil
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import click
 import gymnasium
@@ -24,7 +25,8 @@ _TRAINING = "ridematch_baselines.learning.training.rehearsal:rehearse"
 
 def play_environments() -> None:
     for name in _IDS:
-        with gymnasium.make(f"RideMatch{name}-v0", preset="small") as env:
+        rules: dict[str, Any] = {"unmatch": False, "cancel_rate": 0.1} if name == "Gate" else {}
+        with gymnasium.make(f"RideMatch{name}-v0", preset="small", **rules) as env:
             env.reset(seed=0)
             while not env.step(env.action_space.sample())[2]:
                 pass

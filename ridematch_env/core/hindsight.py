@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Bools, Floats, Ints
+from .arrays import Floats, Ints
 from .compiling import step_kernel, subroutine
 from .instance import PairArrays
-from .matching import build_graph, empty_solution, repair_step
+from .matching import Graph, Solution, build_graph, empty_solution, repair_step
 from .rules import match_profit, unmatch_cost
 from .simulator import Simulator
 from .timetable import NEVER
@@ -20,6 +20,16 @@ class Plan(NamedTuple):
     decision: Decision  # its move now
     pair: Ints  # (requests,) each request's final pair, or -1
     gain: Floats  # (requests,) H, split among the riders
+
+
+class Matching(NamedTuple):
+    """The matching over all of a day's pairs, and room to reprice them."""
+
+    graph: Graph
+    weight: Floats  # (pairs,)
+    solution: Solution
+    free_from: Ints  # (requests,)
+    changed: Ints  # (requests,)
 
 
 class Hindsight:
@@ -38,24 +48,19 @@ class Hindsight:
         self.simulator = simulator
         instance = simulator.instance
         pairs, count = instance.pairs, len(instance.requests)
-        self._graph = build_graph(pairs.rider, pairs.driver, count, True)
-        self._solution = empty_solution(count)
-        self._weight = instance.first_profit.copy()
+        graph, weight = build_graph(pairs.rider, pairs.driver, count, True), instance.first_profit
+        room = np.zeros((2, count), np.int64)
+        self._matching = Matching(graph, weight.copy(), empty_solution(count), *room)
         self._period = -1
         self._value = 0.0
-        riders = np.flatnonzero(np.bincount(pairs.rider))
-        repair_step(self._graph, self._weight, self._solution, riders)
+        repair_step(*self._matching[:3], np.flatnonzero(np.bincount(pairs.rider)))
 
     def value(self) -> float:
         """H at the simulator's current state."""
-        period, booking = self.simulator.period, self.simulator.booking
-        if period != self._period:
-            pairs = self.simulator.instance.arrays
-            weight, solution = self._weight, self._solution
-            free_from, changed = np.empty(len(booking), np.int64), np.zeros(len(booking), np.bool_)
-            owed = _reprice(pairs, booking, period, weight, free_from, changed)
-            repair_step(self._graph, weight, solution, changed.nonzero()[0])
-            self._value = _add_matched(-owed, solution.mate, weight)
+        simulator = self.simulator
+        if simulator.period != self._period:
+            pairs, period = simulator.instance.arrays, simulator.period
+            self._value = revalue(self._matching, pairs, simulator.booking, period)
             self._period = period
         return self._value
 
@@ -63,9 +68,9 @@ class Hindsight:
         """The matching behind `value()`."""
         self.value()
         view, shown = self.simulator.view, self.simulator.view.pairs
-        pairs, pair = self.simulator.instance.arrays, self._solution.mate.copy()
+        pairs, pair = self.simulator.instance.arrays, self._matching.solution.mate.copy()
         final, gain = np.unique(pair[pair >= 0]), np.zeros(len(pair))
-        gain[pairs.rider[final]] = self._weight[final]
+        gain[pairs.rider[final]] = self._matching.weight[final]
         for active in shown.key[shown.active].tolist():
             gain[pairs.rider[active]] -= way_out(pairs, active, view.period)[1]
         wanted = pair[view.requests.key[shown.rider]] == shown.key
@@ -98,15 +103,24 @@ def worth(pairs: PairArrays, pair: int, start: int, active: bool) -> float:
     return possible * (cost if active else match_profit(savings, delay, pairs.profit_decay))
 
 
+@subroutine
+def revalue(matching: Matching, pairs: PairArrays, booking: Ints, period: int) -> float:
+    """Bring the matching up to date, and return H."""
+    graph, weight, solution, free_from, changed = matching
+    owed, riders = _reprice(pairs, booking, period, weight, free_from, changed)
+    repair_step(graph, weight, solution, changed[:riders])
+    return _add_matched(-owed, solution.mate, weight)
+
+
 @step_kernel
 def _reprice(
-    pairs: PairArrays, booking: Ints, period: int, weight: Floats, free_from: Ints, changed: Bools
-) -> float:
-    """Update `weight` and mark the `changed` riders. Returns the cost of freeing everyone."""
+    pairs: PairArrays, booking: Ints, period: int, weight: Floats, free_from: Ints, changed: Ints
+) -> tuple[float, int]:
+    """Update `weight`. Returns the cost of freeing everyone, and how many riders it `changed`."""
     driver, rider, last = pairs.driver, pairs.rider, pairs.last_period
     owed = 0.0
     for request in range(len(booking)):
-        pair, free_from[request] = booking[request], period
+        pair, free_from[request], changed[request] = booking[request], period, 0
         if pair >= 0 and last[pair] < period:
             free_from[request] = NEVER
         elif pair >= 0:
@@ -121,7 +135,11 @@ def _reprice(
         new = worth(pairs, pair, start, booking[rider[pair]] == pair)
         changed[rider[pair]] |= new != weight[pair]
         weight[pair] = new
-    return owed
+    count = 0
+    for request in range(len(booking)):
+        marked, changed[count] = changed[request], request
+        count += marked
+    return owed, count
 
 
 @step_kernel

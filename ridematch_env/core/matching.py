@@ -66,7 +66,7 @@ def max_weight_matching(left: ArrayLike, right: ArrayLike, weight: ArrayLike) ->
 def best_matching(one: Ints, other: Ints, weight: Floats, nodes: int) -> Bools:
     """`max_weight_matching` as a mask, for a view's ends and a new array of float64 weights."""
     room = Room.of(len(weight), nodes)
-    _solve_step(one, other, weight, room)
+    solve_step(one, other, weight, room)
     return room.chosen
 
 
@@ -123,7 +123,7 @@ def solve(one: Ints, other: Ints, weight: Floats, room: Room) -> None:
         chosen[edge] = mate[roots[edge]] == edge
 
 
-_solve_step = step_kernel(solve)
+solve_step = step_kernel(solve)
 
 
 # These two run as NumPy when Python calls them, and are compiled into a kernel that does.

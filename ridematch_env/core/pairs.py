@@ -39,7 +39,8 @@ _SAMPLED_OVERLAPS = 2_000_000
 # The columns of a table of ranges. A row counts the drivers and then the riders, and its range
 # holds positions on the other side.
 _ROW, _LOW, _HIGH = range(3)
-_Line = tuple[float, float, float]  # the intercept in km, km per radian, and minutes per km
+Line = tuple[float, float, float]  # the intercept in km, km per radian, and minutes per km
+_Place = tuple[float, ...]  # an origin's and a destination's x, y and z on a globe of radius 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,21 +65,18 @@ class Side(NamedTuple):
     table: Floats  # (n, WIDTH) rows of a timetable
 
     @staticmethod
-    def of(requests: Timetable, rows: Ints) -> Side:
-        rows = rows[requests.earliest_departure[rows].argsort(kind="stable")]
+    def of(requests: Timetable, rows: Ints, stable: bool = True) -> Side:
+        """Unless `stable`, requests that depart together come in any order, which is quicker."""
+        rows = rows[requests.earliest_departure[rows].argsort(kind="stable" if stable else None)]
         return Side(rows, requests.table.take(rows, axis=0))
-
-    def released_after(self, period: int) -> Side:
-        rows = (self.table[:, FIRST] > period).nonzero()[0]
-        return Side(self.label[rows], self.table.take(rows, axis=0))
 
 
 def find_pairs(requests: Timetable, travel: Travel) -> Pairs:
     """All compatible pairs, ordered by their later request and then their earlier one."""
     is_driver = requests.is_driver
     driver, rider, savings = sweep(
-        Side.of(requests, np.flatnonzero(is_driver)),
-        Side.of(requests, np.flatnonzero(~is_driver)),
+        Side.of(requests, is_driver.nonzero()[0], stable=False),
+        Side.of(requests, (~is_driver).nonzero()[0], stable=False),
         travel,
     )
     order = stable_order(np.maximum(driver, rider) * len(requests) + np.minimum(driver, rider))
@@ -98,7 +96,7 @@ def find_pairs(requests: Timetable, travel: Travel) -> Pairs:
 def sweep(drivers: Side, riders: Side, travel: Travel) -> tuple[Ints, Ints, Floats]:
     """The driver's label, the rider's label and the savings of each compatible pair."""
     ranges = np.empty((len(drivers.table) + len(riders.table), 3), np.int64)
-    ranges = ranges[: _overlaps(drivers.table, riders.table, ranges)]
+    ranges = ranges[: find_overlaps(drivers.table, riders.table, ranges)]
     most = PAIRS.value
     if len(drivers.table) * len(riders.table) > most:
         overlaps = int(_sizes(ranges).sum())
@@ -123,24 +121,12 @@ def check_pairs(count: int, shown: str = "{}") -> None:
     )
 
 
-def straight_line(travel: Travel) -> _Line | None:
+def straight_line(travel: Travel) -> Line | None:
     """The paper's travel model as kernels take it; None for any other."""
     if type(travel) is not GreatCircleTravel:  # A subclass may override legs.
         return None
     km_per_radian, pace = travel.detour * EARTH_RADIUS_KM, 60.0 / travel.speed_kmh
     return float(travel.intercept_km), float(km_per_radian), float(pace)
-
-
-@subroutine
-def sweep_into(
-    drivers: Side, riders: Side, line: _Line, ranges: Ints, ends: Ints, savings: Floats, at: int
-) -> int:
-    """`sweep` in a kernel, writing from position `at`. Returns the end, or -1 for lack of room."""
-    count = _overlaps(drivers.table, riders.table, ranges)
-    done, end = _check_ranges(drivers.table, riders.table, ranges[:count], line, ends, savings, at)
-    for pair in range(at, end):
-        ends[pair, 0], ends[pair, 1] = drivers.label[ends[pair, 0]], riders.label[ends[pair, 1]]
-    return end if done == count else -1
 
 
 def _compatible(
@@ -167,7 +153,7 @@ def _sizes(ranges: Ints) -> Ints:
 
 
 @lean_kernel
-def _overlaps(drivers: Floats, riders: Floats, ranges: Ints) -> int:
+def find_overlaps(drivers: Floats, riders: Floats, ranges: Ints) -> int:
     """List the ranges of the other side that depart after a request, and return their number."""
     count = 0
     for side in range(2):
@@ -193,43 +179,47 @@ def _overlaps(drivers: Floats, riders: Floats, ranges: Ints) -> int:
 
 
 def _check_great_circle(
-    drivers: Floats, riders: Floats, ranges: Ints, line: _Line
+    drivers: Floats, riders: Floats, ranges: Ints, line: Line
 ) -> tuple[Ints, Ints, Floats]:
     room = min(8 * len(ranges), 2**20) + 1024
     ends, savings = np.empty((room, 2), np.int64), np.empty(room)
-    done, found = _check_ranges(drivers, riders, ranges, line, ends, savings, 0)
+    done, found = check_ranges(drivers, riders, ranges, line, ends, savings, 0)
     while done < len(ranges):  # The room follows the true pairs, not the overlaps.
         ends, savings = np.concatenate((ends, ends)), np.concatenate((savings, savings))
         ranges = ranges[done:]
-        done, found = _check_ranges(drivers, riders, ranges, line, ends, savings, found)
+        done, found = check_ranges(drivers, riders, ranges, line, ends, savings, found)
     return ends[:found, 0], ends[:found, 1], savings[:found]
 
 
 @lean_kernel
-def _check_ranges(
-    drivers: Floats, riders: Floats, ranges: Ints, line: _Line, ends: Ints, savings: Floats, at: int
+def check_ranges(
+    drivers: Floats, riders: Floats, ranges: Ints, line: Line, ends: Ints, savings: Floats, at: int
 ) -> tuple[int, int]:
     """Write compatible pairs from position `at` on. Returns the ranges that fitted, and the end."""
     intercept_km, km_per_radian, minutes_per_km = line
     near, done, per_km = at, 0, 1 / km_per_radian
     while done < len(ranges) and near + ranges[done, _HIGH] - ranges[done, _LOW] < len(ends):
         # A chord is shorter than its arc, so this cheap test rejects no pair that saves distance.
-        row = ranges[done, _ROW]
-        for other in range(ranges[done, _LOW], ranges[done, _HIGH]):
-            i, j = (row, other) if row < len(drivers) else (other, row - len(drivers))
-            driver, rider = drivers[unsigned(i)], riders[unsigned(j)]
-            out, back = _chords_squared(driver, rider)
-            reach = (driver[TRIP_KM] - 2 * intercept_km) * per_km
+        row, first = ranges[done, _ROW], near
+        drives = row < len(drivers)
+        row, others = (row, riders) if drives else (row - len(drivers), drivers)
+        own = drivers[row] if drives else riders[row]
+        place, own_km = _place(own), own[TRIP_KM]
+        for other in range(unsigned(ranges[done, _LOW]), unsigned(ranges[done, _HIGH])):
+            out, back = _chords_squared(place, _place(others[other]))
+            reach = ((own_km if drives else others[other, TRIP_KM]) - 2 * intercept_km) * per_km
             spare = reach * reach - out - back  # √out + √back ≤ reach, without the roots
-            ends[near, 0], ends[near, 1] = i, j
+            ends[unsigned(near), unsigned(drives)] = other
             near += (spare >= 0) & (4 * out * back <= spare * spare)
+        for candidate in range(unsigned(first), unsigned(near)):
+            ends[candidate, unsigned(not drives)] = row
         done += 1
-    for candidate in range(at, near):
-        i, j = ends[candidate, 0], ends[candidate, 1]
+    for candidate in range(unsigned(at), unsigned(near)):
+        i, j = unsigned(ends[candidate, 0]), unsigned(ends[candidate, 1])
         driver, rider = drivers[i], riders[j]
         if max(driver[FIRST], rider[FIRST]) > min(driver[LAST], rider[LAST]):
             continue
-        out, back = _chords_squared(driver, rider)
+        out, back = _chords_squared(_place(driver), _place(rider))
         out_km = intercept_km + km_per_radian * 2 * math.asin(min(math.sqrt(out) / 2, 1.0))
         back_km = intercept_km + km_per_radian * 2 * math.asin(min(math.sqrt(back) / 2, 1.0))
         pickup = max(driver[DEPARTURE] + out_km * minutes_per_km, rider[DEPARTURE])
@@ -244,13 +234,17 @@ def _check_ranges(
 
 
 @subroutine
-def _chords_squared(driver: Floats, rider: Floats) -> tuple[float, float]:
-    """Between the two origins and between the two destinations, on a globe of radius 1."""
-    out = back = 0.0
-    for axis in range(3):
-        out += (driver[ORIGIN_XYZ + axis] - rider[ORIGIN_XYZ + axis]) ** 2
-        back += (driver[DESTINATION_XYZ + axis] - rider[DESTINATION_XYZ + axis]) ** 2
-    return out, back
+def _place(request: Floats) -> _Place:
+    o, d = ORIGIN_XYZ, DESTINATION_XYZ
+    return request[o], request[o + 1], request[o + 2], request[d], request[d + 1], request[d + 2]
+
+
+@subroutine
+def _chords_squared(a: _Place, b: _Place) -> tuple[float, float]:
+    """Between the two origins and between the two destinations."""
+    ox, oy, oz = a[0] - b[0], a[1] - b[1], a[2] - b[2]
+    dx, dy, dz = a[3] - b[3], a[4] - b[4], a[5] - b[5]
+    return ox * ox + oy * oy + oz * oz, dx * dx + dy * dy + dz * dz
 
 
 def _batches(ranges: Ints, driver_count: int) -> Iterator[tuple[Ints, Ints]]:

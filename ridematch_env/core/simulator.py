@@ -4,40 +4,25 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Bools, Floats, Ints, freeze, unsigned
-from .compiling import step_kernel
+from .arrays import Floats, Ints
 from .decisions import as_positions
 from .errors import InfeasibleDecisionError, RideMatchError
-from .instance import Instance, PairArrays, gap_percent, regret
-from .rules import match_profit, unmatch_cost
-from .view import Decision, Policy, View, ViewArrays, view_of
+from .instance import Instance, gap_percent, regret
+from .period import Period, Stage
+from .roster import ALREADY_ACTIVE, NOT_ACTIVE, TAKEN, Roster, Shown, apply, dissolve, roll, show
+from .view import Decision, Policy, View
 
-_NOT_ACTIVE, _ALREADY_ACTIVE, _TAKEN = 1, 2, 3
 _FAULTS = {
-    _NOT_ACTIVE: "unmatch lists it twice, or it is not active",
-    _ALREADY_ACTIVE: "it is already active, or match lists it twice",
-    _TAKEN: "its driver or its rider is in another pair; unmatch that one in the same decision",
+    NOT_ACTIVE: "unmatch lists it twice, or it is not active",
+    ALREADY_ACTIVE: "it is already active, or match lists it twice",
+    TAKEN: "its driver or its rider is in another pair; unmatch that one in the same decision",
 }
-# The open pairs' fields leave their kernel as the rows of two arrays, which is quicker than eight.
-_KEY, _DRIVER, _RIDER, _LAST = range(4)
-_SAVINGS, _DELAY, _PROFIT, _COST = range(4)
-
-
-class _Roster(NamedTuple):
-    """When requests and pairs come and go."""
-
-    released: Ints  # (periods + 2,) the first request of each period
-    opened: Ints  # (periods + 2,) the first pair
-    last_period: Ints  # (requests,) before it departs or cancels
-    position: Ints  # (requests,) in the view, or -1 once the request has left
-    requests: Ints  # (requests,) begins with the keys of the open ones
-    pairs: Ints  # (pairs,) likewise
+Dissolved = tuple[Ints, Floats]  # as in `Move`
 
 
 class _Move(NamedTuple):
@@ -97,25 +82,33 @@ class Simulator:
             "play_id": int.from_bytes(os.urandom(8)),
             "instance_id": instance.id,
         }
-        self.last_move: Move | None = None
         self.booking = np.full(len(instance.requests), -1)  # each request's active pair, or -1
         self._total_delay = 0.0
-        boundaries = np.minimum(np.arange(instance.periods + 2), instance.periods)
-        self._roster = _Roster(
-            np.searchsorted(instance.requests.first_period, boundaries),
-            np.searchsorted(instance.pairs.first_period, boundaries),
-            np.minimum(instance.requests.last_period, instance.cancel_period - 1),
-            np.zeros(len(instance.requests), np.int64),
-            np.zeros(len(instance.requests), np.int64),
-            np.zeros(len(instance.pairs), np.int64),
-        )
-        self._open = 0, 0  # how many requests and pairs
-        self._roll()
+        self._roster = Roster.of(instance)
+        self._stages: list[Stage] = []
+        self._last: tuple[Period, Ints, Ints, float, Dissolved | None] | None = None
+        self._now = self._show(0, *roll(instance.arrays, self._roster, self.booking, 0), None)
 
-    @cached_property
+    def __getstate__(self) -> dict[str, Any]:
+        _ = self.view, self.last_move  # Their arrays then need no stage.
+        return {**vars(self), "_stages": []}
+
+    @property
     def view(self) -> View:
-        """The current period. A step makes it at once, unless a vector's kernel took the step."""
-        return self._show()
+        """The current period."""
+        return self._now.view or self._now.make_view(self.instance.requests.ids, self._known)
+
+    @property
+    def last_move(self) -> Move | None:
+        """What the latest step did."""
+        if self._last is None:
+            return None
+        period, match, unmatch, reward, dissolved = self._last
+        view = period.view or period.make_view(self.instance.requests.ids, self._known)
+        move = Move(view, match, unmatch, reward)
+        if dissolved:
+            move.dissolved, move.dissolved_cost = dissolved
+        return move
 
     @property
     def done(self) -> bool:
@@ -126,52 +119,65 @@ class Simulator:
         """Apply a decision and return its net profit. An infeasible one changes nothing."""
         if self.done:
             raise RideMatchError("The day has ended; start a new one before the next step.")
-        view, pairs = self.view, self.view.pairs
-        match, unmatch = as_positions(view, decision)
-        if len(unmatch) and not view.rules.unmatch:
+        return self._step(*as_positions(self.view, decision))
+
+    def _step(self, match: Ints, unmatch: Ints) -> float:
+        """`step` for new, ascending arrays of positions that are known to be the view's."""
+        now, pairs, booking, period = self._now, self.instance.arrays, self.booking, self.period
+        if len(unmatch) and not pairs.unmatch:
             raise InfeasibleDecisionError(
                 "Unmatching is forbidden here; leave the unmatch set empty, or allow it."
             )
-        fault, position, reward, delay = _apply(
-            self.instance.arrays, self.booking, self.period, view.arrays.pair_key, match, unmatch
-        )
+        keys, dissolved = now.arrays.pair_key, None
+        fault, position, reward, delay = apply(pairs, booking, period, keys, match, unmatch)
         if fault:
-            ids = view.requests.ids
+            ids, shown = self.view.requests.ids, self.view.pairs
             raise InfeasibleDecisionError(
-                f"Period {self.period} cannot apply pair {position} (driver "
-                f"{ids[pairs.driver[position]]}, rider {ids[pairs.rider[position]]}): "
+                f"Period {period} cannot apply pair {position} (driver "
+                f"{ids[shown.driver[position]]}, rider {ids[shown.rider[position]]}): "
                 f"{_FAULTS[fault]}."
             )
-        self._count(len(match), len(unmatch), delay)
-        self.period += 1
-        move = Move(view, match, unmatch, reward)
         if self.instance.day.requests.cancellation is not None:
-            move = self._dissolve(move)
+            broken, cost = np.empty(len(keys), np.int64), np.empty(len(keys))
+            count, total = dissolve(pairs, booking, period + 1, keys, broken, cost)
+            reward, dissolved = reward - total, (broken[:count], cost[:count])
+        size, count = roll(pairs, self._roster, booking, period + 1)
+        # Whoever read this period's view will read the next, which then needs arrays of its own.
+        following = self._show(period + 1, size, count, None if now.view else self._free_stage())
+        self._record(match, unmatch, reward, dissolved, delay, following)
+        return reward
+
+    def _free_stage(self) -> Stage:
+        """Two take turns, as `last_move` needs the period before."""
+        if not self._stages:
+            self._stages = [Stage(self.instance), Stage(self.instance)]
+        return self._stages[self._now.stage is self._stages[0]]
+
+    def _show(self, period: int, size: int, count: int, stage: Stage | None) -> Period:
+        pairs, table = self.instance.arrays, self.instance.requests.table
+        shown = stage.shown if stage else Shown.of(size, table.shape[1], count)
+        show(pairs, table, self._roster, self.booking, period, size, count, shown)
+        return Period(period, size, count, stage or shown, self._rates)
+
+    def _record(
+        self,
+        match: Ints,
+        unmatch: Ints,
+        reward: float,
+        dissolved: Dissolved | None,
+        delay: float,
+        following: Period,
+    ) -> None:
+        """End a step that the kernels have played."""
         if self.decisions is not None:
-            self.decisions.append((match, unmatch))
-        self.profit += move.reward
-        self.last_move = move
-        self._roll()
-        return move.reward
-
-    def _count(self, matches: int, unmatches: int, delay: float) -> None:
-        self.matches += matches
-        self.unmatches += unmatches
+            self.decisions.append((match.copy(), unmatch.copy()))  # without their spare room
+        self._last, self._now = (self._now, match, unmatch, reward, dissolved), following
+        self.period += 1
+        self.profit += reward
+        self.matches += len(match)
+        self.unmatches += len(unmatch)
+        self.dissolved += len(dissolved[0]) if dissolved else 0
         self._total_delay += delay
-
-    def _dissolve(self, move: Move) -> Move:
-        """Break the active pairs with an end that cancels now, and charge them to `move`."""
-        everyone, pairs = self.instance.arrays, move.view.pairs
-        broken = (everyone.cancel_period[pairs.key] == self.period).nonzero()[0]
-        broken = broken[self.booking[everyone.rider[pairs.key[broken]]] == pairs.key[broken]]
-        if len(broken):
-            keys = pairs.key[broken]
-            self.booking[everyone.driver[keys]] = self.booking[everyone.rider[keys]] = -1
-            cost = move.view.rules.cost(pairs.savings_km[broken], pairs.delay[broken] + 1)
-            move = move._replace(reward=move.reward - float(cost.sum()))
-            move.dissolved, move.dissolved_cost = broken, cost
-            self.dissolved += len(broken)
-        return move
 
     def outcome(self) -> Outcome:
         """The day's totals beside STAT's. They reveal the future, so the day must be over."""
@@ -189,26 +195,6 @@ class Simulator:
             dissolved=self.dissolved,
         )
 
-    def _roll(self) -> None:
-        self._open = _roll(
-            self.instance.arrays, self._roster, self.booking, self.period, *self._open
-        )
-        self.view = self._show()
-
-    def _show(self) -> View:
-        instance, period, roster, booking = self.instance, self.period, self._roster, self.booking
-        everyone, (size, count) = instance.arrays, self._open
-        keys = roster.requests[:size].copy()
-        ids, table = instance.requests.ids.take(keys), instance.requests.table.take(keys, 0)
-        matched, active = np.empty(size, np.bool_), np.empty(count, np.bool_)
-        whole, real = np.empty((4, count), np.int64), np.empty((4, count))
-        _show(everyone, roster, booking, period, matched, whole, real, active)
-        freeze(ids, table, keys, matched, whole, real, active)
-        places = period, table, keys, matched, whole[_KEY], whole[_DRIVER], whole[_RIDER]
-        values = whole[_LAST], real[_SAVINGS], real[_PROFIT], real[_COST], active
-        arrays = tuple.__new__(ViewArrays, places + values + self._rates)
-        return view_of(arrays, ids, real[_DELAY], self._known)
-
 
 def play(instance: Instance, policy: Policy) -> Outcome:
     """Let a fresh policy play one whole day."""
@@ -216,88 +202,3 @@ def play(instance: Instance, policy: Policy) -> Outcome:
     while not simulator.done:
         simulator.step(policy.decide(simulator.view))
     return simulator.outcome()
-
-
-@step_kernel
-def _apply(
-    pairs: PairArrays, booking: Ints, period: int, key: Ints, match: Ints, unmatch: Ints
-) -> tuple[int, int, float, float]:
-    """Returns the fault, the position at fault, the reward and the summed delay."""
-    driver, rider, savings, _, _, release, decay, growth, _, _ = pairs
-    fault = position = unmatched = matched = 0
-    reward = total_delay = 0.0
-    for position in unmatch:
-        pair = key[position]
-        if booking[rider[pair]] != pair:
-            fault = _NOT_ACTIVE
-            break
-        booking[driver[pair]] = booking[rider[pair]] = -1
-        reward -= unmatch_cost(savings[pair], period - release[pair], growth)
-        unmatched += 1
-    while not fault and matched < len(match):
-        position = match[matched]
-        pair = key[position]
-        if booking[driver[pair]] >= 0 or booking[rider[pair]] >= 0:
-            fault = _ALREADY_ACTIVE if booking[rider[pair]] == pair else _TAKEN
-            break
-        booking[driver[pair]] = booking[rider[pair]] = pair
-        reward += match_profit(savings[pair], period - release[pair], decay)
-        total_delay += period - release[pair]
-        matched += 1
-    if fault:
-        for undone in range(matched):
-            pair = key[match[undone]]
-            booking[driver[pair]] = booking[rider[pair]] = -1
-        for undone in range(unmatched):
-            pair = key[unmatch[undone]]
-            booking[driver[pair]] = booking[rider[pair]] = pair
-    return fault, position, reward, total_delay
-
-
-@step_kernel
-def _roll(
-    pairs: PairArrays, roster: _Roster, booking: Ints, period: int, before: int, pairs_before: int
-) -> tuple[int, int]:
-    """Keep the requests that are still open or new, and the pairs among them. Returns how many."""
-    released, opened, last, position, requests, keys = roster
-    new, new_pairs = released[period + 1] - released[period], opened[period + 1] - opened[period]
-    for slot in range(new):
-        requests[before + slot] = released[period] + slot
-    for slot in range(new_pairs):
-        keys[pairs_before + slot] = opened[period] + slot
-    size = count = 0
-    for slot in range(before + new):
-        key = unsigned(requests[slot])
-        stays = (pairs.last_period[booking[key]] if booking[key] >= 0 else last[key]) >= period
-        requests[unsigned(size)], position[key] = key, size if stays else -1
-        size += stays
-    for slot in range(pairs_before + new_pairs):
-        keys[unsigned(count)] = key = unsigned(keys[slot])
-        count += position[unsigned(pairs.driver[key])] | position[unsigned(pairs.rider[key])] >= 0
-    return size, count
-
-
-@step_kernel
-def _show(
-    pairs: PairArrays,
-    roster: _Roster,
-    booking: Ints,
-    period: int,
-    matched: Bools,
-    whole: Ints,
-    real: Floats,
-    active: Bools,
-) -> None:
-    """Fill the last four, which become the view's."""
-    for slot in range(len(matched)):
-        matched[slot] = booking[unsigned(roster.requests[slot])] >= 0
-    for slot in range(len(active)):
-        key = unsigned(roster.pairs[slot])
-        driver, rider = unsigned(pairs.driver[key]), unsigned(pairs.rider[key])
-        savings, delay = pairs.savings_km[key], period - pairs.mean_release[key]
-        whole[_KEY, slot], whole[_LAST, slot] = key, pairs.last_period[key]
-        whole[_DRIVER, slot], whole[_RIDER, slot] = roster.position[driver], roster.position[rider]
-        real[_SAVINGS, slot], real[_DELAY, slot] = savings, delay
-        real[_PROFIT, slot] = match_profit(savings, delay, pairs.profit_decay)
-        real[_COST, slot] = unmatch_cost(savings, delay, pairs.cost_growth)
-        active[slot] = booking[rider] == roster.pairs[slot]

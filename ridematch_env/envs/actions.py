@@ -16,10 +16,12 @@ from ..core import (
     gated_decision,
 )
 from ..core.compiling import lean_kernel
-from ..core.decisions import repair_wishes
+from ..core.decisions import repair_bits
+from ..core.period import Period
 
 # The `action` argument of the environments that the Gymnasium wrappers do not fit.
 ACTION_FORMS = ("toggle", "gate")
+_BITS, _MASK = np.dtype(np.int8), np.dtype(np.bool_)
 NOTHING_DROPPED = dict.fromkeys(
     ("dropped", "dropped_conflicts", "dropped_forbidden", "dropped_padding"), 0
 )
@@ -54,8 +56,8 @@ def as_finite(action: Any, size: int, name: str = "The action") -> NDArray[np.fl
 def set_bits(action: Any, size: int, name: str = "The action") -> Bools:
     """A mask of the ones in an action of `size` zeros and ones."""
     array = as_numbers(action, size, name)
-    if array.dtype == np.int8 and _is_binary(array):  # The space's own type is made fast.
-        return array.view(np.bool_)
+    if array.dtype == _BITS and _is_binary(array):  # The space's own type is made fast.
+        return array.view(_MASK)
     ones = array == 1
     if np.count_nonzero(array) != np.count_nonzero(ones):
         raise RideMatchError(f"{name} holds {array[ones != array][0]}; give only zeros and ones.")
@@ -64,16 +66,16 @@ def set_bits(action: Any, size: int, name: str = "The action") -> Bools:
 
 @lean_kernel
 def _is_binary(bits: NDArray[np.int8]) -> bool:
-    stray = 0
+    seen = np.uint8(0)  # A narrow type puts more of them in a vector.
     for slot in range(len(bits)):
-        stray |= bits[slot] & ~1
-    return stray == 0
+        seen = np.uint8(seen | bits[slot])
+    return bool(seen <= 1)
 
 
 def toggles(decision: Decision, slots: int) -> NDArray[np.int8]:
     """The raw action for a decision that is known to hold valid positions."""
     action = np.zeros(slots, np.int8)
-    action[np.asarray(decision.match)] = action[np.asarray(decision.unmatch)] = 1
+    action[decision.match] = action[decision.unmatch] = 1  # type: ignore[index]
     return action
 
 
@@ -87,23 +89,25 @@ def encode_decision(view: View, decision: object, slots: int) -> NDArray[np.int8
     return toggles(Decision(match, unmatch), slots)
 
 
-def decode_toggles(view: View, toggled: Bools, strict: bool) -> tuple[Decision, dict[str, int]]:
+def decode_toggles(
+    view: View | Period, toggled: Bools, strict: bool
+) -> tuple[Decision, dict[str, int]]:
     """The decision that the set bits ask for, and the `info` entries of what was dropped.
 
     With `strict`, nothing is repaired, so the simulator refuses an infeasible decision.
     """
-    count = len(view.pairs.key)
-    real, padding = toggled[:count].nonzero()[0], int(np.count_nonzero(toggled[count:]))
+    arrays = view.arrays
     if not strict:
-        decision, conflicts, forbidden = repair_wishes(view.arrays, real)
-    elif padding:
+        decision, conflicts, forbidden, padding = repair_bits(arrays, toggled)
+    elif toggled[len(arrays.active) :].any():
         raise InfeasibleDecisionError(
-            f"Slot {toggled.nonzero()[0][-1]} is padding, as only {count} pairs are open. "
-            "Multiply the action by pair_mask, or use strict=False."
+            f"Slot {toggled.nonzero()[0][-1]} is padding, as only {len(arrays.active)} pairs "
+            "are open. Multiply the action by pair_mask, or use strict=False."
         )
     else:
-        active = view.pairs.active[real]
-        decision, conflicts, forbidden = Decision(real[~active], real[active]), 0, 0
+        real = toggled.nonzero()[0]
+        active = arrays.active[real]
+        decision, conflicts, forbidden, padding = Decision(real[~active], real[active]), 0, 0, 0
     return decision, {
         "dropped": conflicts + forbidden + padding,
         "dropped_conflicts": conflicts,
@@ -118,7 +122,8 @@ def decode_bits(
     """The decision for an action's set bits, and `info`'s counts of dropped ones."""
     if form == "toggle":
         return decode_toggles(view, bits, strict)
-    allowed = bits[: len(view.pairs)]
-    if len(allowed) < len(view.pairs):  # A graph's action may be shorter.
-        allowed = np.append(allowed, np.zeros(len(view.pairs) - len(allowed), np.bool_))
+    count = len(view.arrays.active)
+    allowed = bits[:count]
+    if len(allowed) < count:  # A graph's action may be shorter.
+        allowed = np.append(allowed, np.zeros(count - len(allowed), np.bool_))
     return gated_decision(view, allowed), NOTHING_DROPPED

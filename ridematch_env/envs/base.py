@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import gymnasium
 from gymnasium.envs.registration import EnvSpec
@@ -138,27 +138,42 @@ class DayEnv(gymnasium.Env[ObsType, Any], ABC):
         return {**self.__dict__, "_renderer": None}  # A window cannot be copied.
 
 
+class Played(NamedTuple):
+    """What a vector's kernel did for one call of `reset` or `step`, which then only reports it."""
+
+    observation: Any
+    profit: float = 0.0
+    minus_regret: float = 0.0
+
+
 class SimulatedEnv(DayEnv[ObsType]):
     """A step is a period. A subclass chooses the observation and the action."""
 
-    @abstractmethod
-    def _observe(self, view: View) -> ObsType: ...
+    _played: Played | None = None
 
     @abstractmethod
-    def _decode(self, view: View, action: Any) -> tuple[Decision, dict[str, int]]:
-        """The decision that an action stands for, and entries for `info`."""
+    def _observe(self, simulator: Simulator) -> ObsType: ...
+
+    @abstractmethod
+    def _decode(self, simulator: Simulator, action: Any) -> tuple[Decision, dict[str, int]]:
+        """The decision for an action, as new arrays of ascending positions, and `info` entries."""
 
     def _begin(self, simulator: Simulator) -> tuple[ObsType, Info]:
         self._hindsight = Hindsight(simulator) if self.reward_form == "regret" else None
         info = first_info(simulator, self.numeric_info, NOTHING_DROPPED)
-        return self._observe(simulator.view), info
+        return self._played.observation if self._played else self._observe(simulator), info
 
     def _advance(self, simulator: Simulator, action: Any) -> tuple[ObsType, float, Info]:
-        decision, dropped = self._decode(simulator.view, action)
+        if self._played:
+            observation, profit, minus_regret = self._played
+            own = {"period_profit": profit, **NOTHING_DROPPED}
+            reward = minus_regret if self._hindsight else profit
+            return observation, reward, step_info(simulator, self.numeric_info, own)
+        decision, dropped = self._decode(simulator, action)
         hindsight = self._hindsight
         before = simulator.profit + hindsight.value() if hindsight else 0.0
-        reward = profit = simulator.step(decision)
+        reward = profit = simulator._step(decision.match, decision.unmatch)  # type: ignore[arg-type]
         if hindsight:
             reward = 0.0 - regret(simulator.profit + hindsight.value(), before)
         info = step_info(simulator, self.numeric_info, {"period_profit": profit, **dropped})
-        return self._observe(simulator.view), reward, info
+        return self._observe(simulator), reward, info

@@ -5,7 +5,16 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from ..core import FEATURE_LIMIT, FEATURES, Decision, Floats32, View, gated_decision
+from ..core import (
+    FEATURE_LIMIT,
+    FEATURES,
+    Bools,
+    Decision,
+    Floats32,
+    Simulator,
+    View,
+    gated_decision,
+)
 from .actions import NOTHING_DROPPED, as_finite
 from .arguments import accepts_config
 from .base import SimulatedEnv
@@ -23,20 +32,20 @@ class CompactForm:
     """The spaces, the summary and the rule that `Compact` and `CompactEnv` share."""
 
     def __init__(self, base: SimulatedEnv[Any]) -> None:
-        self._features = DayFeatures(base, "Compact")
+        self.features = DayFeatures(base, "Compact")
         self.action_space = spaces.Box(-1, 1, (1 + len(RULE),), np.float32)
         self._cancels = base.episodes.cancels
         size = len(FEATURES) + 1 + 2 * self._cancels
         self.observation_space = spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (size,), np.float32)
 
-    def decide(self, view: View, action: Any) -> Decision:
+    def gates(self, view: View, action: Any) -> Bools:
         coefficients = as_finite(action, 1 + len(RULE))
-        terms = self._features.current()[:, _COLUMNS]
+        terms = self.features.current()[:, _COLUMNS]
         rule = coefficients[0] + terms @ (coefficients[1:] * _FACTORS)
-        return gated_decision(view, (rule > 0) | (view.pairs.last_period == view.period))
+        return np.logical_or(rule > 0, view.arrays.last_period == view.period)
 
     def observe(self, view: View) -> Floats32:
-        features = self._features.current()
+        features = self.features.current()
         new = features[:, _IN_MYOPIC] > features[:, _ACTIVE]
         count = np.count_nonzero(new)
         means = features[new].sum(axis=0) / max(count, 1)
@@ -60,10 +69,14 @@ class CompactEnv(SimulatedEnv[Floats32]):
     ) -> None:
         super().__init__(reward=reward, numeric_info=numeric_info, **arguments)
         self._form = form = CompactForm(self)
+        self._features = form.features
         self.observation_space, self.action_space = form.observation_space, form.action_space
 
-    def _observe(self, view: View) -> Floats32:
-        return self._form.observe(view)
+    def _observe(self, simulator: Simulator) -> Floats32:
+        return self._form.observe(simulator.view)
 
-    def _decode(self, view: View, action: Any) -> tuple[Decision, dict[str, int]]:
-        return self._form.decide(view, action), NOTHING_DROPPED
+    def _gates(self, action: Any) -> Bools:
+        return self._form.gates(self.view, action)
+
+    def _decode(self, simulator: Simulator, action: Any) -> tuple[Decision, dict[str, int]]:
+        return gated_decision(simulator.view, self._gates(action)), NOTHING_DROPPED

@@ -11,7 +11,7 @@ from ..core import (
     FEATURES,
     Decision,
     RideMatchError,
-    View,
+    Simulator,
     check_choice,
     check_switch,
 )
@@ -72,7 +72,8 @@ class GraphEnv(SimulatedEnv[spaces.GraphInstance]):
         self.observation_space = spaces.Graph(_box(nodes), _box(edges))
         self.action_space = spaces.Sequence(spaces.Discrete(2), stack=True)
 
-    def _observe(self, view: View) -> spaces.GraphInstance:
+    def _observe(self, simulator: Simulator) -> spaces.GraphInstance:
+        view = simulator.view
         requests, pairs = field_tables(view)
         nodes = [requests[1:].T, np.full((len(view.requests), 1), view.period)]
         if self.episodes.cancels:
@@ -86,7 +87,8 @@ class GraphEnv(SimulatedEnv[spaces.GraphInstance]):
             np.column_stack([view.pairs.driver, view.pairs.rider]),
         )
 
-    def _decode(self, view: View, action: Any) -> tuple[Decision, dict[str, int]]:
+    def _decode(self, simulator: Simulator, action: Any) -> tuple[Decision, dict[str, int]]:
+        view = simulator.view
         size = len(view.pairs)
         if not self.strict:
             with suppress(TypeError):  # `set_bits` explains what is wrong with it.

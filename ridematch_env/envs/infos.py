@@ -28,12 +28,11 @@ def first_info(simulator: Simulator, numeric: bool, own: Mapping[str, float]) ->
 def step_info(simulator: Simulator, numeric: bool, own: Mapping[str, float]) -> Info:
     """The `info` of a step. The numeric form has the same keys and types as at the reset."""
     info = {"profit": simulator.profit, **own}
-    if simulator.done:
+    if done := simulator.done:
         info.update(vars(simulator.outcome()))
+        del info["dissolved"]
     if numeric or simulator.instance.day.requests.cancellation is not None:
         info["dissolved"] = simulator.dissolved
-    else:
-        info.pop("dissolved", None)
     if numeric:
-        return {**_UNFINISHED, **info, "period": simulator.period, "day_over": int(simulator.done)}
+        return {**_UNFINISHED, **info, "period": simulator.period, "day_over": int(done)}
     return info

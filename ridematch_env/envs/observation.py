@@ -11,7 +11,8 @@ from ..core import Floats32, RideMatchError, View, ViewArrays
 from ..core.arrays import positions
 from ..core.compiling import step_kernel
 from ..core.instance import MAX_PERIODS
-from ..core.timetable import ARRIVAL, DEPARTURE, DESTINATION, FIRST, IS_DRIVER, ORIGIN
+from ..core.period import Period
+from ..core.timetable import ARRIVAL, DEPARTURE, DESTINATION, FIRST, IS_DRIVER, ORIGIN, RISK
 from .padding import Capacity
 
 Observation = dict[str, NDArray[Any]]
@@ -41,6 +42,7 @@ PAIR_FIELDS = {
 }
 #: A further request field, in environments with cancellations.
 RISK_FIELD = "request_cancel_risk"
+_RISK_ROW = len(REQUEST_FIELDS)
 _KEYS = ("period", *REQUEST_FIELDS, *PAIR_FIELDS, "pair_driver", "pair_rider")
 _REQUEST = positions([name.removeprefix("request_") for name in REQUEST_FIELDS])
 _PAIR = positions([name.removeprefix("pair_") for name in PAIR_FIELDS])
@@ -60,26 +62,25 @@ def observation_space(capacity: Capacity, risk: bool = False) -> spaces.Dict:
     return spaces.Dict(boxes)
 
 
-def observe(view: View, capacity: Capacity, risk: bool = False) -> Observation:
+def observe(view: View | Period, capacity: Capacity, risk: bool = False) -> Observation:
     """Fresh arrays. Slot k holds the view's k-th request or pair, and the rest is zero."""
-    requests, pairs = view.requests, view.pairs
-    if len(requests.key) > capacity.requests or len(pairs.key) > capacity.pairs:
+    arrays, (requests, pairs) = view.arrays, capacity
+    if len(arrays.matched) > requests or len(arrays.active) > pairs:
         raise RideMatchError("The period does not fit; raise max_requests or max_pairs.")
-    request_rows = np.zeros((len(REQUEST_FIELDS), capacity.requests), np.float32)
-    pair_rows = np.zeros((len(PAIR_FIELDS), capacity.pairs), np.float32)
-    ends, period = np.zeros((2, capacity.pairs), np.int32), np.empty(1, np.float32)
-    fill(view.arrays, period, request_rows, pair_rows, ends)
-    observation = as_observation(period, request_rows, pair_rows, ends)
-    if risk:
-        observation[RISK_FIELD] = np.zeros(capacity.requests, np.float32)
-        observation[RISK_FIELD][: len(requests)] = requests.risk
-    return observation
+    request_rows = np.zeros((len(REQUEST_FIELDS) + risk, requests), np.float32)
+    pair_rows = np.zeros((len(PAIR_FIELDS), pairs), np.float32)
+    ends, period = np.zeros((2, pairs), np.int32), np.empty(1, np.float32)
+    fill(arrays, period, request_rows, pair_rows, ends)
+    return as_observation(period, request_rows, pair_rows, ends)
 
 
 def as_observation(period: Floats32, requests: Floats32, pairs: Floats32, ends: Any) -> Observation:
     """The rows that `fill` wrote, by name."""
     rows = period, *_EACH_REQUEST_ROW(requests), *_EACH_PAIR_ROW(pairs), ends[0], ends[1]
-    return dict(zip(_KEYS, rows))  # noqa: B905  `strict` would take half as long again.
+    observation = dict(zip(_KEYS, rows))  # noqa: B905  `strict` would take half as long again.
+    if len(requests) > _RISK_ROW:
+        observation[RISK_FIELD] = requests[_RISK_ROW]
+    return observation
 
 
 def field_tables(view: View) -> tuple[Floats32, Floats32]:
@@ -100,14 +101,17 @@ def fill(
     for slot in range(len(table)):
         requests[row.mask, slot], requests[row.matched, slot] = 1, view.matched[slot]
         requests[row.is_driver, slot] = table[slot, IS_DRIVER]
-        for axis in range(2):
-            requests[row.origin_lat + axis, slot] = table[slot, ORIGIN + axis]
-            requests[row.destination_lat + axis, slot] = table[slot, DESTINATION + axis]
+        requests[row.origin_lat, slot] = table[slot, ORIGIN]
+        requests[row.origin_lon, slot] = table[slot, ORIGIN + 1]
+        requests[row.destination_lat, slot] = table[slot, DESTINATION]
+        requests[row.destination_lon, slot] = table[slot, DESTINATION + 1]
         waited = (view.period - table[slot, FIRST]) * view.period_minutes
         to_departure, to_arrival = table[slot, DEPARTURE] - now, table[slot, ARRIVAL] - now
         requests[row.hours_waited, slot] = waited / 60
         requests[row.hours_to_departure, slot] = min(max(to_departure, 0.0) / 60, _LARGE)
         requests[row.hours_to_arrival, slot] = min(max(to_arrival / 60, -_LARGE), _LARGE)
+        if len(requests) > _RISK_ROW:
+            requests[_RISK_ROW, slot] = table[slot, RISK] if table.shape[1] > RISK else 0.0
     for slot in range(len(view.active)):
         pairs[_PAIR.mask, slot], pairs[_PAIR.active, slot] = 1, view.active[slot]
         pairs[_PAIR.savings, slot] = view.savings_km[slot]

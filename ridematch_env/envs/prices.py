@@ -14,6 +14,7 @@ from ..core import (
     Decision,
     PriceLookAhead,
     RideMatchError,
+    Simulator,
     View,
     as_positions,
     priced_decision,
@@ -89,12 +90,12 @@ class PricesEnv(RideMatchEnv):
         action[unmatch] = 1
         return action
 
-    def _observe(self, view: View) -> Observation:
-        features = pad_features(self._look_ahead.features(view), self._slots(view).pairs)
-        return {**super()._observe(view), "price_features": features}
+    def _observe(self, simulator: Simulator) -> Observation:
+        features = pad_features(self._look_ahead.features(simulator.view), self.capacity.pairs)
+        return {**super()._observe(simulator), "price_features": features}
 
-    def _decode(self, view: View, action: Any) -> tuple[Decision, dict[str, int]]:
-        return _decide(view, action, self.capacity.pairs), NOTHING_DROPPED
+    def _decode(self, simulator: Simulator, action: Any) -> tuple[Decision, dict[str, int]]:
+        return _decide(simulator.view, action, self.capacity.pairs), NOTHING_DROPPED
 
 
 def _action_space(slots: int) -> spaces.Box:

@@ -6,12 +6,11 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from ..core import Decision, Instance, View
+from ..core import Decision, Instance, Simulator
 from .actions import bits_space, decode_toggles, encode_decision, set_bits
 from .arguments import accepts_config
 from .base import SimulatedEnv
 from .observation import Observation, observation_space, observe
-from .padding import Capacity
 
 
 class RideMatchEnv(SimulatedEnv[Observation]):
@@ -40,8 +39,6 @@ class RideMatchEnv(SimulatedEnv[Observation]):
     `Episodes` describes all the others. They may also come as one positional mapping.
     """
 
-    padded = True  # A vector turns this off during its steps, and pads in its own arrays.
-
     @accepts_config
     def __init__(
         self, *, strict: bool = False, render_mode: str | None = None, **episodes: Any
@@ -57,14 +54,11 @@ class RideMatchEnv(SimulatedEnv[Observation]):
         """The action for a policy's decision on the current `view`."""
         return encode_decision(self.view, decision, self.capacity.pairs)
 
-    def _observe(self, view: View) -> Observation:
-        return observe(view, self._slots(view), self.episodes.cancels)
+    def _observe(self, simulator: Simulator) -> Observation:
+        return observe(simulator._now, self.capacity, self.episodes.cancels)
 
-    def _slots(self, view: View) -> Capacity:
-        return self.capacity if self.padded else Capacity(len(view.requests), len(view.pairs))
-
-    def _decode(self, view: View, action: Any) -> tuple[Decision, dict[str, int]]:
-        return decode_toggles(view, set_bits(action, self.capacity.pairs), self.strict)
+    def _decode(self, simulator: Simulator, action: Any) -> tuple[Decision, dict[str, int]]:
+        return decode_toggles(simulator._now, set_bits(action, self.capacity.pairs), self.strict)
 
     def _check_fit(self, instance: Instance) -> None:
         self.capacity.check(instance)

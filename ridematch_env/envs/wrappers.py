@@ -76,7 +76,7 @@ class GateAction(_ActionForm):
     """
 
     def _decide(self, view: View, action: Any) -> Decision:
-        return gated_decision(view, set_bits(action, self._slots)[: len(view.pairs)])
+        return gated_decision(view, set_bits(action, self._slots)[: len(view.arrays.active)])
 
 
 class ScoreAction(_ActionForm):
@@ -177,4 +177,4 @@ class Compact(_ActionForm):
         return self._form.observe(self._base.view), reward, terminated, truncated, info
 
     def _decide(self, view: View, action: Any) -> Decision:
-        return self._form.decide(view, action)
+        return gated_decision(view, self._form.gates(view, action))

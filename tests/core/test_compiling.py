@@ -24,13 +24,18 @@ from ridematch_env.core import (
     gated_decision,
     repair_toggles,
 )
+from ridematch_env.core.compiling import lean_kernel
 
-KERNELS = """
-from ridematch_env.core.compiling import lean_kernel, subroutine
+INNER = """
+from ridematch_env.core.compiling import subroutine
 
 @subroutine
 def double(x):
     return 2 * x
+"""
+KERNELS = """
+from ridematch_env.core.compiling import lean_kernel
+from inner import double
 
 @lean_kernel
 def first(x):
@@ -65,6 +70,7 @@ tempfile.TemporaryFile = refuse  # how Numba tests a folder, which root could ot
 def run(tmp_path):
     """Start processes at once, and return the kernels that each compiled and all they said."""
     (tmp_path / "own.py").write_text(KERNELS)
+    (tmp_path / "inner.py").write_text(INNER)
 
     def start(count=1, before=""):
         streams = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
@@ -92,6 +98,8 @@ def test_workers_compile_each_kernel_once_and_one_of_them_says_so(run, tmp_path)
     for index in tmp_path.glob("cache/*/own.second*.nbi"):
         index.write_bytes(index.read_bytes()[:-20])
     assert run() == (1, [line])
+    (tmp_path / "inner.py").write_text(INNER.replace("2 * x", "x + x + 0"))
+    assert run() == (1, [line])  # the kernel that holds the changed one
 
 
 def test_without_a_writable_cache_one_warning_names_the_variable(run):
@@ -127,6 +135,27 @@ print(len(found) > 40, sorted(kernel.__name__ for kernel in found - set(reached)
 def test_the_command_reaches_every_kernel():
     done = subprocess.run([sys.executable, "-c", UNREACHED], capture_output=True, text=True)
     assert done.stdout.splitlines()[-1:] == ["True []"], done.stderr
+
+
+def move_entry(source, target, row, column):
+    target[row, column] = source[row, column]
+    return source[row][column], source[np.uint64(1), np.uint8(0)]
+
+
+@pytest.mark.parametrize(
+    ("source", "kind"),
+    [
+        (np.arange(12.0).reshape(3, 4), np.int32),
+        (np.arange(12).reshape(3, 4).T, np.bool_),
+        ((np.arange(48).reshape(6, 8) % 3 > 0)[::2, 1::3], np.float32),
+    ],
+)
+def test_a_lean_kernel_reaches_the_entries_that_numpy_does(source, kind):
+    compiled = lean_kernel(move_entry)
+    for place in ((2, 1), (-1, 1), (1, -2)):
+        ours, theirs = np.zeros((2, *source.shape), kind)
+        assert compiled(source, ours, *place) == move_entry(source, theirs, *place)
+        np.testing.assert_array_equal(ours, theirs)
 
 
 def loosely(kind):

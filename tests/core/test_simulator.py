@@ -1,5 +1,6 @@
 import pickle
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -166,3 +167,14 @@ def test_bad_input_names_its_cause(build, message):
 def test_times_that_are_not_minutes_of_a_day_are_refused(corridor):
     with pytest.raises(RideMatchError, match="minutes from the start"):
         Instance(corridor(("driver", 0, 1, 1.7e9, 1.7e9)))
+
+
+def test_a_step_that_ctrl_c_cut_short_can_be_taken_again(small_day, monkeypatch):
+    whole, cut = (Simulator(Instance(small_day())) for _ in range(2))
+    while not whole.done:
+        with monkeypatch.context() as patch:
+            patch.setattr(Simulator, "_record", Mock(side_effect=KeyboardInterrupt))
+            with pytest.raises(KeyboardInterrupt):
+                cut.step(Decision())
+        whole.step(Decision()), cut.step(Decision())
+        assert cut.view.pairs.key.tolist() == whole.view.pairs.key.tolist()

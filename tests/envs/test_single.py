@@ -231,3 +231,27 @@ def test_what_happens_later_changes_nothing_now(name, seed, small_day):
         histories.append((history, observation))
     assert data_equivalence(histories[0][0], histories[1][0], exact=True)
     assert not data_equivalence(histories[0][1], histories[1][1])
+
+
+@pytest.mark.parametrize(
+    "twin_of", [lambda env: env, copy.deepcopy, lambda e: pickle.loads(pickle.dumps(e))]
+)
+def test_views_that_are_read_late_or_seldom_are_those_of_their_period(twin_of):
+    def seen(view):
+        assert not any(a.flags.writeable for a in (*vars(view.pairs).values(), view.requests.table))
+        return view.period, vars(view.requests), vars(view.pairs)
+
+    often, seldom = (gymnasium.make("RideMatchSmall-v0").unwrapped for _ in range(2))
+    often.reset(seed=0), seldom.reset(seed=0), often.action_space.seed(0)
+    kept = []
+    for period in range(1, 17):
+        before, action = often.view, often.action_space.sample()
+        assert data_equivalence(often.step(action), seldom.step(action), exact=True)
+        if period % 4 == 0:
+            seldom, original = twin_of(seldom), seldom
+            for _ in range(2 * (seldom is not original)):
+                original.step(action)
+            kept += [(before, seldom.simulator.last_move.view), (often.view, seldom.view)]
+    assert sum(len(view.pairs) for view, _ in kept) > 50
+    for one, other in kept:
+        assert data_equivalence(seen(one), seen(other), exact=True)

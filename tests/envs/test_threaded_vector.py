@@ -5,6 +5,7 @@ import gc
 import multiprocessing
 import threading
 import weakref
+from dataclasses import replace
 from functools import partial
 
 import gymnasium
@@ -15,13 +16,17 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from gymnasium.wrappers import FlattenObservation
+from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from ridematch_baselines.learning.training.ppo import training_env
 from ridematch_baselines.learning.training.threaded_vec_env import ThreadedVecEnv
 from ridematch_env import GreatCircleTravel, RideMatchError
 from ridematch_env.core.lookahead import forecast_pairs
+from ridematch_env.days import generate_day
 from ridematch_env.envs import GateAction, ThreadedVectorEnv
+from ridematch_env.envs.presets import PRESETS
+from ridematch_env.envs.vector import gate_job, in_python, job_queue, threads
 from ridematch_env.envs.vector.threads import Threads, usable_cores
 
 GATE = "RideMatchGate-v0"
@@ -43,6 +48,25 @@ def our_threads():
     return [thread for thread in threading.enumerate() if thread.name.startswith("ridematch")]
 
 
+class OwnTravel(GreatCircleTravel):
+    pass
+
+
+@pytest.fixture(autouse=True)
+def threads_for_short_steps_too(monkeypatch):
+    monkeypatch.setattr(in_python, "_WORTH_A_THREAD_SECONDS", 0)
+
+
+@pytest.fixture
+def described(monkeypatch):
+    """For each job that ends, whether it got as far as the observation."""
+    told, finish = [], gate_job.GateDay.finish
+    monkeypatch.setattr(
+        gate_job.GateDay, "finish", lambda *given: told.append(finish(*given)) or told[-1]
+    )
+    return lambda: [result[2] for result in told]
+
+
 @pytest.fixture
 def vector():
     made = []
@@ -61,30 +85,53 @@ def test_any_number_of_threads_gives_the_episodes_of_the_sync_form(vector, name,
     sync = {"vectorization_mode": "sync", "vector_kwargs": {"autoreset_mode": mode}}
     expected = played(vector(name, cancel_rate=0.2, **sync), 40 if "Turns" in name else 14)
     assert sum(step[2].sum() for step in expected[1:]) >= 3
-    for threads in (1, 2, 5):
-        envs = vector(name, cancel_rate=0.2, threads=threads, autoreset_mode=mode)
-        assert (type(envs), envs.threads) == (ThreadedVectorEnv, min(threads, 3))
+    for count in (1, 2, 5):
+        envs = vector(name, cancel_rate=0.2, threads=count, autoreset_mode=mode)
+        assert (type(envs), envs.threads) == (ThreadedVectorEnv, min(count, 3))
         assert same(played(envs, len(expected) - 1), expected)
 
 
-@pytest.mark.parametrize("room", [4096, 8])
-@pytest.mark.parametrize("rules", [{}, {"unmatch": False}, {"horizon_minutes": 110}])
-def test_the_gates_one_kernel_step_equals_the_usual_one(rules, room, monkeypatch):
-    monkeypatch.setattr(forecast_pairs, "_FIRST_ROOM", room)  # A small one overflows.
+def last_moves(envs):
+    moves = [env.unwrapped.simulator.last_move for env in envs.envs]
+    return tuple((vars(m.view.pairs), *m[1:], m.dissolved, m.dissolved_cost) for m in moves)
+
+
+@pytest.mark.parametrize("cramped", [False, True])
+@pytest.mark.parametrize(
+    ("name", "rules"),
+    [
+        (GATE, {}),
+        (GATE, {"unmatch": False, "cancel_rate": 0.5}),
+        (GATE, {"horizon_minutes": 110, "reward": "profit"}),
+        ("RideMatchCompact-v0", {"cancel_rate": 0.5}),
+    ],
+)
+def test_a_job_plays_a_period_as_python_does(name, rules, cramped, described, monkeypatch):
+    if cramped:
+        monkeypatch.setattr(forecast_pairs, "_FIRST_ROOM", 8)
+        monkeypatch.setattr(gate_job, "_MOST_ROOM", 0)
     results = []
     for mode in ("vector_entry_point", "sync"):
-        envs = gymnasium.make_vec(GATE, 2, mode, preset="small", **rules)
+        envs = gymnasium.make_vec(name, 2, mode, preset="small", **rules)
         steps = played(envs, 2)
-        simulator = envs.envs[0].unwrapped.simulator
-        assert (simulator.last_move is None) == (mode != "sync")
-        steps.append(vars(simulator.view.pairs))
-        steps.append(
-            envs.envs[1].step(envs.action_space.sample()[1])
-        )  # The two ways may alternate.
+        steps.append(envs.envs[1].step(envs.action_space.sample()[1]))  # The two may alternate.
         envs.env_fns = []  # Gymnasium 1.1 keeps a generator there, which cannot be copied.
         envs = copy.deepcopy(envs)
+        steps += [(envs.step(envs.action_space.sample()), last_moves(envs)) for _ in range(2)]
         results.append(steps + [envs.step(envs.action_space.sample()) for _ in range(40)])
     assert same(*results)
+    assert (len(described()), all(described())) == (2 * 45, not cramped)
+
+
+def test_a_day_with_another_travel_model_is_left_to_python(vector, described):
+    day = generate_day(replace(PRESETS["small"][0], travel=OwnTravel(), potential_requests=60))
+    results = []
+    for envs in (vector(), vector(vectorization_mode="sync")):
+        envs.action_space.seed(0)
+        steps = [envs.reset(seed=0, options={"day": day})]
+        results.append(steps + [envs.step(envs.action_space.sample()) for _ in range(20)])
+    assert same(*results)
+    assert len(described()) == 3 * 2  # the next day's reset and first step
 
 
 def test_a_wrapper_sees_padded_observations_and_info_may_hold_text():
@@ -94,11 +141,12 @@ def test_a_wrapper_sees_padded_observations_and_info_may_hold_text():
     assert same(played(ThreadedVectorEnv([make] * 2, 2)), played(SyncVectorEnv([make] * 2)))
 
 
-def test_some_days_can_be_reset_by_hand(vector):
+@pytest.mark.parametrize("name", [GATE, "RideMatchPrices-v0"])
+def test_some_days_can_be_reset_by_hand(vector, name):
     mode, results = {"autoreset_mode": AutoresetMode.DISABLED}, []
-    for envs in (vector(**mode), vector(vectorization_mode="sync", vector_kwargs=mode)):
+    for envs in (vector(name, **mode), vector(name, vectorization_mode="sync", vector_kwargs=mode)):
         played(envs, 2)
-        results.append([envs.reset(options={"reset_mask": np.array([False, True, False])})])
+        results.append([envs.reset(options={"reset_mask": np.arange(3) == i}) for i in (1, 0)])
         results[-1] += [envs.step(envs.action_space.sample()) for _ in range(3)]
     assert same(*results)
     envs = vector(**mode)
@@ -122,9 +170,10 @@ def test_released_ids_still_take_wrappers_and_vector_kwargs(name):
     assert (type(envs), type(envs.envs[0]), envs.copy) == (SyncVectorEnv, GateAction, False)
 
 
-def test_an_error_names_its_day_and_leaves_no_thread(vector):
+@pytest.mark.parametrize("travel", [None, OwnTravel()])
+def test_an_error_names_its_day_and_leaves_no_thread(vector, travel):
     gc.collect()
-    before, envs = set(our_threads()), vector(threads=3)
+    before, envs = set(our_threads()), vector(threads=3, travel=travel)
     played(envs, 1)
     assert set(our_threads()) > before
     actions = envs.action_space.sample()
@@ -136,9 +185,72 @@ def test_an_error_names_its_day_and_leaves_no_thread(vector):
     assert [view.period for view in envs.get_attr("view")] == [2, 1, 1]
     with pytest.raises(RideMatchError, match="Give 3 actions"):
         envs.step(actions[:2])
-    assert same(played(envs), played(vector(threads=1)))
+    assert same(played(envs), played(vector(threads=1, travel=travel)))
     envs.close()
     assert set(our_threads()) <= before
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_an_error_inside_a_job_surfaces_and_ends_only_its_day(vector, count):
+    before, envs = set(our_threads()), vector(threads=count)
+    played(envs, 1)
+    simulator = envs.envs[2].unwrapped.simulator
+    simulator.instance.pairs.savings_km[:] = np.nan
+    with pytest.raises(RideMatchError, match="NaN") as raised:
+        envs.step(envs.action_space.sample())
+    assert raised.value.__notes__ == ["It came from environment 2 of the vector."]
+    assert set(our_threads()) <= before
+    with pytest.raises(ResetNeeded):
+        envs.step(envs.action_space.sample())
+    assert [env.unwrapped.view.period for env in envs.envs[:2]] == [3, 3]
+    assert same(played(envs), played(vector(threads=1)))
+
+
+def test_ctrl_c_among_jobs_ends_them_and_asks_for_a_reset(vector, monkeypatch):
+    before, envs = set(our_threads()), vector(threads=2)
+    expected, wait = played(envs), job_queue.JobQueue.wait
+
+    def interrupt(*_):
+        monkeypatch.setattr(job_queue.JobQueue, "wait", wait)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(job_queue.JobQueue, "wait", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        envs.step(envs.action_space.sample())
+    assert set(our_threads()) <= before
+    with pytest.raises(ResetNeeded):
+        envs.step(envs.action_space.sample())
+    assert same(played(envs), expected)
+
+
+def test_a_helper_runs_jobs_while_the_caller_does_not(vector, monkeypatch):
+    expected, serve = played(vector(threads=1)), job_queue.JobQueue._serve
+
+    def only_helpers(queue, thread, *rest):
+        if thread > 1:
+            return serve(queue, thread, *rest)
+        return queue._threads.call_idle(queue._serve)  # One may have just given up.
+
+    monkeypatch.setattr(job_queue.JobQueue, "_serve", only_helpers)
+    assert same(played(vector(threads=2)), expected)
+
+
+def test_short_steps_in_python_start_no_thread(vector, monkeypatch):
+    monkeypatch.setattr(in_python, "_WORTH_A_THREAD_SECONDS", 60)
+    before = set(our_threads())
+    played(vector("RideMatchTurns-v0", threads=2))
+    assert set(our_threads()) <= before
+
+
+@pytest.mark.parametrize(
+    ("quota", "cores"), [("max 100", 8), ("250 100", 2), ("50 100", 1), ("", 8)]
+)
+def test_a_containers_quota_limits_the_threads(quota, cores, tmp_path, monkeypatch):
+    monkeypatch.setattr(threads.os, "sched_getaffinity", lambda _: range(8), raising=False)
+    monkeypatch.setattr(threads, "_QUOTA", tmp_path / "cpu.max")
+    if quota:
+        threads._QUOTA.write_text(quota)
+    assert usable_cores() == cores
 
 
 def test_ctrl_c_waits_for_the_job_in_hand_and_drops_the_rest():
@@ -190,17 +302,17 @@ def test_a_forked_child_starts_threads_of_its_own(vector):
 
 
 def test_a_users_travel_model_is_not_shared_between_threads_unasked(vector):
-    class Own(GreatCircleTravel):
-        pass
-
     assert vector().threads == min(usable_cores(), 3)
-    assert (vector(travel=Own()).threads, vector(travel=Own(), threads=2).threads) == (1, 2)
+    assert (vector(travel=OwnTravel()).threads, vector(travel=OwnTravel(), threads=2).threads) == (
+        1,
+        2,
+    )
     with pytest.raises(RideMatchError, match="threads must be a whole number"):
         vector(threads=0)
 
 
 @pytest.mark.parametrize("reward", ["regret", "profit"])
-def test_the_sb3_form_gives_the_episodes_of_sb3s_own(reward):
+def test_the_sb3_form_gives_the_episodes_of_sb3s_own(reward, described):
     results, makers = [], [partial(training_env, reward, **SHORT)] * 3
     for envs in (DummyVecEnv(makers), ThreadedVecEnv(makers, 2)):
         envs.seed(5)
@@ -213,3 +325,17 @@ def test_the_sb3_form_gives_the_episodes_of_sb3s_own(reward):
         results.append(tuple(steps))
     assert "terminal_observation" in results[0][5][3][0]
     assert same(*results)
+    assert len(described()) == 3 * (12 + 2)
+
+
+def test_sb3s_usual_stack_is_stepped_by_jobs_and_still_renders(described):
+    results = []
+    for kind in (DummyVecEnv, ThreadedVecEnv):
+        envs = make_vec_env(GATE, 2, seed=1, env_kwargs=SHORT, vec_env_cls=kind)
+        envs.reset()
+        steps = [envs.step(np.ones((2, *envs.action_space.shape))) for _ in range(9)]
+        returns = [info["episode"]["r"] for info in steps[4][3]]
+        results.append((*(dict(step[0]) for step in steps), *returns, envs.get_images()[0]))
+        envs.close()
+    assert same(*results)
+    assert len(described()) == 2 * (7 + 1)  # after the two steps that Gymnasium's checker reads

@@ -9,6 +9,7 @@ from . import network  # noqa: F401  First, for its error when the extra is miss
 # isort: on
 import gymnasium
 import numpy as np
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
@@ -25,19 +26,19 @@ class ThreadedVecEnv(DummyVecEnv):
         self, env_fns: list[Callable[[], gymnasium.Env[Any, Any]]], threads: int | None = None
     ) -> None:
         super().__init__(env_fns)
-        self._stepper = BatchStepper(self.envs, threads)
+        self._stepper = BatchStepper(self.envs, threads, blind=[Monitor])
 
     def step_wait(self) -> VecEnvStepReturn:
         stepper, infos = self._stepper, []
         batch = stepper.step(list(self.actions), over=(), restart=True)
         for index, step in enumerate(stepper.steps):
             info = {**step.info, "TimeLimit.truncated": step.truncated and not step.terminated}
-            if step.restart:
-                info["terminal_observation"] = stepper.pad(step.observation)
-                self.reset_infos[index] = step.restart[1]
+            if step.restart_info is not None:
+                info["terminal_observation"] = step.final_observation
+                self.reset_infos[index] = step.restart_info
             infos.append(info)
         rewards = np.array([step.reward for step in stepper.steps], np.float32)
-        return batch, rewards, np.array([bool(step.restart) for step in stepper.steps]), infos
+        return batch, rewards, np.array([step.ended for step in stepper.steps]), infos
 
     def close(self) -> None:
         self._stepper.close()

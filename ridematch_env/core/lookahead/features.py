@@ -5,11 +5,12 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..arrays import Floats, Floats32, Ints, freeze, positions, unsigned
+from ..arrays import Floats, Floats32, Ints, freeze, positions
 from ..compiling import step_kernel
 from ..matching import Room, solve
 from ..timetable import LAST
 from ..view import DayWatch, View, ViewArrays
+from .lanes import OPTIONS
 from .messages import Beliefs, Network
 from .network import DayNetwork
 
@@ -90,20 +91,25 @@ class LookAhead(PeriodFeatures):
     def _start(self, view: View) -> None:
         self.day = DayNetwork(view, self._user)
 
+    def _adopt(self, period: int, features: Floats32) -> None:
+        """Catch up with a kernel that has advanced `day` and described the period."""
+        self._period, self._features = period, features
+
     def _compute(self, view: View) -> Floats32:
         day, arrays = self.day, view.arrays
         day.advance(view)
         count, release = len(arrays.active), day.outlook.release
-        features, net_weight = np.zeros((count, len(FEATURES)), np.float32), np.empty(count)
-        known = day.network, day.beliefs, release, day.mean_probability
-        _describe(arrays, *known, net_weight, Room.of(count, len(arrays.matched)), features)
+        features, net_weight = np.empty((count, len(FEATURES)), np.float32), np.empty(count)
+        known = day.kept.usable, day.futures, day.kept.beliefs, release, day.mean_probability
+        describe(arrays, *known, net_weight, Room.of(count, len(arrays.matched)), features)
         return features
 
 
 @step_kernel
-def _describe(
+def describe(
     view: ViewArrays,
     network: Network,
+    futures: int,
     beliefs: Beliefs,
     release: Ints,
     mean_probability: float,
@@ -113,7 +119,6 @@ def _describe(
 ) -> None:
     """Fill in `features`. `net_weight` gets each weight less its ends' future values."""
     ends, weight, message, probability = network
-    futures = len(weight) - len(features)
     for slot in range(len(features)):
         row, driver, rider = features[slot], view.driver[slot], view.rider[slot]
         pair, share, active = futures + slot, 1.0 / view.savings_km[slot], view.active[slot]
@@ -128,10 +133,11 @@ def _describe(
             own = weight[pair] - message[2 * pair + 1 - side]
             best_open = future_value = excess = 0.0
             none = safe = safe_next = safe_unmatch = 1.0
-            own_row = view.request_key[request] + 1
-            values, entries = beliefs.value[own_row], beliefs.entry[own_row]
-            for rank in range(unsigned(beliefs.size[own_row])):
-                entry, value = entries[rank], values[rank]
+            key = view.request_key[request]
+            for rank in range(OPTIONS):
+                entry, value = beliefs.entry[key, rank], beliefs.value[key, rank]
+                if value == 0:
+                    break
                 partner, to_come = ends[entry ^ np.uint32(1)], entry < 2 * futures
                 best_open = max(best_open, value * ((entry >> 1 != pair) & (not to_come)))
                 chance = probability[partner] * to_come
@@ -157,7 +163,8 @@ def _describe(
         row[_AT.last_chance] = row[_AT.patience] == 0
         for column in range(len(row)):
             row[column] = min(max(row[column], -_LIMIT), _LIMIT)
-    for column, weights in ((_AT.in_myopic, weight[futures:]), (_AT.in_plan, net_weight)):
+    open_weight = weight[futures : futures + len(features)]
+    for column, weights in ((_AT.in_myopic, open_weight), (_AT.in_plan, net_weight)):
         solve(view.driver, view.rider, weights, room)
         for slot in range(len(features)):
             features[slot, column] = room.chosen[slot]

@@ -8,16 +8,13 @@ release probability.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..arrays import Floats, Ints, signed, unsigned
+from ..arrays import Floats, signed, unsigned
 from ..compiling import subroutine
+from .lanes import LANES, OPTIONS, Unsigned, expect_best, keep_best
 
-# Only a request's best few options are kept. At the paper's mean probability of 0.38, all of
-# the best ten fail to appear less than 1% of the time.
-OPTIONS = 10
-_BATCH = 64  # Pairs are ranked this many at a time, as the work grows with the square.
-Unsigned = NDArray[np.uint32]
+_ROWS = 64  # Each request's pairs are ranked this many at a time.
+_KEPT = OPTIONS * LANES
 
 
 class Network(NamedTuple):
@@ -42,24 +39,21 @@ class Lists(NamedTuple):
 class Beliefs(NamedTuple):
     """What each request made of its pairs when it last sent messages.
 
-    The released request with the key k has row k + 1, and the forecast requests share row 0.
+    The rows are those of the released requests, by key.
     """
 
     pool: int  # the number of forecast requests, which are the first nodes
     expected: Floats  # (nodes,) the value of the best option that appears
-    cut: Floats  # (nodes,) a little less than the worst option kept, if some were left out
-    size: Ints  # (rows,) the number of options kept
-    value: Floats  # (rows, OPTIONS + 1) best first
-    entry: Unsigned  # (rows, OPTIONS + 1)
-    scratch: Floats
-    candidates: Unsigned
+    value: Floats  # (rows, OPTIONS) best first, and zero where there are no more
+    entry: Unsigned  # (rows, OPTIONS)
+    scratch: Floats  # (5, _ROWS × LANES)
+    scratch_entry: Unsigned  # (2, _ROWS × LANES)
 
 
 def empty_beliefs(pool: int, nodes: int) -> Beliefs:
-    shape, room = (nodes - pool + 1, OPTIONS + 1), OPTIONS + _BATCH + 1
-    options = np.zeros(shape[0], np.int64), np.empty(shape), np.empty(shape, np.uint32)
-    scratch = np.empty((3, room)), np.empty(room, np.uint32)
-    return Beliefs(pool, np.zeros(nodes), np.zeros(nodes), *options, *scratch)
+    shape = nodes - pool, OPTIONS
+    scratch = np.zeros((5, _ROWS * LANES)), np.zeros((2, _ROWS * LANES), np.uint32)
+    return Beliefs(pool, np.zeros(nodes), np.empty(shape), np.empty(shape, np.uint32), *scratch)
 
 
 @subroutine
@@ -71,62 +65,63 @@ def list_entries(ends: Unsigned, nodes: int, lists: Lists) -> None:
         start[node] = 0
     for end in ends:
         count[end] += 1
+    total = 0
     for node in range(len(count)):
-        count[node] += cursor[node]
+        count[node] = total = total + count[node]
     for entry, end in enumerate(ends):
         listed[cursor[end]] = entry
         cursor[end] += 1
 
 
 @subroutine
-def pass_messages(network: Network, lists: Lists, beliefs: Beliefs, speakers: Unsigned) -> None:
-    """Let each of the `speakers` in turn send its messages.
+def pass_messages(
+    network: Network, lists: Lists, beliefs: Beliefs, speakers: Unsigned, width: int
+) -> None:
+    """Let the `speakers` send their messages, `width` at a time: at most `LANES`.
 
-    Branches that cannot be predicted would take most of the time, so it sorts by counting.
+    Those who speak together must share no pair, and are quickest with about as many pairs each.
     """
     (ends, weight, message, probability), (start, listed) = network, lists
-    worth, chance, after = beliefs.scratch[0], beliefs.scratch[1], beliefs.scratch[2]
-    candidates = beliefs.candidates
-    zero, one = unsigned(0), unsigned(1)
-    for node in speakers:
-        row = unsigned(max(node - beliefs.pool + 1, 0))
-        low, high = signed(start[node]), signed(start[node + 1])
-        value, entries = beliefs.value[row], beliefs.entry[row]
-        cut, count, done = beliefs.cut[node], 0, low
-        while done < high:
-            found, stop = unsigned(count), min(done + _BATCH, high)
-            for kept in range(found):
-                worth[kept], candidates[kept] = value[kept], entries[kept]
-            for position in range(unsigned(done), unsigned(stop)):
-                candidates[found] = entry = listed[position]
-                worth[found] = gain = weight[entry >> one] - message[entry ^ one]
-                found += unsigned(gain > cut)
-            used = zero  # a bit for each rank
-            for candidate in range(found):
-                rank, gain = zero, worth[candidate]
-                for rival in range(found):
-                    rank += unsigned(worth[rival] > gain)
-                rank = min(rank, unsigned(OPTIONS))
-                while used >> rank & one:  # The earlier pair wins a tie.
-                    rank += one
-                used |= unsigned(rank < OPTIONS) << rank
-                value[rank], entries[rank] = gain, candidates[candidate]
-            count, done = min(signed(found), OPTIONS), stop
-            if count == OPTIONS:
-                cut = value[OPTIONS - 1]
-            elif done == high and cut > 0:  # The last cut was too high for this time.
-                cut, count, done = 0.0, 0, low
-        total = 0.0
-        for back in range(count):
-            slot = unsigned(count - 1 - back)
-            chance[slot], after[slot] = probability[ends[entries[slot] ^ one]], total
-            total += chance[slot] * (value[slot] - total)
-        beliefs.size[row], beliefs.expected[node], beliefs.cut[node] = count, total, 0.9 * cut
+    real, whole, one = beliefs.scratch, beliefs.scratch_entry, unsigned(1)
+    best, chance, loss, total, gain = real[0, :_KEPT], real[1], real[2], real[3], real[4]
+    best_entry, entries = whole[0, :_KEPT], whole[1]
+    for begin in range(0, len(speakers), width):
+        nodes, most = speakers[begin : begin + width], 0
+        for node in nodes:
+            most = max(most, signed(start[node + one]) - signed(start[node]))
+        for at in range(_KEPT):
+            best[at], best_entry[at] = 0.0, 0
+        for done in range(0, most, _ROWS):
+            size = min(most - done, _ROWS) * LANES
+            for slot in range(unsigned(size)):
+                gain[slot] = 0.0
+            for lane in range(unsigned(len(nodes))):
+                slot, first = lane, unsigned(start[nodes[lane]] + done)
+                last = min(unsigned(start[nodes[lane] + one]), first + unsigned(_ROWS))
+                for position in range(first, last):
+                    entries[slot] = entry = listed[position]
+                    gain[slot] = weight[entry >> one] - message[entry ^ one]
+                    slot += unsigned(LANES)
+            keep_best(best, best_entry, gain[:size], entries[:size])
+        used = 0
+        for at in range(_KEPT):
+            used = max(used, (at + 1) * (best[at] > 0))
+        for slot in range(unsigned(used)):
+            chance[slot] = probability[ends[best_entry[slot] ^ one]]
+        expect_best(best, chance[:_KEPT], total[:LANES], loss[:_KEPT])
 
-        for position in range(unsigned(low), unsigned(high)):
-            message[listed[position]] = total
-        # Leaving out an option loses what it adds when it appears and no better one does.
-        none_better = 1.0
-        for slot in range(unsigned(count)):
-            message[entries[slot]] -= none_better * chance[slot] * (value[slot] - after[slot])
-            none_better *= 1.0 - chance[slot]
+        for lane in range(unsigned(len(nodes))):
+            node = nodes[lane]
+            beliefs.expected[node] = expected = total[lane]
+            for position in range(unsigned(start[node]), unsigned(start[node + one])):
+                message[listed[position]] = expected
+            if node >= beliefs.pool:
+                key = unsigned(node - beliefs.pool)
+                for rank in range(OPTIONS):
+                    slot = unsigned(rank * LANES) + lane
+                    beliefs.value[key, rank], beliefs.entry[key, rank] = (
+                        best[slot],
+                        best_entry[slot],
+                    )
+        for slot in range(unsigned(used)):
+            message[best_entry[slot]] -= loss[slot]

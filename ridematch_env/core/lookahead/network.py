@@ -6,44 +6,44 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints, signed, unsigned
 from ..compiling import step_kernel, subroutine
-from ..decisions import myopic_weights
+from ..decisions import myopic_weight
 from ..errors import RideMatchError
 from ..timetable import FIRST, IS_DRIVER
 from ..view import View, ViewArrays
 from .forecast_pairs import NewPairs, Outlook
-from .messages import (
-    Beliefs,
-    Lists,
-    Network,
-    Unsigned,
-    empty_beliefs,
-    list_entries,
-    pass_messages,
-)
+from .lanes import LANES, Unsigned
+from .messages import Beliefs, Lists, Network, empty_beliefs, list_entries, pass_messages
 
 # Sweeps a period. Forecast requests that no open one could pair with change slowly and matter
 # less, so they speak only once in several periods.
 _SWEEPS, _DISTANT_EVERY = 2, 4
 _FEWEST_FIRST_SWEEPS, _MOST_FIRST_SWEEPS = 3, 30
+_SIZES = 128  # Speakers are sorted into this many classes by their number of pairs.
+PERIOD, FUTURES, OPEN = range(3)
 
 
 class _Room(NamedTuple):
     """What a period works in, with room to spare. The released nodes follow the forecast's."""
 
     is_driver: Bools  # (nodes,)
-    sweeps: Unsigned  # (nodes,) that each has yet to take part in
-    chosen: Unsigned  # (nodes,) those that take part in any
-    speakers: Unsigned
+    is_near: Bools  # (nodes,) open, or next to an open request
+    chosen: Unsigned  # (nodes + 1,) those that speak
+    group: Unsigned  # (nodes,) of each of those: by role, by being near, and by size
+    group_end: Unsigned  # (4 × _SIZES + 1,)
+    speakers: Unsigned  # (nodes,) by group
     carried: Floats  # the messages of the last period's open pairs
-    usable: Floats  # (pairs,) the weights, less those of pairs that can no longer be matched
 
 
-class _Before(NamedTuple):
-    """What the last period left."""
+class Kept(NamedTuple):
+    """All that goes from one period to the next, with room to spare."""
 
-    period: int
-    futures: int  # the number of future pairs
-    key: Ints  # of the open pairs
+    usable: Network  # without the weights of pairs that can no longer be matched
+    weight: Floats  # (pairs,) with them
+    lists: Lists
+    beliefs: Beliefs
+    room: _Room
+    key: Ints  # of the latest open pairs
+    latest: Ints  # the period, and how many future and open pairs it had
 
 
 class DayNetwork:
@@ -59,169 +59,189 @@ class DayNetwork:
         if probability.shape != (len(pool),):
             raise RideMatchError("A forecast's possible() must give one probability a request.")
         self.mean_probability = probability.sum() / max(len(pool), 1)
-        self._before = _Before(-1, 0, view.arrays.pair_key[:0])
-        self._stored = Network(np.zeros(0, np.uint32), np.zeros(0), np.zeros(0), probability)
-        self.beliefs, self._is_driver = empty_beliefs(len(pool), len(pool)), pool.is_driver
-        self._unmatch = view.rules.unmatch
-        self._make_room(0)
+        self._is_driver, self._unmatch = pool.is_driver, view.rules.unmatch
+        stored = Network(np.zeros(0, np.uint32), np.zeros(0), np.zeros(0), probability)
+        beliefs, latest = empty_beliefs(len(pool), len(pool)), np.array([-1, 0, 0], np.int64)
+        self._keep(stored, beliefs, np.zeros(0, np.int64), latest, 0)
 
     @property
     def futures(self) -> int:
-        return self._before.futures
+        return int(self.kept.latest.item(FUTURES))
+
+    @property
+    def network(self) -> Network:
+        ends, weight, message, probability = self.kept.usable
+        pairs = self.futures + self.kept.latest.item(OPEN)
+        return Network(ends[: 2 * pairs], weight[:pairs], message[: 2 * pairs], probability)
 
     def advance(self, view: View) -> None:
         """Pass this period's messages."""
-        new, arrays, outlook = self.outlook.discover(view), view.arrays, self.outlook
-        self.prepare(len(new.profit) + len(arrays.pair_key), outlook.nodes)
-        stored, room, alive = self._stored, self._room, outlook.alive[: outlook.nodes]
-        state = stored, self._lists, self.beliefs, room, self._before
-        futures = _advance(*state, alive, new, arrays, myopic_weights(view))
-        self._before = _Before(arrays.period, futures, arrays.pair_key)
-        pairs, (ends, _, message, probability) = futures + len(arrays.pair_key), stored
-        self.network = Network(
-            ends[: 2 * pairs], room.usable[:pairs], message[: 2 * pairs], probability
-        )
+        new, arrays = self.outlook.discover(view), view.arrays
+        self.make_room(len(new.profit) + len(arrays.pair_key))
+        advance(self.kept, self.outlook.alive, new, arrays)
 
-    def prepare(self, more_pairs: int, nodes: int) -> None:
-        """Make room for so many pairs beside the future ones, and for so many nodes."""
-        most = self._before.futures + more_pairs
-        if most > len(self._stored.weight) or nodes > len(self._stored.probability):
-            self._make_room(most)
+    def make_room(self, more_pairs: int) -> None:
+        """For so many pairs beside the future ones, and for the outlook's nodes."""
+        (usable, weight, _, beliefs, _, key, latest), most = self.kept, self.futures + more_pairs
+        if most > len(key) or len(self.outlook.alive) > len(usable.probability):
+            pairs = max(most + most // 4 + 256, len(key))
+            self._keep(usable._replace(weight=weight), beliefs, key, latest, pairs)
 
-    def _make_room(self, pairs: int) -> None:
-        (ends, weight, message, probability), old = self._stored, self.beliefs
-        pairs, nodes = max(pairs + pairs // 4 + 256, len(weight)), len(self.outlook.alive)
-        ends, weight = _longer(ends, 2 * pairs), _longer(weight, pairs)
-        self._stored = Network(
-            ends, weight, _longer(message, 2 * pairs), _longer(probability, nodes, 1)
+    def _keep(self, old: Network, beliefs: Beliefs, key: Ints, latest: Ints, pairs: int) -> None:
+        nodes = len(self.outlook.alive)
+        stored = Network(
+            _longer(old.ends, 2 * pairs),
+            _longer(old.weight, pairs),
+            _longer(old.message, 2 * pairs),
+            _longer(old.probability, nodes, 1),
         )
-        self._lists = Lists(np.empty(nodes + 2, np.uint32), np.empty(2 * pairs, np.uint32))
-        self._room = _Room(
-            _longer(self._is_driver, nodes),
-            np.empty(nodes, np.uint32),
+        usable = stored if self._unmatch else stored._replace(weight=np.empty(pairs))
+        lists = Lists(np.empty(nodes + 2, np.uint32), np.empty(2 * pairs, np.uint32))
+        room = _Room(
+            _longer(self._is_driver, nodes, 0),
+            np.empty(nodes, np.bool_),
             np.empty(nodes + 1, np.uint32),
-            np.empty((_MOST_FIRST_SWEEPS + 1) * nodes + 1, np.uint32),
+            np.empty(nodes, np.uint32),
+            np.empty(4 * _SIZES + 1, np.uint32),
+            np.empty(nodes, np.uint32),
             np.empty(2 * pairs),
-            weight if self._unmatch else np.empty(pairs),
         )
-        self.beliefs = empty_beliefs(old.pool, nodes)._replace(
-            expected=_longer(old.expected, nodes), cut=_longer(old.cut, nodes)
+        beliefs = empty_beliefs(beliefs.pool, nodes)._replace(
+            expected=_longer(beliefs.expected, nodes, 0)
         )
+        self.kept = Kept(usable, stored.weight, lists, beliefs, room, _longer(key, pairs), latest)
 
 
-def _longer(array: np.ndarray, size: int, filler: int = 0) -> np.ndarray:
-    return np.append(array, np.full(size - len(array), filler, array.dtype))
+def _longer(array: np.ndarray, size: int, filler: int | None = None) -> np.ndarray:
+    longer = np.empty(size, array.dtype) if filler is None else np.full(size, filler, array.dtype)
+    longer[: len(array)] = array
+    return longer
 
 
 @step_kernel
-def _advance(
-    stored: Network,
-    lists: Lists,
-    beliefs: Beliefs,
-    room: _Room,
-    before: _Before,
-    alive: Bools,
-    new: NewPairs,
-    view: ViewArrays,
-    open_weight: Floats,
-) -> int:
-    """One kernel for the whole period, so that a thread takes the GIL back only once."""
-    futures = _connect(stored, before, room.carried, alive, new, view, open_weight, beliefs)
-    pairs = futures + len(open_weight)
+def advance(kept: Kept, alive: Bools, new: NewPairs, view: ViewArrays) -> None:
+    """`DayNetwork.advance`, given room for the future pairs, the `new` and the open ones."""
+    usable, weight, lists, beliefs, room, key, latest = kept
+    stored = Network(usable.ends, weight, usable.message, usable.probability)
+    before, count = latest[PERIOD], len(view.pair_key)
+    futures = _connect(
+        stored, beliefs, room.carried, key[: latest[OPEN]], latest[FUTURES], alive, new, view
+    )
+    latest[PERIOD], latest[FUTURES], latest[OPEN] = view.period, futures, count
+    for slot in range(count):
+        key[slot] = view.pair_key[slot]
+    pairs = futures + count
     ends, (start, listed) = stored.ends[: 2 * pairs], lists
     list_entries(ends, len(alive), lists)
     if not view.unmatch:
         for pair in range(pairs):
-            room.usable[pair] = stored.weight[pair]
-        for row, key in enumerate(view.request_key):
-            node = beliefs.pool + key
+            usable.weight[pair] = weight[pair]
+        for row in range(len(view.request_key)):
+            node = beliefs.pool + view.request_key[row]
             for position in range(start[node], start[node + view.matched[row]]):
-                room.usable[listed[position] >> 1] = 0.0
-    turns = _plan(view, before.period, ends, lists, beliefs, room)
-    network = Network(ends, room.usable, stored.message, stored.probability)
-    pass_messages(network, lists, beliefs, room.speakers[:turns])
-    return futures
+                usable.weight[listed[position] >> 1] = 0.0
+
+    near, distant = _SWEEPS, int(view.period % _DISTANT_EVERY == 0)
+    if before < 0:  # From nothing, a network takes about its mean degree to settle.
+        degree = len(ends) // max(beliefs.pool + len(view.request_key), 1)
+        near = distant = min(_FEWEST_FIRST_SWEEPS + degree, _MOST_FIRST_SWEEPS)
+    _line_up(view, ends, lists, beliefs, room, distant > 0)
+    # New requests speak first, one by one, so that their partners hear them. Then drivers and
+    # riders take turns. That needs no damping, and a third of the sweeps of speaking at once.
+    for turn in range(-1, 2 * near):
+        if turn < 0:
+            speakers, width = room.chosen[: _list_new(view, before, beliefs.pool, room.chosen)], 1
+        else:
+            first = 2 * _SIZES * (turn % 2)
+            last = first + _SIZES * (1 + (turn < 2 * distant))
+            speakers, width = room.speakers[room.group_end[first] : room.group_end[last]], LANES
+        pass_messages(usable, lists, beliefs, speakers, width)
 
 
 @subroutine
 def _connect(
     network: Network,
-    before: _Before,
+    beliefs: Beliefs,
     carried: Floats,
+    old_key: Ints,
+    old_futures: int,
     alive: Bools,
     new: NewPairs,
     view: ViewArrays,
-    open_weight: Floats,
-    beliefs: Beliefs,
 ) -> int:
     """Close up the future pairs that live on, add the new and the open ones, and count the future.
 
     A pair without messages starts from its ends' expectations.
     """
     (ends, weight, message, _), keys = network, view.request_key
-    for entry in range(2 * len(before.key)):
-        carried[entry] = message[2 * before.futures + entry]
+    for entry in range(2 * len(old_key)):
+        carried[entry] = message[2 * old_futures + entry]
     kept, one, expected = unsigned(0), unsigned(1), beliefs.expected
-    for pair in range(unsigned(before.futures)):
+    for pair in range(unsigned(old_futures)):
         old, at = pair + pair, kept + kept
         a, b = ends[old], ends[old + one]
         ends[at], ends[at + one], weight[kept] = a, b, weight[pair]
         message[at], message[at + one] = message[old], message[old + one]
         kept += unsigned(alive[a] & alive[b])
     futures, seen = signed(kept) + len(new.profit), 0
-    for pair in range(signed(kept), futures + len(open_weight)):
+    for pair in range(signed(kept), futures + len(view.pair_key)):
         slot, at = pair - futures, 2 * pair
         if slot < 0:  # It counts from the end of the new pairs.
             a, b, weight[pair] = new.ends[slot, 0], new.ends[slot, 1], new.profit[slot]
         else:
             a, b = beliefs.pool + keys[view.driver[slot]], beliefs.pool + keys[view.rider[slot]]
-            weight[pair] = open_weight[slot]
+            weight[pair] = myopic_weight(view, slot)
         ends[at], ends[at + 1], message[at], message[at + 1] = a, b, expected[a], expected[b]
-        while slot >= 0 and seen < len(before.key) and before.key[seen] <= view.pair_key[slot]:
-            if before.key[seen] == view.pair_key[slot]:
-                message[at], message[at + 1] = (
-                    carried[2 * seen],
-                    carried[2 * seen + 1],
-                )
+        while slot >= 0 and seen < len(old_key) and old_key[seen] <= view.pair_key[slot]:
+            if old_key[seen] == view.pair_key[slot]:
+                message[at], message[at + 1] = carried[2 * seen], carried[2 * seen + 1]
             seen += 1
     return futures
 
 
 @subroutine
-def _plan(
-    view: ViewArrays, before: int, ends: Unsigned, lists: Lists, beliefs: Beliefs, room: _Room
-) -> int:
-    """List who speaks, and return how many turns that takes.
+def _line_up(
+    view: ViewArrays, ends: Unsigned, lists: Lists, beliefs: Beliefs, room: _Room, everyone: bool
+) -> None:
+    """Sort the speakers: the near drivers, the distant ones, and the riders likewise.
 
-    Requests released after the period `before` speak first, so that their partners hear them. Then
-    drivers and riders take turns, `near` times each if open or next to one that is, and otherwise
-    `distant` times. That needs no damping, and takes a third of the sweeps of speaking at once.
+    Each of the four goes by the number of pairs. The distant ones speak only if `everyone` does.
     """
-    (start, listed), (is_driver, sweeps, chosen, speakers, _, _) = lists, room
-    keys, near, distant = view.request_key, _SWEEPS, int(view.period % _DISTANT_EVERY == 0)
-    if before < 0:  # From nothing, a network takes about its mean degree to settle.
-        degree = len(ends) // max(beliefs.pool + len(keys), 1)
-        near = distant = min(_FEWEST_FIRST_SWEEPS + degree, _MOST_FIRST_SWEEPS)
-    for node in range(beliefs.pool):
-        sweeps[node] = distant
-    turns, count = 0, unsigned(0)
-    for row in range(len(keys)):
-        speakers[turns] = chosen[count] = node = beliefs.pool + keys[row]
-        is_driver[node], sweeps[node] = view.table[row, IS_DRIVER], near
-        turns, count = turns + (view.table[row, FIRST] > before), count + unsigned(1)
-        for position in range(start[node], start[node + 1]):
-            sweeps[ends[listed[position] ^ np.uint32(1)]] = near
+    (start, listed), (is_driver, is_near, chosen, group, group_end, speakers, _) = lists, room
+    one, count = unsigned(1), unsigned(0)
+    for node in range(len(is_near)):
+        is_near[node] = False
+    for row in range(len(view.request_key)):
+        chosen[count] = own = unsigned(beliefs.pool + view.request_key[row])
+        is_driver[own], is_near[own] = view.table[row, IS_DRIVER], True
+        count += unsigned(start[own] < start[own + one] or beliefs.expected[own] > 0)
+        for position in range(unsigned(start[own]), unsigned(start[own + one])):
+            is_near[ends[listed[position] ^ one]] = True
     for node in range(beliefs.pool):
         chosen[count] = node
-        count += unsigned(sweeps[node] > 0)
-    turn = turns
-    for drivers in (True, False):
-        for index in range(count):
-            speakers[turns] = speaker = chosen[index]
-            has_news = (start[speaker] < start[speaker + 1]) | (beliefs.expected[speaker] > 0)
-            turns += (is_driver[speaker] == drivers) & has_news
-    while turn < turns:
-        speakers[turns] = speaker = speakers[turn]
-        sweeps[speaker] -= 1
-        turn, turns = turn + 1, turns + (sweeps[speaker] > 0)
-    return turns
+        has_news = (start[node] < start[node + 1]) | (beliefs.expected[node] > 0)
+        count += unsigned(has_news & (is_near[node] | everyone))
+    for index in range(len(group_end)):
+        group_end[index] = 0
+    for index in range(count):
+        speaker = chosen[index]
+        pairs = signed(start[speaker + one]) - signed(start[speaker])
+        size = min(min(pairs, 32 + pairs // 8), _SIZES - 1)
+        group[index] = (2 * (not is_driver[speaker]) + (not is_near[speaker])) * _SIZES + size
+        group_end[group[index] + one] += 1
+    total = 0
+    for index in range(len(group_end)):  # Entry g + 1 moves from group g's start to its end.
+        group_end[index], total = total, total + group_end[index]
+    for index in range(count):
+        speakers[group_end[group[index] + one]] = chosen[index]
+        group_end[group[index] + one] += 1
+
+
+@subroutine
+def _list_new(view: ViewArrays, before: int, pool: int, new: Unsigned) -> int:
+    """List the nodes that were released after the period `before`, and count them."""
+    count = 0
+    for row in range(len(view.request_key)):
+        new[count] = pool + view.request_key[row]
+        count += view.table[row, FIRST] > before
+    return count

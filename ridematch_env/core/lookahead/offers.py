@@ -245,8 +245,13 @@ def _count_before(ascending: Floats, limit: float, inclusive: bool) -> int:
 
 
 @subroutine
+def _squared(x: float, y: float, z: float) -> float:
+    return x * x + y * y + z * z
+
+
+@subroutine
 def _chord(a: Floats, b: Floats) -> float:
-    return math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2)
+    return math.sqrt(_squared(a[0] - b[0], a[1] - b[1], a[2] - b[2]))
 
 
 @subroutine
@@ -256,14 +261,14 @@ def _mark_near(
     """Mark the trips with which `own` saves distance. Unsigned positions let the loop vectorise."""
     ox, oy, oz = own[ORIGIN_XYZ : ORIGIN_XYZ + 3]
     dx, dy, dz = own[DESTINATION_XYZ : DESTINATION_XYZ + 3]
-    drives, length = own[IS_DRIVER] > 0, (ox - dx) ** 2 + (oy - dy) ** 2 + (oz - dz) ** 2
+    drives, length = own[IS_DRIVER] > 0, _squared(ox - dx, oy - dy, oz - dz)
     for step in range(high - low):
         k = unsigned(low + step)
         ax, ay, az = trips[_ROW.ox, k], trips[_ROW.oy, k], trips[_ROW.oz, k]
         bx, by, bz = trips[_ROW.dx, k], trips[_ROW.dy, k], trips[_ROW.dz, k]
-        out = (ax - ox) ** 2 + (ay - oy) ** 2 + (az - oz) ** 2
-        back = (bx - dx) ** 2 + (by - dy) ** 2 + (bz - dz) ** 2
-        driven = length if drives else (ax - bx) ** 2 + (ay - by) ** 2 + (az - bz) ** 2
+        out = _squared(ax - ox, ay - oy, az - oz)
+        back = _squared(bx - dx, by - dy, bz - dz)
+        driven = length if drives else _squared(ax - bx, ay - by, az - bz)
         near[unsigned(step)] = math.sqrt(out) + math.sqrt(back) + intercept < math.sqrt(driven)
 
 

@@ -37,8 +37,9 @@ class TurnHindsight(Hindsight):
         count, self._pairs = len(simulator.booking), simulator.instance.arrays
         books = np.full(count, -1), np.full(count, -1), np.zeros(count)
         self._every_pair = np.arange(len(due))
-        room = np.zeros((2, max(len(due), 4 * np.diff(self._graph.start).max(initial=0))), np.int64)
-        self._state = _State(self._graph, self._solution, self._weight, due, *books, *room)
+        graph, weight, solution = self._matching[:3]
+        room = np.zeros((2, max(len(due), 4 * np.diff(graph.start).max(initial=0))), np.int64)
+        self._state = _State(graph, solution, weight, due, *books, *room)
 
     def ask(self, candidates: Ints) -> float:
         """H in the simulator's period, before any of these pairs, given by key, is answered."""

@@ -12,7 +12,8 @@ from gymnasium.vector.utils import iterate
 
 from ...core import check_count
 from ..infos import Info
-from .stepper import BatchStepper, Env, Step
+from .moves import Env, Step
+from .stepper import BatchStepper
 
 
 class ThreadedVectorEnv(SyncVectorEnv):
@@ -20,7 +21,8 @@ class ThreadedVectorEnv(SyncVectorEnv):
 
     The episodes, `envs`, `call` and the other arguments are those of `SyncVectorEnv`, with any
     number of threads. Each step returns new arrays. An error ends the threads, and names its
-    environment in a note; the other environments have then taken their step.
+    environment in a note; the other environments have then taken their step. A day that an error or
+    Ctrl-C caught in the middle of a step needs a reset.
     """
 
     def __init__(
@@ -36,7 +38,7 @@ class ThreadedVectorEnv(SyncVectorEnv):
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         if options and "reset_mask" in options:  # The others show their last observation again.
-            self._env_obs = list(map(self._stepper.pad, self._env_obs))
+            self._env_obs = self._stepper.observations()
             return super().reset(seed=seed, options=options)
         if seed is None or isinstance(seed, int):
             seed = [None if seed is None else seed + index for index in range(self.num_envs)]
@@ -55,7 +57,7 @@ class ThreadedVectorEnv(SyncVectorEnv):
             batch = self._stepper.step(each, over, restart=mode == AutoresetMode.SAME_STEP)
         finally:
             self._note()
-        _, rewards, terminated, truncated, _, _ = zip(*self._stepper.steps, strict=True)
+        rewards, terminated, truncated, *_ = zip(*self._stepper.steps, strict=True)
         ends = np.array(terminated, np.bool_), np.array(truncated, np.bool_)
         return batch, np.array(rewards), *ends, self._gather(self._stepper.steps)
 
@@ -63,24 +65,23 @@ class ThreadedVectorEnv(SyncVectorEnv):
         """Keep up with each environment that has moved, even if another has failed."""
         for index, step in enumerate(self._stepper.steps):
             if step is not None:
-                self._env_obs[index] = step.latest
-                self._autoreset_envs[index] = (
-                    step.terminated or step.truncated
-                ) and not step.restart
+                self._autoreset_envs[index] = step.ended and step.restart_info is None
 
     def _gather(self, steps: Sequence[Step]) -> Info:
         first, infos = steps[0].info, {}
-        alike = all(step.info.keys() == first.keys() and not step.restart for step in steps)
+        alike = all(list(s.info) == list(first) and s.restart_info is None for s in steps)
         if alike and all(type(value) in (int, float) for value in first.values()):
-            for key, value in first.items():  # `_add_info` would take a tenth of the step.
-                infos[key] = np.array([step.info[key] for step in steps], type(value))
-                infos[f"_{key}"] = np.ones(len(steps), np.bool_)
-            return infos
+            present = np.ones((len(first), len(steps)), np.bool_)
+            columns = zip(*(step.info.values() for step in steps), strict=True)
+            for row, (key, column) in enumerate(zip(first, columns, strict=True)):
+                infos[key], infos[f"_{key}"] = np.array(column, type(column[0])), present[row]
+            return infos  # `_add_info` would take a tenth of the step.
         for index, step in enumerate(steps):
-            if step.restart:
-                final = {"final_obs": self._stepper.pad(step.observation), "final_info": step.info}
-                infos = self._add_info(infos, final, index)
-            infos = self._add_info(infos, step.restart[1] if step.restart else step.info, index)
+            info = step.info
+            if step.restart_info is not None:
+                final = {"final_obs": step.final_observation, "final_info": info}
+                infos, info = self._add_info(infos, final, index), step.restart_info
+            infos = self._add_info(infos, info, index)
         return infos
 
     def close_extras(self, **kwargs: Any) -> None:

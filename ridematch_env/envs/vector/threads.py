@@ -3,13 +3,22 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
+
+_QUOTA = Path("/sys/fs/cgroup/cpu.max")  # a container's share of the cores, as a fraction
 
 
 def usable_cores() -> int:
-    """The cores that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may run on, and has the time of."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    with suppress(OSError, ValueError):  # There is no quota.
+        quota, period = map(int, _QUOTA.read_text("ascii").split())
+        return max(1, min(cores, quota // period))
+    return cores
 
 
 class Threads:
@@ -18,21 +27,17 @@ class Threads:
     def __init__(self, count: int) -> None:
         self.count = count
         self._pool: ThreadPoolExecutor | None = None
+        self._calls: dict[int, Future[object]] = {}
         self._process = os.getpid()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Threads, (self.count,)
 
-    def run(self, jobs: Iterable[Callable[[], None]]) -> None:
-        """Start the jobs in order, and wait for all of them."""
-        waiting = deque(jobs)
-        if self._process != os.getpid():  # A forked child inherits the pool, but not its threads.
-            self._pool, self._process = None, os.getpid()
-        if self._pool is None and self.count > 1:
-            self._pool = ThreadPoolExecutor(self.count - 1, "ridematch")
+    def run(self, jobs: Iterable[Callable[[], None]], shared: bool = True) -> None:
+        """Start the jobs in order, and wait for them. Unless `shared`, the caller does all."""
+        waiting, helpers = deque(jobs), range(shared * (self.count - 1))
         try:
-            pool = self._pool
-            others = [pool.submit(_work, waiting) for _ in range(self.count - 1)] if pool else []
+            others = [self._helpers().submit(_work, waiting) for _ in helpers]
             _work(waiting)
             for other in others:
                 if not other.cancel():
@@ -42,11 +47,25 @@ class Threads:
             self.close()
             raise
 
+    def call_idle(self, function: Callable[[int], object]) -> None:
+        """Have each idle helper call `function` with its number, from 2, and do not wait for it."""
+        for number in range(2, self.count + 1):
+            pool = self._helpers()
+            if number not in self._calls or self._calls[number].done():
+                self._calls[number] = pool.submit(function, number)
+
     def close(self) -> None:
-        """Wait for the threads to end. The next `run` starts new ones."""
+        """Wait for the threads to end. The next job starts new ones."""
         pool, self._pool = self._pool, None
         if pool is not None and self._process == os.getpid():
             pool.shutdown()
+
+    def _helpers(self) -> ThreadPoolExecutor:
+        # A forked child inherits the pool, but not its threads.
+        if self._pool is None or self._process != os.getpid():
+            self._pool = ThreadPoolExecutor(self.count - 1, "ridematch")
+            self._calls, self._process = {}, os.getpid()
+        return self._pool
 
 
 def _work(waiting: deque[Callable[[], None]]) -> None:
