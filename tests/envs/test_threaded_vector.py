@@ -338,4 +338,6 @@ def test_sb3s_usual_stack_is_stepped_by_jobs_and_still_renders(described):
         results.append((*(dict(step[0]) for step in steps), *returns, envs.get_images()[0]))
         envs.close()
     assert same(*results)
-    assert len(described()) == 2 * (7 + 1)  # after the two steps that Gymnasium's checker reads
+    # Gymnasium's checker reads the first step, and in later releases the second too.
+    checked = 1 + envs.envs[0].has_wrapper_attr("checked_data_reuse")
+    assert len(described()) == 2 * (9 - checked + 1)
