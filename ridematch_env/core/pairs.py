@@ -242,9 +242,13 @@ def _place(request: Floats) -> _Place:
 @subroutine
 def _chords_squared(a: _Place, b: _Place) -> tuple[float, float]:
     """Between the two origins and between the two destinations."""
-    ox, oy, oz = a[0] - b[0], a[1] - b[1], a[2] - b[2]
-    dx, dy, dz = a[3] - b[3], a[4] - b[4], a[5] - b[5]
-    return ox * ox + oy * oy + oz * oz, dx * dx + dy * dy + dz * dz
+    out = squared(a[0] - b[0], a[1] - b[1], a[2] - b[2])
+    return out, squared(a[3] - b[3], a[4] - b[4], a[5] - b[5])
+
+
+@subroutine
+def squared(x: float, y: float, z: float) -> float:
+    return x * x + y * y + z * z
 
 
 def _batches(ranges: Ints, driver_count: int) -> Iterator[tuple[Ints, Ints]]:

@@ -1,6 +1,6 @@
-"""Reads and writes single entries of arrays in a fifth of the instructions that Numba emits.
+"""Reads and writes single entries of arrays in fewer instructions than Numba emits.
 
-LLVM ends with the same machine code either way, but those instructions are a third of its input.
+Numba's are about a third of all that LLVM has to parse and optimise.
 """
 
 from typing import Any

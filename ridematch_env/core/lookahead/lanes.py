@@ -1,7 +1,7 @@
 """The arithmetic of messages for several requests at once, with each in one lane of a vector.
 
 Arrays here are flat, with `LANES` numbers a row. Python runs each function's body, and a kernel the
-equal instructions below it: written as loops, these take LLVM's code three times as long.
+equal instructions below it: written as loops, they would not be kept in registers.
 """
 
 from collections.abc import Callable

@@ -47,7 +47,7 @@ class Kept(NamedTuple):
 
 
 class DayNetwork:
-    """Follows one day. After `advance`, `network` has `futures` pairs to come, then the open ones.
+    """Follows one day. After `advance`, `kept` has `futures` pairs to come, then the open ones.
 
     The next `advance` overwrites its arrays.
     """
@@ -67,12 +67,6 @@ class DayNetwork:
     @property
     def futures(self) -> int:
         return int(self.kept.latest.item(FUTURES))
-
-    @property
-    def network(self) -> Network:
-        ends, weight, message, probability = self.kept.usable
-        pairs = self.futures + self.kept.latest.item(OPEN)
-        return Network(ends[: 2 * pairs], weight[:pairs], message[: 2 * pairs], probability)
 
     def advance(self, view: View) -> None:
         """Pass this period's messages."""

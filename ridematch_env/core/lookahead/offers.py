@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Floats, Ints, positions, unsigned
 from ..compiling import lean_kernel, subroutine
 from ..forecast import HistoryForecast
-from ..pairs import find_pairs, straight_line
+from ..pairs import find_pairs, squared, straight_line
 from ..timetable import (
     ARRIVAL,
     DEPARTURE,
@@ -245,13 +245,8 @@ def _count_before(ascending: Floats, limit: float, inclusive: bool) -> int:
 
 
 @subroutine
-def _squared(x: float, y: float, z: float) -> float:
-    return x * x + y * y + z * z
-
-
-@subroutine
 def _chord(a: Floats, b: Floats) -> float:
-    return math.sqrt(_squared(a[0] - b[0], a[1] - b[1], a[2] - b[2]))
+    return math.sqrt(squared(a[0] - b[0], a[1] - b[1], a[2] - b[2]))
 
 
 @subroutine
@@ -261,14 +256,14 @@ def _mark_near(
     """Mark the trips with which `own` saves distance. Unsigned positions let the loop vectorise."""
     ox, oy, oz = own[ORIGIN_XYZ : ORIGIN_XYZ + 3]
     dx, dy, dz = own[DESTINATION_XYZ : DESTINATION_XYZ + 3]
-    drives, length = own[IS_DRIVER] > 0, _squared(ox - dx, oy - dy, oz - dz)
+    drives, length = own[IS_DRIVER] > 0, squared(ox - dx, oy - dy, oz - dz)
     for step in range(high - low):
         k = unsigned(low + step)
         ax, ay, az = trips[_ROW.ox, k], trips[_ROW.oy, k], trips[_ROW.oz, k]
         bx, by, bz = trips[_ROW.dx, k], trips[_ROW.dy, k], trips[_ROW.dz, k]
-        out = _squared(ax - ox, ay - oy, az - oz)
-        back = _squared(bx - dx, by - dy, bz - dz)
-        driven = length if drives else _squared(ax - bx, ay - by, az - bz)
+        out = squared(ax - ox, ay - oy, az - oz)
+        back = squared(bx - dx, by - dy, bz - dz)
+        driven = length if drives else squared(ax - bx, ay - by, az - bz)
         near[unsigned(step)] = math.sqrt(out) + math.sqrt(back) + intercept < math.sqrt(driven)
 
 

@@ -137,7 +137,7 @@ class PriceLookAhead(PeriodFeatures):
 def _named_offers(look_ahead: LookAhead, view: View) -> Offers:
     """Each forecast partner, at the price that its message asks."""
     day, pool = look_ahead.day, look_ahead.day.outlook.size
-    ends, weight, message, probability = day.network
+    ends, weight, message, probability = day.kept.usable
     entry = (ends[: 2 * day.futures] >= pool).nonzero()[0]
     request, partner = np.searchsorted(view.requests.key, ends[entry] - pool), ends[entry ^ 1]
     profit = weight[entry >> 1]

@@ -61,8 +61,7 @@ class InKernels:
         self._round(dict.fromkeys(ended, Move(reset={})), batch, shown, results)
         for member, (step, final) in ended.items():
             if isinstance(first := results[member.index], Step):
-                restart = {"final_observation": final, "restart_info": first.info}
-                results[member.index] = step._replace(**restart)
+                results[member.index] = step.restarted(final, first)
         return shown
 
     def observations(self) -> list[Any]:

@@ -27,7 +27,11 @@ class InPython:
         def job(index: int) -> None:
             start = time.thread_time()
             try:
-                self._observations[index], results[index] = play(self._envs[index], moves[index])
+                observation, step = play(self._envs[index], moves[index])
+                if moves[index].restart and step.ended:
+                    first, reset = play(self._envs[index], Move(reset={}))
+                    observation, step = first, step.restarted(observation, reset)
+                self._observations[index], results[index] = observation, step
             except Exception as error:
                 results[index] = error
             if moves[index].reset is None:

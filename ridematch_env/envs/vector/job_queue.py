@@ -90,12 +90,17 @@ def _serve(rows: Ints, state: Ints, thread: int, kind: Any, until: int) -> bool:
     return False
 
 
+def _first_entry(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """The address of the array that is an intrinsic's first argument."""
+    return context.make_array(signature.args[0])(context, builder, args[0]).data
+
+
 @intrinsic
 def _read(_: Any, array: Any) -> Any:
     """The array's first entry, as another thread may just have left it."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = context.make_array(array)(context, builder, args[0]).data
+        first = _first_entry(context, builder, signature, args)
         return builder.load_atomic(first, "seq_cst", 8)
 
     return types.int64(array), emit
@@ -106,7 +111,7 @@ def _replace(_: Any, array: Any, old: Any, new: Any) -> Any:
     """Atomically make the array's first entry `new` if it is `old`, and return whether it was."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = context.make_array(array)(context, builder, args[0]).data
+        first = _first_entry(context, builder, signature, args)
         return builder.extract_value(builder.cmpxchg(first, *args[1:], "seq_cst"), 1)
 
     return types.boolean(array, types.int64, types.int64), emit
@@ -116,7 +121,7 @@ def _replace(_: Any, array: Any, old: Any, new: Any) -> Any:
 def _store(_: Any, row: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         assert context.get_abi_sizeof(args[1].type) <= 8 * _ROW_WORDS
-        first = context.make_array(row)(context, builder, args[0]).data
+        first = _first_entry(context, builder, signature, args)
         builder.store(args[1], builder.bitcast(first, args[1].type.as_pointer()))
         return context.get_dummy_value()
 
@@ -126,7 +131,7 @@ def _store(_: Any, row: Any, value: Any) -> Any:
 @intrinsic
 def _load(_: Any, row: Any, kind: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = context.make_array(row)(context, builder, args[0]).data
+        first = _first_entry(context, builder, signature, args)
         value = context.get_value_type(kind.instance_type)
         return builder.load(builder.bitcast(first, value.as_pointer()))
 

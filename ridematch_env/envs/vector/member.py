@@ -39,7 +39,7 @@ class Member:
         """Returns the step, unless the job has yet to play it. `shown` is the vector's batch."""
         base, step = self.base, None
         if self._is_checked() or (move.reset is None and not self._can_run()):
-            observation, step = play(self._env, move._replace(restart=False))
+            observation, step = play(self._env, move)
             self._show(observation, shown)
             return step
         if move.reset is not None:
@@ -89,7 +89,7 @@ class Member:
     def _report(self, move: Move, played: Played) -> Step:
         self.base._played = played
         try:
-            return play(self._env, move._replace(restart=False))[1]
+            return play(self._env, move)[1]
         finally:
             self.base._played = None
 

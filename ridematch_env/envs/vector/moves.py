@@ -31,17 +31,17 @@ class Step(NamedTuple):
     def ended(self) -> bool:
         return self.terminated or self.truncated
 
+    def restarted(self, final_observation: Any, reset: "Step") -> "Step":
+        return self._replace(final_observation=final_observation, restart_info=reset.info)
+
 
 Results = list[Step | Exception | None]  # by environment; None until its move is made
 
 
 def play(env: Env, move: Move) -> tuple[Any, Step]:
-    """The latest observation, and the rest."""
+    """The observation, and the rest. A restart is left to the caller."""
     if move.reset is not None:
         observation, info = env.reset(**move.reset)
         return observation, Step(0.0, False, False, info)
     observation, reward, terminated, truncated, info = env.step(move.action)
-    if move.restart and (terminated or truncated):
-        first, first_info = env.reset()
-        return first, Step(float(reward), terminated, truncated, info, observation, first_info)
     return observation, Step(float(reward), terminated, truncated, info)
