@@ -9,8 +9,9 @@ import gymnasium
 import numpy as np
 
 from ridematch_env import Instance, envs, play
-from ridematch_env.days import GeneratorConfig, generate_day
+from ridematch_env.days import GeneratorConfig, generate_day, with_travel
 from ridematch_env.evaluation import make_policy
+from ridematch_env.roads import Roads, load_roads
 
 TINY = GeneratorConfig("3g", 0.75, potential_requests=200, periods=10, max_lead_periods=5)
 SHORT = {"periods": 12, "potential_requests": 500, "max_lead_periods": 6}
@@ -20,7 +21,12 @@ STACKS = {
     "score": ["ScoreAction"],
     "compact": ["Compact"],
     "training": ["GateAction", "LookAheadFeatures", "StepRegret"],
+    "prices": ["PriceAction", "PriceFeatures", "StepRegret"],
 }
+# "town" is a road network in the record's folder, which is the working directory.
+EXTENSIONS = {"plain": {}, "cancellations": {"cancel_rate": 0.3}, "roads": {"roads": "town"}}
+TRAINING_IDS = [f"RideMatch{form}-v0" for form in ("Turns", "Gate", "Compact", "Prices")]
+ZONE_GATES = {"zones": 3, "action": "gate", "look_ahead": True, "reward": "regret"}
 EPISODES = {
     **{
         f"{name}/{stack}": (name, stack, {})
@@ -30,11 +36,30 @@ EPISODES = {
     "no-unmatch": ("RideMatchSmall-v0", "training", {"unmatch": False, "period_minutes": 10}),
     "graph": ("GraphEnv", "raw", {"action": "gate", "look_ahead": True, **SHORT}),
     "zones/toggle": ("parallel_env", "raw", {"zones": 2, **SHORT}),
-    "zones/gate": (
-        "parallel_env",
-        "raw",
-        {"zones": 3, "action": "gate", "look_ahead": True, "reward": "regret", **SHORT},
-    ),
+    "zones/gate": ("parallel_env", "raw", {**ZONE_GATES, **SHORT}),
+    **{f"{name}/raw": (name, "raw", {}) for name in TRAINING_IDS},
+    **{
+        f"{name}/{stack}/{extension}": (name, stack, {**kwargs, **SHORT, **EXTENSIONS[extension]})
+        for extension in ("cancellations", "roads")
+        for name, stack, kwargs in [
+            *(("RideMatch-v0", stack, {}) for stack in STACKS),
+            *((name, "raw", {}) for name in TRAINING_IDS),
+            ("GraphEnv", "raw", {"look_ahead": True}),
+            ("parallel_env", "raw", ZONE_GATES),
+        ]
+    },
+    "zones/team": ("parallel_env", "raw", {"reward": "team", "cancel_rate": 0.3, **SHORT}),
+    "turns/no-unmatch": ("RideMatchTurns-v0", "raw", {"unmatch": False, **SHORT}),
+    "turns/profit": ("RideMatchTurns-v0", "raw", {"reward": "profit", **SHORT}),
+}
+VECTORS = {
+    **{
+        f"{name}/{extension}": (name, kwargs)
+        for name in TRAINING_IDS
+        for extension, kwargs in EXTENSIONS.items()
+    },
+    **{f"{name}/same-step": (name, {"autoreset_mode": "SameStep"}) for name in TRAINING_IDS},
+    "RideMatch-v0/plain": ("RideMatch-v0", {}),
 }
 
 
@@ -132,7 +157,25 @@ def episodes(name, stack, kwargs):
     return {"spaces": [repr(space) for space in spaces], "totals": totals}
 
 
+def vector_steps(name, kwargs):
+    """Three environments side by side, until they have ended six episodes between them."""
+    env, rng = gymnasium.make_vec(name, 3, **SHORT, **kwargs), np.random.RandomState(0)
+    totals, ended = {}, 0
+    observation, info = env.reset(seed=7)
+    _add(totals, "reset", {"observation": observation, "info": info})
+    while ended < 6:
+        actions = np.array([_action(env.single_action_space, env, rng) for _ in range(3)])
+        observation, reward, done, truncated, info = env.step(actions)
+        step = {"observation": observation, "reward": reward, "done": done, "cut": truncated}
+        _add(totals, "step", {**step, "info": info})
+        ended += done.sum()
+    env.close()
+    return totals
+
+
 def _action(space, env, rng):
+    if isinstance(space, gymnasium.spaces.Discrete):
+        return rng.randint(space.n)
     if isinstance(space, gymnasium.spaces.Box):
         return rng.uniform(-1, 1, space.shape).astype(np.float32)
     size = space.shape[0] if space.shape else len(env.view.pairs)
@@ -147,14 +190,35 @@ def _add(totals, key, value):
             _add(totals, f"{key}.{name}", part)
     elif isinstance(value, str):
         totals[key] = value
+    elif isinstance(value, np.ndarray) and value.dtype == object:
+        _add(totals, key, dict(enumerate(value)))
     elif value is not None:
         flat = np.ravel(value).astype(float)
         weights = 1.5 + np.sin(np.arange(len(flat)))  # They differ by position and by step.
         totals[key] = 0.99 * totals.get(key, 0.0) + float(flat @ weights)
 
 
-def profits(policy):
-    days = (generate_day(replace(TINY, potential_requests=400), seed) for seed in range(3))
+def agent_totals(model, env):
+    """An SB3 model's actions, values and rewards over one episode."""
+    totals, done = {}, False
+    observation, _ = env.reset(seed=3)
+    while not done:
+        action, _ = model.predict(observation, deterministic=True)
+        value = model.policy.predict_values(model.policy.obs_to_tensor(observation)[0]).item()
+        observation, reward, done, _, _ = env.step(action)
+        _add(totals, "step", {"action": action, "value": value, "reward": reward})
+    return totals
+
+
+def tiny_class(extension):
+    if extension == "cancellations":
+        return replace(TINY, cancel_rate=0.3)
+    return with_travel(TINY, load_roads("town")) if extension == "roads" else TINY
+
+
+def profits(policy, extension="plain"):
+    config = replace(tiny_class(extension), potential_requests=400)
+    days = (generate_day(config, seed) for seed in range(3))
     return [play(i, make_policy(policy, i, seed=1)).profit for i in map(Instance, days)]
 
 
@@ -167,11 +231,20 @@ def day_totals(day):
         "release",
         "earliest_departure",
         "latest_arrival",
+        "cancellation",
+        "risk",
     ]
-    _add(totals, "requests", {name: getattr(day.requests, name) for name in fields})
+    columns = {name: getattr(day.requests, name) for name in fields}
+    if day.requests.cancellation is not None:  # Never cancelling is an infinite minute.
+        columns["cancellation"] = np.nan_to_num(day.requests.cancellation, posinf=-1)
+    _add(totals, "requests", columns)
     totals["ids"] = " ".join(map(str, day.requests.ids))
     totals["horizon"] = repr(day.horizon_minutes)
+    if isinstance(day.travel, Roads):
+        totals["travel"] = day.travel.digest
+        _add(totals, "legs", day.travel.legs(day.requests.origin, day.requests.destination))
     if day.forecast is not None:
         pool, probability = day.forecast.possible()
-        _add(totals, "forecast", {"release": pool.release, "probability": probability})
+        pooled = {"release": pool.release, "risk": pool.risk, "probability": probability}
+        _add(totals, "forecast", pooled)
     return totals

@@ -1,5 +1,6 @@
-"""Programs and files from release 0.1.0 keep working. Never edit its record to pass a test."""
+"""Programs and files from earlier releases keep working. Never edit a record to pass a test."""
 
+import functools
 import importlib
 import json
 import shutil
@@ -14,13 +15,37 @@ from ridematch_env.evaluation import load_results, write_report
 
 from . import promises
 
-RELEASE = Path(__file__).with_name("release-0.1.0")
+RELEASES = sorted(Path(__file__).parent.glob("release-*"))
 # A policy whose results have changed keeps its old form under a versioned name.
-OLD_FORMS = {"learned": "learned:1"}
+OLD_FORMS = {"release-0.1.0": {"learned": "learned:1"}}
 
 
-def recorded(part):
-    return json.loads((RELEASE / f"{part}.json").read_text())
+def recorded(release, part):
+    return json.loads((release / f"{part}.json").read_text())
+
+
+def each_entry(part, entries=lambda record: record):
+    """A test case for each entry of `part`, in every release that has recorded that part."""
+    cases = [
+        pytest.param(release, name, old, id=f"{release.name}-{name}")
+        for release in RELEASES
+        if (release / f"{part}.json").exists()
+        for name, old in entries(recorded(release, part)).items()
+    ]
+    return pytest.mark.parametrize(("release", "name", "old"), cases, indirect=["release"])
+
+
+def each_file(pattern):
+    paths = [path for release in RELEASES for path in sorted(release.glob(pattern))]
+    cases = [pytest.param(p.parent, p.stem, id=f"{p.parent.name}-{p.stem}") for p in paths]
+    return pytest.mark.parametrize(("release", "part"), cases, indirect=["release"])
+
+
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def release(request, monkeypatch):
+    """A release's folder, as the working directory."""
+    monkeypatch.chdir(request.param)
+    return request.param
 
 
 def near(totals, error):
@@ -46,14 +71,14 @@ def broken_arguments(old, new):
             yield f"{name} is new and has no default"
 
 
-def test_every_module_path_imports():
-    for name in recorded("modules"):
+def test_every_module_path_imports(release):
+    for name in recorded(release, "modules"):
         assert importlib.import_module(name).__name__.startswith(name.partition(".")[0])
 
 
-def test_public_names_keep_their_members_and_arguments():
+def test_public_names_keep_their_members_and_arguments(release):
     faults = []
-    for path, old in recorded("names").items():
+    for path, old in recorded(release, "names").items():
         new = promises.members(promises.find(path))
         for member, arguments in old.items():
             found = broken_arguments(arguments, new[member]) if member in new else ["it is gone"]
@@ -61,8 +86,8 @@ def test_public_names_keep_their_members_and_arguments():
     assert faults == []
 
 
-@pytest.mark.parametrize(("name", "old"), recorded("commands").items(), ids=recorded("commands"))
-def test_commands_keep_their_options(name, old):
+@each_entry("commands")
+def test_commands_keep_their_options(release, name, old):
     new = promises.options(promises.commands()[name])
     for flag, was in old.items():
         assert was["default"] in (None, new[flag]["default"]), flag
@@ -71,40 +96,56 @@ def test_commands_keep_their_options(name, old):
     assert required[1] <= required[0]
 
 
-@pytest.mark.parametrize("case", recorded("episodes"))
-def test_seeded_episodes_are_the_same(case):
-    old, new = recorded("episodes")[case], promises.episodes(*promises.EPISODES[case])
+@functools.cache
+def episodes(name):
+    """Played once for all the releases that have recorded it."""
+    return promises.episodes(*promises.EPISODES[name])
+
+
+@each_entry("episodes")
+def test_seeded_episodes_are_the_same(release, name, old):
+    new = episodes(name)
     large = str(1e9), "1e+09"  # NumPy versions print it either way.
-    assert [space.replace(*large) for space in new["spaces"]] == old["spaces"]
+    assert [s.replace(*large) for s in new["spaces"]] == [s.replace(*large) for s in old["spaces"]]
     assert new["totals"] == near(old["totals"], 1e-6)
 
 
-@pytest.mark.parametrize("policy", recorded("policies"))
-def test_policies_earn_the_same(policy):
-    profits = promises.profits(OLD_FORMS.get(policy, policy))
-    assert profits == pytest.approx(recorded("policies")[policy], rel=1e-9)
+@each_entry("vectors")
+def test_seeded_vectors_are_the_same(release, name, old):
+    assert promises.vector_steps(*promises.VECTORS[name]) == near(old, 1e-6)
 
 
-@pytest.mark.parametrize("name", recorded("days"))
-def test_stored_days_open_whole(name):
-    for day, old in zip(load_days(RELEASE / name), recorded("days")[name], strict=True):
-        assert promises.day_totals(day) == near(old, 1e-12)
+@each_file("policies*.json")
+def test_policies_earn_the_same(release, part):
+    extension, old_forms = part.partition("-")[2] or "plain", OLD_FORMS.get(release.name, {})
+    old = recorded(release, part)
+    new = {policy: promises.profits(old_forms.get(policy, policy), extension) for policy in old}
+    assert new == near(old, 1e-9)
 
 
-def test_stored_weights_play_the_same():
+@each_entry("days")
+def test_stored_days_open_whole(release, name, old):
+    for day, totals in zip(load_days(release / name), old, strict=True):
+        assert promises.day_totals(day) == near(totals, 1e-12)
+
+
+def test_stored_weights_keep_their_digest(release):
     from ridematch_baselines.learning import Weights
 
-    path = RELEASE / "ppo/weights.npz"
-    assert Weights.load(path).digest == recorded("training")["digest"]
-    assert promises.profits(path) == pytest.approx(recorded("weights"), rel=1e-9)
+    assert Weights.load("ppo/weights.npz").digest == recorded(release, "training")["digest"]
 
 
-@pytest.mark.parametrize("algorithm", recorded("training")["runs"])
-def test_an_interrupted_training_run_resumes(algorithm, tmp_path):
+@each_file("*weights.json")
+def test_stored_weights_play_the_same(release, part):
+    path = "prices/weights.npz" if part == "price-weights" else "ppo/weights.npz"
+    assert promises.profits(path) == pytest.approx(recorded(release, part), rel=1e-9)
+
+
+@each_entry("training", lambda record: record["runs"])
+def test_an_interrupted_training_run_resumes(release, name, old, tmp_path):
     from ridematch_baselines.learning.training import Settings, train
 
-    old = recorded("training")["runs"][algorithm]
-    folder = shutil.copytree(RELEASE / algorithm, tmp_path / "run")
+    folder = shutil.copytree(release / name, tmp_path / "run")
     reported = []
     trained = train(
         folder,
@@ -117,20 +158,27 @@ def test_an_interrupted_training_run_resumes(algorithm, tmp_path):
     assert min(reported) >= old["steps"][-1] < trained.curve[-1].steps
 
 
-def test_a_saved_sb3_model_acts_the_same_in_its_saved_spec():
+@each_file("*agent.json")
+def test_a_saved_sb3_model_acts_the_same_in_its_saved_spec(release, part):
     from stable_baselines3 import PPO
 
-    env = gymnasium.make(EnvSpec.from_json((RELEASE / "spec.json").read_text()))
+    prefix = part.removesuffix("agent")
+    env = gymnasium.make(EnvSpec.from_json((release / f"{prefix}spec.json").read_text()))
     assert env.unwrapped.episodes.rules.lambda_p == 4
-    action, _ = PPO.load(RELEASE / "model.zip").predict(env.reset(seed=3)[0], deterministic=True)
-    assert action.tolist() == recorded("agent")
+    model = PPO.load(release / f"{prefix}model.zip")
+    old = recorded(release, part)
+    if isinstance(old, list):  # Release 0.1.0 recorded only the first action.
+        assert model.predict(env.reset(seed=3)[0], deterministic=True)[0].tolist() == old
+    else:
+        assert promises.agent_totals(model, env) == near(old, 1e-4)
 
 
-def test_a_run_store_opens_whole_and_gives_a_report(tmp_path):
-    results = load_results(shutil.copytree(RELEASE / "store", tmp_path / "store"))
-    runs = {run["policy"]: run for run in json.loads(json.dumps(results.to_json()["runs"]))}
-    for old in recorded("store"):
-        new = runs.pop(old["policy"])
+def test_a_run_store_opens_whole_and_gives_a_report(release, tmp_path):
+    results = load_results(shutil.copytree(release / "store", tmp_path / "store"))
+    stored = json.loads(json.dumps(results.to_json()["runs"]))
+    runs = {(run["policy"], run["instance"]): run for run in stored}
+    for old in recorded(release, "store"):
+        new = runs.pop((old["policy"], old["instance"]))
         assert old.pop("settings").items() <= new["settings"].items()
         assert old == {name: new[name] for name in old}
     assert runs == {}
