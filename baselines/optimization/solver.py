@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import ctypes
 import logging
 import math
-import os
-import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -30,7 +27,7 @@ _REMEDIES = {
     "highs": "Install it with `pip install 'highspy<1.16'`, and on Windows highsbox too",
     "gurobi": "Install Gurobi and its licence",
 }
-# The redirection of the output is process-wide, and CBC is not safe in several threads.
+# CBC is not safe in several threads.
 _ONE_AT_A_TIME = threading.RLock()
 
 
@@ -68,8 +65,7 @@ class Solver:
             level = log.level
             log.setLevel(logging.CRITICAL)
             try:
-                with _silence():
-                    model = mip.Model(sense=mip.MAXIMIZE, solver_name=self.name.upper())
+                model = mip.Model(sense=mip.MAXIMIZE, solver_name=self.name.upper())
             except Exception as error:  # Each of Python-MIP's back ends fails in its own way.
                 raise RideMatchError(
                     f"The solver {self.name} could not be loaded. "
@@ -90,37 +86,20 @@ class Solver:
 
 def optimize(model: mip.Model, deadline: float) -> tuple[bool, bool]:
     """Solve `model`. Returns whether it has a solution, and whether time ran out."""
+    from mip import BINARY
     from mip import OptimizationStatus as Status
 
     seconds = deadline - time.monotonic()
     if seconds <= 0:
         return False, True
+    if model.solver_name == "CBC" and not model.num_int:
+        # Without an integer variable, CBC takes a path that prints whatever its log level.
+        model.add_var(var_type=BINARY)
     solve = partial(model.optimize, max_seconds=seconds)
-    with _silence():
-        status = run_interruptibly(solve) if model.solver_name == "CBC" else solve()
+    status = run_interruptibly(solve) if model.solver_name == "CBC" else solve()
     if status == Status.OPTIMAL:
         return True, False
     if seconds == math.inf:
         raise RuntimeError(f"{model.solver_name} ended with {status.name} on a feasible model.")
     # Stopped in its first LP, CBC may call a model infeasible.
     return status == Status.FEASIBLE, True
-
-
-@contextmanager
-def _silence() -> Iterator[None]:
-    """CBC writes to the C library's standard output whatever its log level."""
-    flush = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush
-    flush(None)
-    try:
-        saved = os.dup(1)
-    except OSError:  # There is no standard output to protect.
-        yield
-        return
-    try:
-        with open(os.devnull, "wb") as sink:
-            os.dup2(sink.fileno(), 1)
-        yield
-    finally:
-        flush(None)
-        os.dup2(saved, 1)
-        os.close(saved)
