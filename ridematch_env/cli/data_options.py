@@ -16,30 +16,13 @@ from ..days import ReadOptions, load_days
 from ..days.history import HISTORY_DAYS
 from ..days.trips.options import CHOICES
 from ..roads import load_roads
-from .option_groups import Decorator, with_options
+from .option_groups import Decorator, ManyPaths, with_options
 
 _COEFFICIENTS = [field.name for field in dataclasses.fields(GreatCircleTravel)]
 _READING = [field.name for field in dataclasses.fields(ReadOptions)]
 TRAVEL_NAMES = ("travel", "roads", "roads_crs", *_COEFFICIENTS)
 FILE_NAMES = ("data", "history", "history_days", "horizon_minutes", *_READING)
 _NEEDS_DATA = "applies to days from files; add --data."
-
-
-class _ManyPaths(click.Option):
-    """Takes every value up to the next option, so that `--history days/*.csv` works."""
-
-    def add_to_parser(self, parser: Any, ctx: click.Context) -> None:
-        super().add_to_parser(parser, ctx)
-        # Click has no public hook for a variable number of values.
-        option = parser._long_opt[self.opts[0]]
-        take = option.process
-
-        def take_all(value: str, state: Any) -> None:
-            take(value, state)
-            while state.rargs and not state.rargs[0].startswith("-"):
-                take(state.rargs.pop(0), state)
-
-        option.process = take_all
 
 
 def choice(name: str, text: str) -> Decorator:
@@ -96,14 +79,14 @@ TRAVEL_OPTIONS = (
 _DATA_OPTIONS = (
     click.option(
         "--data",
-        cls=_ManyPaths,
+        cls=ManyPaths,
         multiple=True,
         metavar="PATH...",
         help="Days to play: files, or a folder such as `ridematch import` writes.",
     ),
     click.option(
         "--history",
-        cls=_ManyPaths,
+        cls=ManyPaths,
         multiple=True,
         metavar="PATH...",
         help="Past days, as the forecast: files or a folder. A day gets only earlier ones.",

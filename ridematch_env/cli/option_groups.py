@@ -1,8 +1,10 @@
-"""Adding several options to a command at once, and grouping `--help` by topic."""
+"""Options added several at a time, grouped by topic in `--help`, or taking many paths."""
 
+import functools
+import itertools
 import weakref
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import click
@@ -12,8 +14,45 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 _TOPICS: weakref.WeakKeyDictionary[click.Parameter, str] = weakref.WeakKeyDictionary()
 
 
+class ManyPaths(click.Option):
+    """Takes every value up to the next option, so that `--history days/*.csv` works.
+
+    Click's options take a fixed number of values, so `TopicCommand` repeats the flag for each.
+    """
+
+    def handle_parse_result(
+        self, ctx: click.Context, opts: Mapping[str, Any], args: list[str]
+    ) -> tuple[Any, list[str]]:
+        """Any other command leaves the further paths over, and does not say whose they are."""
+        given = [p for p in ctx.command.params if isinstance(p, ManyPaths) and p.name in opts]
+        if args and self.name and self in given and not isinstance(ctx.command, TopicCommand):
+            if len(given) > 1:
+                raise click.UsageError("Write --data or --history before each path.")
+            opts, args = {**opts, self.name: [*opts[self.name], *args]}, []
+        return super().handle_parse_result(ctx, opts, args)
+
+
 class TopicCommand(click.Command):
     """A command whose `--help` lists its options under their topics. See `topic`."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Read `--data a b` as `--data a --data b`, if the option is a `ManyPaths`."""
+        options = {flag: p for p in self.params if isinstance(p, click.Option) for flag in p.opts}
+        words, repeated_flag = iter(args), None
+        expanded: list[str] = []
+        for word in words:
+            if repeated_flag and not word.startswith("-"):
+                expanded += [repeated_flag, word]
+                continue
+            expanded.append(word)
+            flag, equals, _ = word.partition("=")
+            option = options.get(flag)
+            repeated_flag = flag if isinstance(option, ManyPaths) else None
+            if word == "--":
+                expanded += words
+            elif option and not (option.is_flag or option.count or equals):
+                expanded += itertools.islice(words, option.nargs)  # These may look like flags.
+        return super().parse_args(ctx, expanded)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections = defaultdict(list)
@@ -40,13 +79,14 @@ def with_options(
     function: Callable[..., Any], *options: Decorator, topic: str | None = None
 ) -> Callable[..., Any]:
     """Add the options, so that `--help` lists them in the order given, under `topic` if any."""
-    known = len(_parameters(function))
+    known = set(_parameters(function))
     for option in reversed(options):
         function = option(function)
     if topic:
-        _TOPICS.update(dict.fromkeys(_parameters(function)[known:], topic))
+        _TOPICS.update(dict.fromkeys(set(_parameters(function)) - known, topic))
     return function
 
 
 def _parameters(function: Callable[..., Any]) -> list[click.Parameter]:
-    return getattr(function, "__click_params__", [])
+    """The options that `function` has so far. Making a command takes them, so a copy is used."""
+    return click.command()(functools.wraps(function)(lambda: None)).params

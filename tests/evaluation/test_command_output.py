@@ -4,8 +4,9 @@ import sys
 import click
 import pytest
 
-from ridematch_env.cli import run
+from ridematch_env.cli import TopicCommand, data_options, run
 from ridematch_env.cli.main import cli
+from ridematch_env.days import save_day
 
 
 @pytest.mark.parametrize("errors", ["strict", "surrogateescape"])
@@ -44,3 +45,47 @@ def test_help_lists_each_option_once_under_its_topic(ridematch):
         "--json": "Output",
     }
     assert expected.items() <= dict(topics).items()
+
+
+def days_and_history(kind, words):
+    @click.command(cls=kind)
+    @click.option("--note")
+    @click.option("--quiet", is_flag=True)
+    @data_options
+    def command(days, note, quiet):
+        return [len(day.forecast.days) if "--history" in words else None for day in days], note
+
+    return command.main(words.split(), standalone_mode=False)
+
+
+@pytest.mark.parametrize(
+    ("kind", "words", "expected"),
+    [
+        (TopicCommand, "--data a.csv b.csv --history c.csv d.csv", ([2, 2], None)),
+        (TopicCommand, "--history=c.csv d.csv --quiet --data a.csv --note x", ([2], "x")),
+        (TopicCommand, "--data a.csv --note --data --data b.csv c.csv", ([None] * 3, "--data")),
+        (click.Command, "--data a.csv b.csv --note x", ([None, None], "x")),
+        (click.Command, "--data a.csv --history c.csv --history d.csv", ([2], None)),
+    ],
+)
+def test_an_option_takes_every_path_up_to_the_next(four_files, kind, words, expected):
+    assert days_and_history(kind, words) == expected
+
+
+@pytest.mark.parametrize(
+    ("kind", "words", "message"),
+    [
+        (TopicCommand, "--data a.csv --quiet b.csv", "extra argument"),
+        (click.Command, "--data a.csv --history c.csv d.csv", "before each path"),
+    ],
+)
+def test_a_path_of_no_clear_option_is_refused(four_files, kind, words, message):
+    with pytest.raises(click.UsageError, match=message):
+        days_and_history(kind, words)
+
+
+@pytest.fixture
+def four_files(small_day, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for seed, name in enumerate("abcd"):
+        save_day(small_day(seed), f"{name}.csv")

@@ -1,7 +1,11 @@
 """Training, which needs the `train` extra."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .run import Trained, train
+    from .settings import Settings
 
 __all__ = ["Settings", "Trained", "train"]
 

@@ -40,12 +40,13 @@ class PpoLearner:
     """Runs `settings.envs` environments, `jobs` of them at once."""
 
     def __init__(self, settings: Settings, env_kwargs: Mapping[str, Any], jobs: int) -> None:
+        self.steps = 0
         self._settings = settings
         makers: list[Callable[[], gymnasium.Env[Any, Any]]] = [
             functools.partial(training_env, settings.reward, **env_kwargs)
         ] * settings.envs
         self._envs = ThreadedVecEnv(makers, jobs)
-        arguments = {**PPO_SETTINGS, "learning_rate": settings.learning_rate}
+        arguments = {**PPO_SETTINGS, "learning_rate": lambda _: settings.rate_at(self.steps)}
         if settings.reward == "profit":  # Waiting pays off only when the pair departs.
             arguments["gamma"] = _PROFIT_GAMMA
         self.model = PPO(
@@ -58,8 +59,6 @@ class PpoLearner:
             device="cpu",
             **arguments,
         )
-        self.model.lr_schedule = lambda _: settings.rate_at(self.steps)
-        self.steps = 0
         self.module, self.optimizer = self.model.policy, self.model.policy.optimizer
         assert isinstance(self.module, PairPolicy)
         self.actor = self.module.actor

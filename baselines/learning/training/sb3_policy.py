@@ -10,7 +10,7 @@ from .network import export, pair_network  # First, for its error when the extra
 import torch
 from gymnasium import spaces
 from stable_baselines3.common.distributions import Distribution
-from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
+from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import CombinedExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
@@ -70,6 +70,8 @@ class PairPolicy(ActorCriticPolicy):
                 "Use RideMatchGate-v0, or wrap as LookAheadFeatures(GateAction(env))."
             )
 
+    # SB3 has no public hook for these two. Its own `_build` makes a layer as wide as the padding,
+    # and `policy.save` stores what `_get_constructor_parameters` returns.
     def _build(self, lr_schedule: Schedule) -> None:
         self.actor = pair_network(len(self.features), self.hidden, self._outputs)
         self.critic = pair_network(len(self.features), self.hidden[:1])
@@ -81,8 +83,9 @@ class PairPolicy(ActorCriticPolicy):
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return {
-            **BasePolicy._get_constructor_parameters(self),
-            "lr_schedule": self._dummy_schedule,
+            "observation_space": self.observation_space,
+            "action_space": self.action_space,
+            "lr_schedule": _no_learning,
             "hidden": self.hidden,
             "features": self.features,
         }
@@ -137,6 +140,11 @@ class PairPolicy(ActorCriticPolicy):
         if self.features != FEATURES:
             rows = rows[:, self._columns]
         return slots, rows
+
+
+def _no_learning(progress_remaining: float) -> float:
+    """The learning rate of a policy that was saved without its algorithm."""
+    return 0.0
 
 
 def refuse_rescaled(*flags: Tensor) -> None:

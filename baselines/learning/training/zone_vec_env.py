@@ -1,5 +1,6 @@
 """Zone dispatchers as an SB3 vector environment, so that one policy learns from all of them."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -54,14 +55,25 @@ class ZoneVecEnv(VecEnv):
             )
         observed = spaces.Dict({key: space[key] for key in self._keys})
         super().__init__(len(self._seats), observed, first.action_space(agent))
+        self._next_seeds: Sequence[int | None] = []
+        self._next_options: list[dict[str, Any]] = []
+
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        self._next_seeds = super().seed(seed)
+        return self._next_seeds
+
+    def set_options(self, options: list[dict[str, Any]] | dict[str, Any] | None = None) -> None:
+        each = [options] * self.num_envs if isinstance(options, dict) else options
+        self._next_options = copy.deepcopy(each or [])
 
     def reset(self) -> VecEnvObs:
         observations: list[Observation] = []
         for env in self.envs:
             seat = len(observations)
-            observations += self._restart(env, seat, self._seeds[seat], self._options[seat])
-        self._reset_seeds()
-        self._reset_options()
+            seed = self._next_seeds[seat] if self._next_seeds else None
+            options = self._next_options[seat] if self._next_options else None
+            observations += self._restart(env, seat, seed, options)
+        self._next_seeds, self._next_options = [], []
         return self._stack(observations)
 
     def step_async(self, actions: NDArray[Any]) -> None:
@@ -113,7 +125,11 @@ class ZoneVecEnv(VecEnv):
         return [isinstance(env, wrapper_class) for env in self._envs_at(indices)]
 
     def _envs_at(self, indices: VecEnvIndices) -> list[ZoneEnv]:
-        return [self._seats[seat][0] for seat in self._get_indices(indices)]
+        if indices is None:
+            indices = range(self.num_envs)
+        return [
+            self._seats[seat][0] for seat in ([indices] if isinstance(indices, int) else indices)
+        ]
 
     def _restart(
         self,

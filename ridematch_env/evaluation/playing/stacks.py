@@ -1,20 +1,20 @@
 """One way to drive an environment under its wrappers, alone or in a vector."""
 
 import contextlib
-import gc
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium.vector import VectorEnv
+from gymnasium.wrappers.utils import RunningMeanStd
 
 from ...core import RideMatchError, Simulator
 
-# What makes a normaliser learn: in SB3, in Gymnasium, and in wrappers modelled on Gymnasium's.
-_SWITCHES = ("training", "_update_running_mean", "update_running_mean")
-_VISITOR = "ridematch_fixed_statistics"
+# What makes a normaliser learn, in SB3 and in Gymnasium, and where Gymnasium keeps its statistics.
+_SWITCHES = ("training", "update_running_mean")
+_STATISTICS = ("obs_rms", "return_rms")
 
 
 class Stack:
@@ -75,14 +75,10 @@ class Stack:
                 attributes = vars(layer)
                 layers += [attributes[inner] for inner in ("env", "venv") if inner in attributes]
                 layers += attributes.get("envs", [])
-            _switch_off(layers, restore)
-            if self.in_subprocesses:
-                self.call("__setattr__", _VISITOR, _Visitor())
-                # After Ctrl-C the workers are gone, and have nothing to restore.
-                restore.enter_context(contextlib.suppress(OSError, EOFError, gymnasium.error.Error))
-                restore.callback(self.call, "__delattr__", _VISITOR)
-                restore.callback(self.call, _VISITOR, False)
-                self.call(_VISITOR, True)
+                for switch in _SWITCHES:
+                    if _owns(layer, switch) and getattr(layer, switch) is True:
+                        setattr(layer, switch, False)
+                        restore.callback(setattr, layer, switch, True)
             yield
 
 
@@ -91,6 +87,30 @@ class _Vector(Stack):
 
     def masks(self) -> Any:
         return np.stack(super().masks())
+
+    def set_each(self, name: str, values: Sequence[Any]) -> None:
+        """In each copy, set the attribute on the outermost wrapper that has it."""
+        self._env.unwrapped.set_attr(name, list(values))
+
+    @contextlib.contextmanager
+    def fixed_statistics(self) -> Iterator[None]:
+        """In a subprocess, only the outermost wrapper with a switch can be reached.
+
+        `NormalizeReward` would hide the switch of `NormalizeObservation`, so each also gets a
+        frozen copy of its statistics, which go by different names.
+        """
+        with super().fixed_statistics(), contextlib.ExitStack() as restore:
+            if self.in_subprocesses:
+                for name in filter(self.has, (*_SWITCHES, *_STATISTICS)):
+                    values = self.call("get_wrapper_attr", name)
+                    restore.callback(self._restore, name, values)
+                    self.set_each(name, [_frozen(value) for value in values])
+            yield
+
+    def _restore(self, name: str, values: Sequence[Any]) -> None:
+        # After Ctrl-C the workers are gone, and have nothing to restore.
+        with contextlib.suppress(OSError, EOFError, gymnasium.error.Error):
+            self.set_each(name, values)
 
 
 class _Sb3Vector(_Vector):
@@ -102,6 +122,10 @@ class _Sb3Vector(_Vector):
 
     def call(self, name: str, *arguments: Any) -> Any:
         return self._env.env_method(name, *arguments)
+
+    def set_each(self, name: str, values: Sequence[Any]) -> None:
+        for index, value in enumerate(values):
+            self._env.env_method("set_wrapper_attr", name, value, indices=index)
 
     def reset(self, seed: int, options: dict[str, Any]) -> Any:
         self._env.seed(seed)
@@ -134,28 +158,21 @@ class _GymnasiumVector(_Vector):
         return observation, ended, first
 
 
-class _Visitor:
-    """Sent to a vector's subprocess, to fix the statistics of the wrappers there.
+class _FrozenStatistics(RunningMeanStd):
+    def __init__(self, statistics: RunningMeanStd) -> None:
+        self.mean, self.var, self.count = statistics.mean, statistics.var, statistics.count
 
-    From outside, only the outermost wrapper with an attribute can be set, so `NormalizeReward`
-    would hide `NormalizeObservation`. Nor is a called object told its environment. The process
-    holds just the one, so its wrappers are all those that the garbage collector knows.
-    """
-
-    def __init__(self) -> None:
-        self._restore = contextlib.ExitStack()
-
-    def __call__(self, fixed: bool) -> None:
-        if fixed:
-            wrappers = [it for it in gc.get_objects() if gymnasium.Wrapper in type(it).__mro__]
-            _switch_off(wrappers, self._restore)
-        else:
-            self._restore.close()
+    def update(self, x: Any) -> None:
+        """Learn nothing."""
 
 
-def _switch_off(layers: list[Any], restore: contextlib.ExitStack) -> None:
-    for attributes in (layer.__dict__ for layer in layers):
-        for switch in _SWITCHES:
-            if attributes.get(switch) is True:
-                attributes[switch] = False
-                restore.callback(attributes.__setitem__, switch, True)
+def _frozen(value: Any) -> Any:
+    """A switch turned off, or statistics that stay as they are."""
+    if isinstance(value, RunningMeanStd):
+        return _FrozenStatistics(value)
+    return False if value is True else value
+
+
+def _owns(layer: Any, name: str) -> bool:
+    """Whether `layer` can set the attribute itself. SB3's wrappers also show those beneath them."""
+    return name in vars(layer) or bool(getattr(getattr(type(layer), name, None), "fset", None))

@@ -75,6 +75,8 @@ def test_a_model_learns_saves_and_loads(small_day, form, tmp_path):
     after = PPO.load(tmp_path / "model.zip", env).policy.parameters_to_vector()
     assert np.array_equal(after, model.policy.parameters_to_vector())
     assert not np.array_equal(after, before)
+    model.policy.save(tmp_path / "policy.pt")
+    assert np.array_equal(PairPolicy.load(tmp_path / "policy.pt").parameters_to_vector(), after)
 
 
 def test_without_features_the_error_names_the_wrappers(small_day):
