@@ -23,6 +23,7 @@ nav:
       - reference/formats.md
       - reference/limits.md
       - reference/api.md
+      - reference/older.md
   - Results:
       - results/learned.md
       - results/paper.md

@@ -11,12 +11,11 @@ from ridematch_env.core import (
     priced_decision,
 )
 
+from .older import SHIPPED_WEIGHTS
 from .weights import Weights
 
 #: The file behind the name `learned`.
 LEARNED_WEIGHTS = Path(__file__).with_name("learned.npz")
-#: The file behind `learned:1`, which only gates.
-SHIPPED_WEIGHTS = Path(__file__).with_name("learned-1.npz")
 
 
 class Learned:

@@ -55,7 +55,7 @@ def _guard_stdout(function: Callable[..., None]) -> Callable[..., None]:
     multiple=True,
     required=True,
     help="stat, myo, myo-matching, evp:N, saa:N, cavity (for long notice only), learned, "
-    "learned:1, a path to weights, or module:Class. Repeat it to compare.",
+    "a path to weights, or module:Class. Repeat it to compare.",
 )
 @click.option(
     "--replications",

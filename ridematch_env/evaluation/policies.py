@@ -184,14 +184,14 @@ def _file_id(path: Path) -> str:
 
 
 def _entry_point_id(point: EntryPoint, argument: str) -> str:
-    """A version, and the weights that ship beside it as NAME-ARGUMENT.npz or NAME.npz, if any."""
+    """A version, and the weights that ship beside it as [older/]NAME-ARGUMENT.npz or NAME.npz."""
     version = point.dist.version if point.dist else ""
     if point.module.startswith("ridematch_baselines."):
         version = _BUILT_IN_VERSION
     with contextlib.suppress(ImportError, ValueError):
         package = importlib.util.find_spec(point.module.rpartition(".")[0])
         for folder in (package and package.submodule_search_locations) or ():
-            for stem in (f"{point.name}-{argument}", point.name):
+            for stem in (f"{point.name}-{argument}", f"older/{point.name}-{argument}", point.name):
                 if os.path.isfile(weights := Path(folder, f"{stem}.npz")):
                     return f"{version}+{_file_id(weights)}"
     return version

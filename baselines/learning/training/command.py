@@ -15,7 +15,8 @@ from ridematch_env.cli import ChosenDays, TopicCommand, day_options, rule_option
 from ridematch_env.cli.data_options import refuse_typed, typed_options
 from ridematch_env.core import RideMatchError, Rules
 
-from ..gate import LEARNED_WEIGHTS, SHIPPED_WEIGHTS
+from ..gate import LEARNED_WEIGHTS
+from ..older import SHIPPED_WEIGHTS
 from ..weights import Weights
 from .settings import CHOICES, PRICES_RECIPE, Settings
 
@@ -43,8 +44,8 @@ def _setting(name: str, text: str) -> Callable[[Any], Any]:
 @topic("Learning")
 @_setting(
     "algorithm",
-    "prices learns prices and gates, as in `learned`. ppo (SB3's) and per-rider learn gates "
-    "alone.  [default: prices on recorded days, ppo on generated ones]",
+    "prices learns prices and gates, as in `learned`. ppo (SB3's) learns gates alone, as "
+    "does the older per-rider.  [default: prices on recorded days, ppo on generated ones]",
 )
 @_setting("steps", "Periods to play.")
 @_setting("seed", "Seeds the weights, the days and the exploration.")
@@ -52,7 +53,7 @@ def _setting(name: str, text: str) -> Callable[[Any], Any]:
 @click.option(
     "--start-from",
     metavar="FILE",
-    help="Weights to improve on: a file, `learned` or `learned:1`.  [default: random ones]",
+    help="Weights to improve on: a file, or `learned`.  [default: random ones]",
 )
 @_setting("reward", "PPO's reward: the step's regret, or its profit.")
 @_setting("features", "A gate's inputs: with the forecast, or without.")

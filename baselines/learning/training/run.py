@@ -20,10 +20,10 @@ from ridematch_env.core import Day, Instance, RideMatchError, check_count, write
 from ridematch_env.envs import Episodes
 from ridematch_env.evaluation.identity import day_id, digest, forecast_id
 
+from ..older.per_rider import PerRiderLearner
 from ..weights import Weights
 from .checkpoint import Checkpoint, Point
 from .curves import write_curve
-from .per_rider import PerRiderLearner
 from .ppo import PpoLearner
 from .prices import PriceLearner
 from .settings import Settings

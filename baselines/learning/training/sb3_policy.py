@@ -26,8 +26,7 @@ _ACTIVE = FEATURES.index("active")
 
 
 class PairPolicy(ActorCriticPolicy):
-    """For `PPO`, `A2C` or `TRPO` on `RideMatchGate-v0`, or on `LookAheadFeatures` with
-    `GateAction` or `ScoreAction`.
+    """For `PPO`, `A2C` or `TRPO` on `RideMatchGate-v0`, or on `LookAheadFeatures(GateAction(env))`.
 
     The actor and the critic are each one small network shared by all pairs. Padding is never
     evaluated and counts towards no probability, so the weights fit any number of slots.

@@ -141,7 +141,7 @@ _WORKERS = """
 import time
 from ridematch_baselines.learning import Learned
 from ridematch_baselines.learning.training.day_workers import DayWorkers
-from ridematch_baselines.learning.training.rider_rollouts import roll_out
+from ridematch_baselines.learning.older.rider_rollouts import roll_out
 from ridematch_baselines.learning.training.settings import Settings
 from ridematch_env.envs import Episodes
 

@@ -9,10 +9,10 @@ from click.testing import CliRunner
 from stable_baselines3 import PPO
 
 from ridematch_baselines.learning import LEARNED_WEIGHTS, Learned, Weights
+from ridematch_baselines.learning.older.rider_rollouts import driver_charges, roll_out
 from ridematch_baselines.learning.training.cities import City
 from ridematch_baselines.learning.training.command import command
 from ridematch_baselines.learning.training.price_examples import collect_examples
-from ridematch_baselines.learning.training.rider_rollouts import driver_charges, roll_out
 from ridematch_baselines.learning.training.run import train
 from ridematch_baselines.learning.training.settings import Settings
 from ridematch_baselines.learning.training.validation import Validation

@@ -8,11 +8,11 @@ import torch
 
 from ridematch_env.core import FEATURES, Floats32, Ints, kernel
 
+from ..training.day_workers import DayWorkers, Draw
+from ..training.network import export, pair_network
+from ..training.settings import Settings
 from ..weights import feature_columns
-from .day_workers import DayWorkers, Draw
-from .network import export, pair_network
 from .rider_rollouts import Rollout, roll_out
-from .settings import Settings
 
 _TRACE = 0.9  # λ of the generalised advantage. Nothing is discounted.
 _CLIP, _EPOCHS, _BATCHES = 0.2, 2, 4
