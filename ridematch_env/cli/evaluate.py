@@ -23,9 +23,10 @@ from .rule_options import rule_options
 from .running import (
     class_option,
     local_jobs,
-    play,
     print_tables,
     report_failures,
+    run_with_progress,
+    seed_option,
     stdout_to_stderr,
     typed,
     worker_options,
@@ -64,13 +65,7 @@ def _guard_stdout(function: Callable[..., None]) -> Callable[..., None]:
     show_default=True,
     help="Runs of each policy on each day, with different draws.",
 )
-@click.option(
-    "--seed",
-    type=click.IntRange(min=0),
-    default=0,
-    show_default=True,
-    help="For generated days and the policies' own draws.",
-)
+@seed_option
 @topic("Days")
 @_guard_stdout
 @day_options
@@ -119,7 +114,8 @@ def command(
     if regret_curve and store is None:
         raise click.UsageError("--regret-curve is for `ridematch report`, so it needs --store.")
     settings = Settings(rules, seed, solver, time_limit)
-    schedule = Schedule(True if regret_curve else None if store else False)
+    by_default = None if store else False  # Only a report of a store shows the curve.
+    schedule = Schedule(regret_curve=regret_curve or by_default)
     sources = find_policies(policies)
     # A store may hold other policies' runs, whose settings these options have to repeat.
     unsolved = store is None and {source.entry_point for source in sources} <= _WITHOUT_SOLVER
@@ -128,7 +124,7 @@ def command(
     days = chosen.days or chosen.generated(suite_days(per_class, seed, classes))
     listed = list_days(days, for_store=store is not None)
     schedule.add(sources, listed, settings, replications, Store(store) if store else None)
-    code = play(schedule, processes, cluster, store)
+    code = run_with_progress(schedule, processes, cluster, store)
     release_stdout()
     results = schedule.results()
     if as_json:

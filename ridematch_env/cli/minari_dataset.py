@@ -92,7 +92,7 @@ def command(
         for episode_seed in range(seed, seed + episodes):
             # A seed would send a fixed set of days back to its first.
             fixed = episode_seed > seed and env.get_wrapper_attr("episodes").fixed_days
-            record = _play(env, policy, episode_seed, None if fixed else episode_seed)
+            record = _record_episode(env, policy, episode_seed, None if fixed else episode_seed)
             gaps.append(record["infos"]["gap"][-1])
             yield minari.data_collector.EpisodeBuffer(**record)
 
@@ -115,7 +115,7 @@ def command(
     )
 
 
-def _play(env: Any, name: str, policy_seed: int, seed: int | None) -> dict[str, Any]:
+def _record_episode(env: Any, name: str, policy_seed: int, seed: int | None) -> dict[str, Any]:
     """The fields of one of Minari's episodes."""
     base = env.unwrapped
     observation, info = env.reset(seed=seed)

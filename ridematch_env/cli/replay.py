@@ -19,7 +19,7 @@ from ..rendering.scene import printable
 from .day_choice import ChosenDays, day_options
 from .option_groups import TopicCommand, topic
 from .rule_options import rule_options
-from .running import solver_options
+from .running import seed_option, solver_options
 
 _DEFAULT_CLASS = GeneratorConfig().name
 
@@ -35,13 +35,7 @@ _DEFAULT_CLASS = GeneratorConfig().name
     show_default=True,
     help="Any policy of `ridematch evaluate`. Give two to see them side by side.",
 )
-@click.option(
-    "--seed",
-    type=click.IntRange(min=0),
-    default=0,
-    show_default=True,
-    help="For the generated day and the policies' own draws.",
-)
+@seed_option
 @click.option(
     "--replication",
     type=click.IntRange(min=0),
@@ -118,10 +112,10 @@ def command(
         day = _recorded(chosen, day_name)
     instance = Instance(day, rules)
     settings = Settings(rules, seed, solver, time_limit)
-    draws = policy_seed(day.name, replication or 0, seed)
+    run_seed = policy_seed(day.name, replication or 0, seed)
     if replication is None and out.suffix.lower() == ".gif":
-        draws = seed  # The GIFs of release 0.1.0 stay as they were.
-    policies = {name: rerun(find_policy(name), instance, draws, settings) for name in names}
+        run_seed = seed  # The GIFs of release 0.1.0 stay as they were.
+    policies = {name: rerun(find_policy(name), instance, run_seed, settings) for name in names}
     with Console(stderr=True).status("Playing and drawing"):
         outcomes = replay(
             instance,

@@ -26,9 +26,9 @@ from .option_groups import TopicCommand, topic
 from .running import (
     class_option,
     local_jobs,
-    play,
     print_tables,
     report_failures,
+    run_with_progress,
     stdout_to_stderr,
     typed,
     worker_options,
@@ -124,7 +124,7 @@ def command(
         if estimate_only:
             return
         with stdout_to_stderr():
-            code = play(schedule, processes, cluster, store)
+            code = run_with_progress(schedule, processes, cluster, store)
         failures = schedule.results().failures
         report_failures(failures)
         if code or not schedule.results().runs:

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import click
-from click.core import ParameterSource
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
@@ -18,6 +17,7 @@ from ..days import PAPER_CLASSES
 from ..evaluation import Failure, Run
 from ..evaluation.playing.schedule import Schedule
 from ..evaluation.statistics.tables import Table, printable
+from .data_options import typed_options
 from .option_groups import with_options
 
 _LOG_SECONDS = 30  # between the lines that a log file gets in place of the bar
@@ -63,6 +63,13 @@ class_option = click.option(
     callback=_check_classes,
     help="Only this class of the suite, such as 5g-c25-r5-uniform. May be repeated.",
 )
+seed_option = click.option(
+    "--seed",
+    type=click.IntRange(min=0),
+    default=0,
+    show_default=True,
+    help="For generated days and the policies' own draws.",
+)
 
 
 def solver_options(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -75,13 +82,7 @@ def worker_options(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def typed(*names: str) -> list[str]:
     """The flags of those parameters that the user gave."""
-    context = click.get_current_context()
-    return [
-        parameter.opts[0]
-        for parameter in context.command.params
-        if parameter.name in names
-        and context.get_parameter_source(parameter.name) != ParameterSource.DEFAULT
-    ]
+    return [option.opts[0] for option in typed_options(names)]
 
 
 def local_jobs(jobs: int, cluster: str | None, in_process: bool) -> int | None:
@@ -90,7 +91,9 @@ def local_jobs(jobs: int, cluster: str | None, in_process: bool) -> int | None:
     return None if in_process or cluster is not None else jobs
 
 
-def play(schedule: Schedule, jobs: int | None, cluster: str | None, store: object) -> int:
+def run_with_progress(
+    schedule: Schedule, jobs: int | None, cluster: str | None, store: object
+) -> int:
     """Play with a progress bar, and return the exit code so far. Finished runs are kept."""
     total, waiting = schedule.total, len(schedule.waiting)
     if waiting < total:
@@ -120,7 +123,7 @@ def play(schedule: Schedule, jobs: int | None, cluster: str | None, store: objec
 
     try:
         with contextlib.nullcontext() if progress.disable else progress:
-            schedule.play(jobs, cluster, advance)
+            schedule.run_waiting(jobs, cluster, advance)
     except KeyboardInterrupt:
         cause, code = "Interrupted", 130
     except (OSError, RideMatchError) as error:

@@ -49,7 +49,7 @@ def evaluate_agent(
     listed = list_days(player.test_days if days is None else days, seed)
     check_runs(len(listed), replications)
     with player.stack.fixed_statistics():
-        runs = [player.play(day, n, regret_curve) for day in listed for n in range(replications)]
+        runs = [player.run_day(day, n, regret_curve) for day in listed for n in range(replications)]
     return Results(tuple(runs))
 
 
@@ -75,7 +75,7 @@ def play_agent(
     if len(listed) > 1:
         raise RideMatchError(f"Give one day, not {len(listed)}.")
     with player.stack.fixed_statistics():
-        return player.play(listed[0], 0, False, on_reset)
+        return player.run_day(listed[0], 0, False, on_reset)
 
 
 class _AgentPlayer:
@@ -92,7 +92,7 @@ class _AgentPlayer:
         self._settings = Settings(episodes.rules, seed)
         self.test_days = episodes.suite.test if episodes.suite else paper_suite(seed=seed)
 
-    def play(
+    def run_day(
         self,
         listed: ListedDay,
         replication: int,

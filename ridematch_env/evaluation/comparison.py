@@ -61,7 +61,7 @@ def evaluate(
         replications,
         None if store is None else Store(store),
     )
-    schedule.play(jobs, cluster, on_record)
+    schedule.run_waiting(jobs, cluster, on_record)
     results = schedule.results()
     if results.failures:
         first = results.failures[0]

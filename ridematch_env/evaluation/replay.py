@@ -49,8 +49,8 @@ def replay_policies(
     loaded = listed[0].load()
     played = loaded.generate() if isinstance(loaded, SuiteDay) else loaded
     instance = Instance(played, settings.rules)
-    draws = policy_seed(instance.day.name, replication, seed)
-    return _page(instance, {s.name: rerun(s, instance, draws, settings) for s in sources})
+    run_seed = policy_seed(instance.day.name, replication, seed)
+    return _page(instance, {s.name: rerun(s, instance, run_seed, settings) for s in sources})
 
 
 def replay_agent(
@@ -91,30 +91,30 @@ def replay_agent(
     return _page(instance, policies)
 
 
-def rerun(source: PolicySource, instance: Instance, draws: int, settings: Settings) -> Policy:
+def rerun(source: PolicySource, instance: Instance, seed: int, settings: Settings) -> Policy:
     """The policy with all of its draws seeded, whatever else plays beside it."""
 
-    def play() -> Simulator:
+    def finish_day() -> Simulator:
         simulator = Simulator(instance)
         simulator.decisions = []
-        with seeded_globals(draws):
-            policy = source.build(instance, draws, settings)
+        with seeded_globals(seed):
+            policy = source.build(instance, seed, settings)
             while not simulator.done:
                 simulator.step(policy.decide(simulator.view))
         return simulator
 
-    return _Repeat(play)
+    return _Repeat(finish_day)
 
 
 class _Repeat:
     """Repeats the decisions of a whole day, which is played when the first one is needed."""
 
-    def __init__(self, play: Callable[[], Simulator]) -> None:
-        self._play = play
+    def __init__(self, finished_day: Callable[[], Simulator]) -> None:
+        self._finished_day = finished_day
 
     @cached_property
     def _decisions(self) -> Sequence[Any]:
-        return self._play().decisions or ()
+        return self._finished_day().decisions or ()
 
     def decide(self, view: View) -> Decision:
         return Decision(*self._decisions[view.period])

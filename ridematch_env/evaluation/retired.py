@@ -15,7 +15,7 @@ def current_name(run: Label) -> str:
     return run.policy.removesuffix(suffix) + suffix  # It may have been renamed already.
 
 
-def told_apart(runs: list[Run], coming: Iterable[Label] = ()) -> list[Run]:
+def rename_retired(runs: list[Run], coming: Iterable[Label] = ()) -> list[Run]:
     """A retired form's runs keep their name until a newer run takes it, or uses the new one."""
     newer = {
         (label.policy, label.policy_id)

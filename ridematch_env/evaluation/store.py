@@ -19,7 +19,7 @@ from ..core.files import write_atomically
 from .identity import digest
 from .records import Failure, Label, Run, Settings
 from .results import Results
-from .retired import told_apart
+from .retired import rename_retired
 
 FORMAT = "ridematch-runs"
 FORMAT_VERSION = 2  # It added `dissolved`. Files without that are still written as version 1.
@@ -100,7 +100,7 @@ class Store:
                 failures.append(record)
             else:
                 everything.append(record)
-        everything = told_apart(everything)
+        everything = rename_retired(everything)
         self.refuse_mixing(everything)
         runs = {run.key: run for run in everything}
         unresolved = tuple(failure for failure in failures if failure.key not in runs)

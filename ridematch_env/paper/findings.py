@@ -57,7 +57,7 @@ def findings(runs: PaperRuns) -> list[Finding]:
     sections = (_overall, _patterns, _centrality, _recurrence, _release)
     return [
         Finding(f"5.2.{index}", claim, checks)
-        for index, section in enumerate((*sections, _forbidding, _solutions, _prices), 1)
+        for index, section in enumerate((*sections, _forbidding, _solutions, _decay_rates), 1)
         for claim, checks in section(tests)
     ]
 
@@ -268,7 +268,7 @@ def _solutions(tests: _Tests) -> Claims:
     )
 
 
-def _prices(tests: _Tests) -> Claims:
+def _decay_rates(tests: _Tests) -> Claims:
     def at_each_value(policy: str, parameter: str) -> list[Check]:
         name, points = (
             f"gap, {policy} − myo, {_words(parameter)}",

@@ -76,17 +76,17 @@ class Scene:
     def of(simulator: Simulator) -> "Scene":
         nothing = np.zeros(0, np.int64)
         move = simulator.last_move or Move(simulator.view, nothing, nothing, 0)
-        view, match, unmatch, reward = move
+        broken = np.union1d(move.unmatch, move.dissolved)
         instance = simulator.instance
         return Scene(
-            view,
-            match,
-            unmatch,
-            np.setdiff1d(view.pairs.active.nonzero()[0], np.union1d(unmatch, move.dissolved)),
+            move.view,
+            move.match,
+            move.unmatch,
+            np.setdiff1d(move.view.pairs.active.nonzero()[0], broken),
             move.dissolved,
             move.dissolved_cost,
             instance.day.requests.cancellation is not None,
-            reward,
+            move.reward,
             simulator.profit,
             instance.periods,
             printable(instance.day.name),

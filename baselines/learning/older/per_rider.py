@@ -38,7 +38,7 @@ class PerRiderLearner:
             for group in self.optimizer.param_groups:
                 group["lr"] = self._settings.rate_at(self.steps)
             weights = export(self.actor, self._features)
-            rollouts = self._workers.play(weights, self._settings, self.steps)
+            rollouts = self._workers.collect(weights, self._settings, self.steps)
             self._update(rollouts)
             self.steps += sum(rollout.steps for rollout in rollouts)
             report(self.steps)

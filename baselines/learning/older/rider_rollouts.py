@@ -120,17 +120,17 @@ def roll_out(instance: Instance, weights: Weights, rng: np.random.Generator) -> 
 def driver_charges(instance: Instance) -> Floats:
     """For each pair, what the other riders lose in hindsight if its rider takes its driver.
 
-    That is the driver's lowest dual price for a pair of the oracle's. For any other pair it is
-    at most the driver's highest dual price, which stands in for it.
+    That is the driver's lowest dual value for a pair of the oracle's. For any other pair it is
+    at most the driver's highest dual value, which stands in for it.
     """
     pairs, count = instance.pairs, len(instance.requests)
     graph = build_graph(pairs.rider, pairs.driver, count, True)
-    prices = []
+    duals = []
     for bidders in (pairs.rider, pairs.driver):  # The side that bids keeps the most it can.
         solution = empty_solution(count)
         repair(graph, instance.first_profit, solution, np.unique(bidders))
-        prices.append(solution.price[pairs.driver])
-    lowest, charge = prices
+        duals.append(solution.price[pairs.driver])
+    lowest, charge = duals
     charge[instance.oracle_pairs] = lowest[instance.oracle_pairs]
     return charge
 
@@ -138,20 +138,21 @@ def driver_charges(instance: Instance) -> Floats:
 @kernel
 def _best_prospects(pairs: PairArrays, booking: Ints, period: int, charge: Floats) -> Floats:
     """The most that each rider can still gain, net of the charge for its final driver."""
-    _, rider, savings, first, last, mean_release, profit_decay, cost_growth, unmatch, cancel = pairs
+    rider, savings, cancel = pairs.rider, pairs.savings_km, pairs.cancel_period
+    first, last, unmatch = pairs.first_period, pairs.last_period, pairs.unmatch
     best = np.zeros(len(booking))
     for pair in range(len(rider)):
         booked, start = booking[rider[pair]], max(period, first[pair])
         if booked >= 0 and not unmatch:  # Only a cancellation frees the rider.
             start = max(start, cancel[booked])
         if start <= last[pair] < cancel[pair]:
-            gain = match_profit(savings[pair], start - mean_release[pair], profit_decay)
+            gain = match_profit(savings[pair], start - pairs.mean_release[pair], pairs.profit_decay)
             best[rider[pair]] = max(best[rider[pair]], gain - charge[pair])
     for request in range(len(booking)):
         pair = booking[request]
         if pair >= 0 and rider[pair] == request:
             freed = period if unmatch else min(cancel[pair], last[pair] + 1)
-            cost = unmatch_cost(savings[pair], freed - mean_release[pair], cost_growth)
+            cost = unmatch_cost(savings[pair], freed - pairs.mean_release[pair], pairs.cost_growth)
             leaving = best[request] - cost if freed <= last[pair] else -np.inf
             best[request] = leaving if cancel[pair] <= last[pair] else max(leaving, -charge[pair])
     return best

@@ -73,7 +73,7 @@ def _setting(name: str, text: str) -> Callable[[Any], Any]:
     type=click.Choice(["default", "small", "mixed"]),
     help="Generated days: one class, small days, or all 24 classes.  [default: default]",
 )
-@click.option("--varied", is_flag=True, help="Also play other prices, periods and forecasts.")
+@click.option("--varied", is_flag=True, help="Also play other rules and forecasts.")
 @rule_options
 @day_options
 def command(

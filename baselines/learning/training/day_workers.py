@@ -31,15 +31,15 @@ class DayWorkers(Generic[_Result]):
         self._pool = None
         if jobs > 1:
             context = multiprocessing.get_context("spawn")
-            self._pool = ProcessPoolExecutor(jobs, context, _adopt, (self._play_day,))
+            self._pool = ProcessPoolExecutor(jobs, context, _start_worker, (self._play_day,))
 
-    def play(self, weights: Weights, settings: Settings, steps: int) -> list[_Result]:
+    def collect(self, weights: Weights, settings: Settings, steps: int) -> list[_Result]:
         """`settings.envs` days, seeded by the `steps` played so far."""
         seeds = [(settings.seed, steps, day) for day in range(settings.envs)]
         if self._pool is None:
             return [self._play_day(weights, seed) for seed in seeds]
         try:
-            return list(self._pool.map(partial(_play_adopted, weights), seeds))
+            return list(self._pool.map(partial(_play_in_worker, weights), seeds))
         except BrokenProcessPool:
             raise RideMatchError(
                 "A worker died, perhaps for lack of memory. Add --resume, with fewer --jobs."
@@ -55,15 +55,15 @@ def _play_day(draw: Draw, play: _Play[_Result], weights: Weights, seed: tuple[in
     return play(draw(rng), weights, rng)
 
 
-_adopted: list[Callable[..., Any]] = []
+_worker_job: list[Callable[..., Any]] = []
 
 
-def _adopt(play_day: Callable[..., Any]) -> None:
+def _start_worker(play_day: Callable[..., Any]) -> None:
     """Set up a worker process, so that the days travel to it only once."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent stops its workers.
     threading.Thread(target=_end_with_parent, daemon=True).start()  # Unless it is killed.
     threadpool_limits(1)  # Each worker has one core, and sums then have one order.
-    _adopted.append(play_day)
+    _worker_job.append(play_day)
 
 
 def _end_with_parent() -> None:
@@ -72,5 +72,5 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _play_adopted(weights: Weights, seed: tuple[int, ...]) -> Any:
-    return _adopted[-1](weights, seed)
+def _play_in_worker(weights: Weights, seed: tuple[int, ...]) -> Any:
+    return _worker_job[-1](weights, seed)

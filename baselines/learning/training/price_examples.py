@@ -186,13 +186,14 @@ def _set_gone(matching: _Matching, node: int, gone: bool) -> None:
 def _flip(plan: _Matching, pair: int, rider: int) -> tuple[Ints, Floats]:
     """The pairs that enter (+1) and leave (−1) the plan if `pair` must change sides."""
     solution, weight = plan.solution, plan.weight
-    mate, price = solution.mate.copy(), solution.price.copy()
-    weight[pair] = 0.0 if mate[rider] == pair else 1 + price.sum()
+    mate, dual = solution.mate.copy(), solution.price.copy()
+    weight[pair] = 0.0 if mate[rider] == pair else 1 + dual.sum()
     repair(plan.graph, weight, solution, np.full(1, rider))
     moved = (solution.mate != mate).nonzero()[0]
     entering, leaving = np.unique(solution.mate[moved]), np.unique(mate[moved])
     entering, leaving = entering[entering >= 0], leaving[leaving >= 0]
-    weight[pair], solution.mate[:], solution.price[:] = plan.worth[pair], mate, price
+    weight[pair] = plan.worth[pair]
+    solution.mate[:], solution.price[:] = mate, dual
     signs = np.concatenate((np.ones(len(entering)), -np.ones(len(leaving))))
     return np.concatenate((entering, leaving)), signs
 
@@ -256,11 +257,11 @@ def _compare(
     A `doomed` pair will be broken by a cancellation, and so holds neither of its ends.
     """
     rows, factors, sizes, targets = [0][:0], [0.0][:0], [0][:0], [0.0][:0]
-    closes, price = view.last_period == view.period, plan.solution.price
+    closes, dual = view.last_period == view.period, plan.solution.price
     for pair in range(len(worth)):
         driver, rider = view.driver[pair], view.rider[pair]
         taken = not view.unmatch and (view.matched[driver] or view.matched[rider])
-        if taken or max(price[driver] + price[rider] - plan.weight[pair], 0) >= widest[pair]:
+        if taken or max(dual[driver] + dual[rider] - plan.weight[pair], 0) >= widest[pair]:
             continue
         changed, signs = _flip(plan, pair, rider)
         priced, final = plan.weight[changed] != worth[changed], closes[changed]

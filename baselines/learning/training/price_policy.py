@@ -4,10 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-# isort: off
-from .network import export  # First, for its error when the extra is missing.
-
-# isort: on
+from .network import export  # isort: skip (first, as it names a missing extra)
 import numpy as np
 import torch
 from gymnasium import spaces

@@ -12,7 +12,7 @@ from .network import export, pair_network
 from .price_examples import Examples, collect_examples
 from .settings import Settings
 
-_KEPT_DAYS, _REPLAYS = 400, 4  # Each new day is fitted together with so many earlier ones.
+_BUFFER_DAYS, _REPLAYS = 400, 4  # Each new day is fitted together with so many earlier ones.
 _BATCH = 384  # comparisons
 _PRICE_EMPHASIS = 20.0
 
@@ -30,14 +30,14 @@ class PriceLearner:
         self._workers = DayWorkers(draw, collect_examples, jobs)
 
     def train_until(self, steps: int, report: Callable[[int], None]) -> None:
-        kept: deque[Examples] = deque(maxlen=_KEPT_DAYS)  # No checkpoint has to hold these.
+        buffer: deque[Examples] = deque(maxlen=_BUFFER_DAYS)  # No checkpoint has to hold these.
         while self.steps < steps:
             self.optimizer.param_groups[0]["lr"] = self._settings.rate_at(self.steps)
             weights = export(self.actor, self._features)
-            new = self._workers.play(weights, self._settings, self.steps)
-            kept.extend(new)
-            earlier = torch.randint(len(kept), (_REPLAYS * len(new),)).tolist()
-            for loss in self._losses([*new, *(kept[day] for day in earlier)]):
+            new = self._workers.collect(weights, self._settings, self.steps)
+            buffer.extend(new)
+            earlier = torch.randint(len(buffer), (_REPLAYS * len(new),)).tolist()
+            for loss in self._losses([*new, *(buffer[day] for day in earlier)]):
                 self.optimizer.zero_grad()
                 loss.backward()
                 torch.nn.utils.clip_grad_norm_(self.actor.parameters(), 3.0)
@@ -54,10 +54,13 @@ class PriceLearner:
         Prices are fitted by least squares. A gate's logistic loss weighs each timing by what is at
         stake, so that its logit is positive just where matching at once gains on average.
         """
-        _, *fields = zip(*days, strict=True)
-        rows, factor, size, target, gate_rows, gain = (
-            torch.from_numpy(np.concatenate(field)) for field in fields
-        )
+
+        def joined(field: str) -> Tensor:
+            return torch.from_numpy(np.concatenate([getattr(day, field) for day in days]))
+
+        rows, factor = joined("price_features"), joined("price_factor")
+        size, target = joined("price_rows"), joined("price_target")
+        gate_rows, gain = joined("gate_features"), joined("gate_gain")
         start, count = size.cumsum(0) - size, len(target) // _BATCH + 1
         batches = (torch.randperm(len(part)).tensor_split(count) for part in (target, gain))
         for chosen, timings in zip(*batches, strict=True):

@@ -6,12 +6,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
-# isort: off
-from .network import export, restore  # First, for its error when the extra is missing.
-
-# isort: on
+from .network import export, restore  # isort: skip (first, as it names a missing extra)
 import numpy as np
 import torch
 from threadpoolctl import threadpool_limits
@@ -28,24 +25,10 @@ from .ppo import PpoLearner
 from .prices import PriceLearner
 from .settings import Settings
 from .validation import Validation
-from .variety import any_instance, shaken_instance, varied_instance
+from .variety import any_instance, jittered_instance, varied_instance
 
-
-class Learner(Protocol):
-    steps: int
-
-    @property
-    def module(self) -> torch.nn.Module: ...
-
-    @property
-    def optimizer(self) -> torch.optim.Optimizer: ...
-
-    @property
-    def actor(self) -> torch.nn.Sequential: ...
-
-    def train_until(self, steps: int, report: Callable[[int], None]) -> None: ...
-
-    def close(self) -> None: ...
+# Each has `steps`, `module`, `optimizer`, `actor`, `train_until(steps, report)` and `close()`.
+Learner = PpoLearner | PriceLearner | PerRiderLearner
 
 
 @dataclass(frozen=True)
@@ -74,7 +57,7 @@ def train(
     days that are held out of those, or on `validate_on`.
     After each validation, `out` gets `checkpoint.pt`, `curve.csv`, `curve.png` and, if they are
     the best so far, `weights.npz`. A resumed run ends with the same weights as an unbroken one,
-    and `jobs` changes only the speed. `report` is told the steps and the curve so far.
+    and `jobs` changes only the speed. `report` receives the steps and the curve so far.
     """
     folder, settings = Path(out), settings or Settings()
     check_count("jobs", jobs, 1)
@@ -134,7 +117,7 @@ def _learner(settings: Settings, episodes: Episodes, validation: Validation, job
     if settings.algorithm == "ppo":
         return PpoLearner(settings, validation.training_kwargs, jobs)
     if settings.algorithm == "prices":
-        instance = any_instance if settings.varied else shaken_instance
+        instance = any_instance if settings.varied else jittered_instance
         return PriceLearner(settings, partial(instance, episodes), jobs)
     draw = partial(varied_instance, episodes) if settings.varied else episodes.draw
     return PerRiderLearner(settings, draw, jobs)

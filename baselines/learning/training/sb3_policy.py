@@ -3,10 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-# isort: off
-from .network import export, pair_network  # First, for its error when the extra is missing.
-
-# isort: on
+from .network import export, pair_network  # isort: skip (first, as it names a missing extra)
 import torch
 from gymnasium import spaces
 from stable_baselines3.common.distributions import Distribution

@@ -52,7 +52,7 @@ class Settings:
     features: str = "all"
     hidden: int = 64  # the width of the two hidden layers
     learning_rate: float = 3e-3
-    varied: bool = False  # also train on other prices, periods and kinds of forecast
+    varied: bool = False  # also train on other rules and kinds of forecast
     validate_every: int = 8192  # steps between validations, which are also the checkpoints
     validation_days: int = 24  # generated; recorded days are split by date instead
 

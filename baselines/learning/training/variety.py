@@ -1,4 +1,4 @@
-"""Training days under other prices, periods and forecasts, so that weights carry over."""
+"""Training days under other rules and forecasts, so that weights carry over."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,7 +19,7 @@ from .cities import City, Habits, log_uniform
 
 # A quiet city teaches little in a day, so copies of it are played side by side, up to these trips.
 _BUSY_DAY = 5000
-_SHAKE_MINUTES = 30
+_JITTER_MINUTES = 30
 _TIMES = ("release", "earliest_departure", "latest_arrival", "cancellation")
 
 
@@ -80,7 +80,7 @@ def any_instance(episodes: Episodes, rng: np.random.Generator) -> Instance:
     return Instance(day, rules)
 
 
-def shaken_instance(episodes: Episodes, rng: np.random.Generator) -> Instance:
+def jittered_instance(episodes: Episodes, rng: np.random.Generator) -> Instance:
     """For prices: a recorded day with each request moved a little in time.
 
     That keeps the city's trips and habits but changes who can meet, so that a few days go far.
@@ -89,7 +89,7 @@ def shaken_instance(episodes: Episodes, rng: np.random.Generator) -> Instance:
     if not episodes.days:
         return instance
     requests = instance.day.requests
-    shift = rng.uniform(-_SHAKE_MINUTES, _SHAKE_MINUTES, len(requests))
+    shift = rng.uniform(-_JITTER_MINUTES, _JITTER_MINUTES, len(requests))
     shift[requests.release + shift < 0] = 0
     times = {name: getattr(requests, name) for name in _TIMES}
     moved = {name: minute + shift for name, minute in times.items() if minute is not None}

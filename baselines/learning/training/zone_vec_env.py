@@ -4,10 +4,7 @@ import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-# isort: off
-from . import network  # noqa: F401  First, for its error when the extra is missing.
-
-# isort: on
+from . import network  # noqa: F401  # isort: skip (first, as it names a missing extra)
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray

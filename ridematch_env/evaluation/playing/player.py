@@ -60,7 +60,7 @@ class Player:
                 if task.day is None:
                     return None
                 task.source.check_unchanged()
-                return self._play(task, self._instance(task.label, task.day))
+                return self._run_task(task, self._instance(task.label, task.day))
         except MissingForecastError as error:
             label = task.label
             return MissingForecastError(f"{label.policy} cannot play {label.instance}. {error}")
@@ -103,7 +103,7 @@ class Player:
             simulator.step(policy.decide(view) if policy else myopic)
         self._rehearsed.add(key)
 
-    def _play(self, task: Task, instance: Instance) -> Run | Failure:
+    def _run_task(self, task: Task, instance: Instance) -> Run | Failure:
         label, simulator = task.label, Simulator(instance)
         recorder = Recorder(simulator, task.regret_curve)
         try:

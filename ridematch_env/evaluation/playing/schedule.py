@@ -14,7 +14,7 @@ from ..identity import day_id, forecast_id, policy_seed
 from ..policies import PolicySource
 from ..records import Failure, Label, Run, Settings
 from ..results import Results
-from ..retired import told_apart
+from ..retired import rename_retired
 from ..store import Store
 from .cluster import DaskWorkers
 from .player import Task
@@ -118,7 +118,7 @@ def list_days(
 
 
 class Schedule:
-    """Runs in the order in which they were added. Nothing is written before `play`."""
+    """Runs in the order in which they were added. Nothing is written before `run_waiting`."""
 
     def __init__(self, regret_curve: bool | None = None) -> None:
         self._regret_curve = regret_curve
@@ -169,7 +169,7 @@ class Schedule:
                 found = store.read()[0].runs if store.exists else ()
                 self._stored[settings] = {run.key: run for run in found}
             labels = [label for label, _, _ in new]
-            held = told_apart(list(self._stored[settings].values()), labels)
+            held = rename_retired(list(self._stored[settings].values()), labels)
             store.refuse_mixing([*held, *labels])
             self._stored[settings] = {run.key: run for run in held}
         for label, source, day in new:
@@ -180,7 +180,7 @@ class Schedule:
                     task = Task(label, source, None, day.has_forecast, self._regret_curve)
                     self._waiting.append((task, day))
 
-    def play(
+    def run_waiting(
         self,
         jobs: int | None = None,
         cluster: str | None = None,

@@ -146,7 +146,7 @@ from ridematch_baselines.learning.training.settings import Settings
 from ridematch_env.envs import Episodes
 
 workers = DayWorkers(Episodes(preset="small").draw, roll_out, 2)
-print(len(workers.play(Learned().weights, Settings(envs=2), 0)), flush=True)
+print(len(workers.collect(Learned().weights, Settings(envs=2), 0)), flush=True)
 time.sleep(600)
 """
 
