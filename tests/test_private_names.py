@@ -11,13 +11,12 @@ import ridematch_env
 
 # Each is explained where it stands.
 UNAVOIDABLE = {"PairPolicy._build", "PairPolicy._get_constructor_parameters"}
-UNCHECKED = ("ridematch_env.core", "ridematch_env.envs")
 
 
 def our_classes():
     for package in (ridematch_env, ridematch_baselines):
         for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
-            if not found.name.endswith("__main__") and not found.name.startswith(UNCHECKED):
+            if not found.name.endswith("__main__"):
                 members = inspect.getmembers(importlib.import_module(found.name), inspect.isclass)
                 yield from (kind for _, kind in members if kind.__module__ == found.name)
 

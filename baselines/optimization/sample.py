@@ -15,8 +15,8 @@ from ridematch_env.core import (
     Scenarios,
     View,
 )
-from ridematch_env.core.limits import SCENARIO_REQUESTS
 from ridematch_env.core.pairs import check_pairs
+from ridematch_env.core.runtime.limits import SCENARIO_REQUESTS
 from ridematch_env.core.timetable import first_decision
 
 from .two_stage import Future

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..benchmark import first_run, ratios, routing, scale
+from ..benchmark import first_run, other_install, ratios, routing, scale
 from ..benchmark.ratios import Timing
 from ..core import Day, Instance, Rules
 from ..days import paper_suite
@@ -24,11 +24,16 @@ _PARTS = (
     *("steps", "vector", "myo", "stat", "solvers", "growth", "large"),
     *("start", "first-run", "memory", "roads"),
 )
+_BESIDE = ("beside", "beside-ppo")  # These need --against, and run only when asked for.
 
 
 @click.command()
 @click.option(
-    "--part", "parts", multiple=True, type=click.Choice(_PARTS), help="Repeatable.  [default: all]"
+    "--part",
+    "parts",
+    multiple=True,
+    type=click.Choice([*_PARTS, *_BESIDE]),
+    help="Repeatable. The two beside parts need --against.  [default: all the others]",
 )
 @click.option("--quick", is_flag=True, help="Fewer days and rounds, for a first look.")
 @click.option(
@@ -41,7 +46,7 @@ _PARTS = (
 @click.option(
     "--against",
     type=click.Path(exists=True, dir_okay=False, executable=True),
-    help="The Python of another install, as the yardstick of start and first-run.",
+    help="The Python of another install, as the yardstick of start, first-run and beside.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @rule_options
@@ -60,6 +65,9 @@ def command(
     Policies play one day of each class under the default rules. STAT is also timed on --data,
     under the rules given, and routing on its --roads.
     """
+    if against is None and set(parts) & set(_BESIDE):
+        raise click.UsageError("The beside parts need --against, the Python of another install.")
+    other = against or ""
     rounds = 1 if quick else 7
     suite = [Instance(day.generate()) for day in paper_suite(1)[:: 11 if quick else 1]]
     graphs = {"suite days": suite}
@@ -77,6 +85,8 @@ def command(
         "large": lambda: scale.time_large_day(25_000 if quick else 250_000),
         "start": lambda: [first_run.time_start(rounds, against)],
         "first-run": lambda: first_run.time_first_runs(against),
+        "beside": lambda: other_install.time_beside(other, 2 if quick else 24),
+        "beside-ppo": lambda: other_install.time_beside(other, 1 if quick else 49, ppo=True),
         "memory": lambda: scale.measure_memory(*((50, 10) if quick else (1000, 100))),
         "roads": lambda: routing.time_routing(500 if quick else 46_000, roads),
     }

@@ -13,9 +13,9 @@ import numpy as np
 
 from ..benchmark.routing import made_up_city
 from ..core import Instance, RideMatchError, play
-from ..core.compiling import cache_folder
+from ..core.runtime.kernels import cache_folder
 from ..days import generate_day
-from ..envs.presets import PRESETS
+from ..envs.episodes.presets import PRESETS
 from ..evaluation.policies import make_policy
 from ..roads.router import Router, prepare
 
@@ -30,9 +30,6 @@ def play_environments() -> None:
             env.reset(seed=0)
             while not env.step(env.action_space.sample())[2]:
                 pass
-    with contextlib.closing(gymnasium.make_vec("RideMatchGate-v0", 1, preset="small")) as envs:
-        envs.reset(seed=0)
-        envs.step(envs.action_space.sample())
 
 
 def play_policies() -> None:
@@ -65,7 +62,8 @@ def command() -> None:
     """Compile every kernel now, so that no later run waits for one.
 
     Run it when you build an image or before you start a cluster, on the kind of processor that
-    will do the work. NUMBA_CACHE_DIR chooses the folder, which may be read-only afterwards.
+    will do the work. NUMBA_CACHE_DIR chooses the folder, which must stay writable:
+    Numba ignores a folder that it cannot write to.
     """
     if (folder := cache_folder()) is None:
         raise RideMatchError(

@@ -11,7 +11,7 @@ import click
 from click.core import ParameterSource
 
 from ..core import Day, GreatCircleTravel, RideMatchError, Travel
-from ..core.files import importable_from
+from ..core.runtime.files import importable_from
 from ..days import ReadOptions, load_days
 from ..days.history import HISTORY_DAYS
 from ..days.trips.options import CHOICES

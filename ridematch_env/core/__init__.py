@@ -1,6 +1,5 @@
 """The problem itself: requests, pairs, prices, forecasts, the simulator and the oracle."""
 
-from .arrays import Bools, Floats, Floats32, Ints, kernel
 from .day import Day
 from .decisions import (
     KEEP_BONUS_KM,
@@ -10,21 +9,10 @@ from .decisions import (
     myopic_weights,
     repair_toggles,
 )
-from .errors import (
-    InfeasibleDecisionError,
-    MissingForecastError,
-    RideMatchError,
-    check_choice,
-    check_count,
-    check_number,
-    check_switch,
-)
 from .factory import Clairvoyant, PolicyFactory, PolicyOptions
-from .files import write_atomically
 from .forecast import Forecast, HistoryForecast, IndependentForecast, Scenarios
 from .hindsight import Hindsight, Plan
 from .instance import Instance, PairArrays, gap_percent
-from .limits import Limit
 from .lookahead import (
     FEATURE_LIMIT,
     FEATURES,
@@ -41,6 +29,18 @@ from .matching import max_weight_matching
 from .pairs import Pairs
 from .requests import Requests
 from .rules import Rules, match_profit, unmatch_cost
+from .runtime.arrays import Bools, Floats, Floats32, Ints, kernel
+from .runtime.errors import (
+    InfeasibleDecisionError,
+    MissingForecastError,
+    RideMatchError,
+    check_choice,
+    check_count,
+    check_number,
+    check_switch,
+)
+from .runtime.files import write_atomically
+from .runtime.limits import Limit
 from .simulator import Move, Outcome, Simulator, play
 from .timetable import NEVER, Timetable
 from .travel import GreatCircleTravel, Travel, great_circle_km

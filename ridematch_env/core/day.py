@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from .errors import RideMatchError, check_number
 from .forecast import Forecast
 from .requests import Requests
+from .runtime.errors import RideMatchError, check_number
 from .travel import GreatCircleTravel, Travel, check_travel
 
 

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .arrays import Bools, Floats, Ints, unsigned
-from .compiling import step_kernel, subroutine
-from .errors import InfeasibleDecisionError, RideMatchError
-from .matching import Room, solve_step
+from .matching import best_matching
+from .runtime.arrays import Bools, Floats, Ints, unsigned
+from .runtime.errors import InfeasibleDecisionError, RideMatchError
+from .runtime.kernels import kernel
 from .view import Decision, View, ViewArrays, checked_positions
 
 # Added to the weight of an active pair, so that a tie between keeping and replacing keeps it.
@@ -19,72 +19,36 @@ _SEQUENCES = (tuple, list)
 
 def myopic_weights(view: View) -> Floats:
     """What having each pair active after this period is worth now: c if it is, p otherwise."""
-    weight = np.empty(len(view.arrays.active))
-    weigh(view.arrays, np.ones(len(weight), np.bool_), weight)
-    return weight
-
-
-@subroutine
-def myopic_weight(view: ViewArrays, pair: int) -> float:
-    kept, matched = view.cost[pair] + KEEP_BONUS_KM, view.profit[pair]
-    return kept if view.active[pair] else matched
-
-
-@step_kernel
-def weigh(view: ViewArrays, allowed: Bools, weight: Floats) -> None:
-    """MYO's weights for the active pairs and the `allowed` ones, and 0 for the rest."""
-    for pair in range(len(view.active)):
-        weight[pair] = myopic_weight(view, pair) if allowed[pair] | view.active[pair] else 0.0
+    pairs = view.arrays
+    return np.where(pairs.active, pairs.cost + KEEP_BONUS_KM, pairs.profit)
 
 
 def best_decision(view: View, weight: Floats) -> Decision:
     """Make the maximum-weight matching active. With unmatching forbidden, active pairs stay."""
-    weight = _for_each_pair(view, "weight", weight)
-    if weight.ndim == 0:
-        weight = np.full(len(view.pairs), weight)
-    return _decide(view.arrays, weight.astype(np.float64))
+    own = np.empty(len(view.pairs))
+    own[:] = _for_each_pair(view, "weight", weight)
+    return _decide(view, own)
 
 
 def gated_decision(view: View, allowed: Bools) -> Decision:
     """The myopic decision among the active pairs and the `allowed` ones."""
-    arrays = view.arrays
-    gate, weight = np.empty(len(arrays.active), np.bool_), np.empty(len(arrays.active))
-    gate[:] = _for_each_pair(view, "allowed", allowed)
-    weigh(arrays, gate, weight)
-    return _decide(arrays, weight)
+    usable = np.logical_or(_for_each_pair(view, "allowed", allowed), view.arrays.active)
+    return _decide(view, myopic_weights(view) * usable)
 
 
-def _decide(view: ViewArrays, weight: Floats) -> Decision:
-    changes = np.empty((2, len(weight)), np.int64)
-    matches, unmatches = activate(view, weight, Room.of(len(weight), len(view.matched)), changes)
-    return Decision(changes[0, :matches], changes[1, :unmatches])
+def _decide(view: View, weight: Floats) -> Decision:
+    pairs = view.arrays
+    if not pairs.unmatch:
+        weight[taken(view)] = 0.0
+    wanted = best_matching(pairs.driver, pairs.rider, weight, len(pairs.matched))
+    unmatch = (pairs.active > wanted) & pairs.unmatch
+    return Decision((wanted > pairs.active).nonzero()[0], unmatch.nonzero()[0])
 
 
-@subroutine
-def activate(view: ViewArrays, weight: Floats, room: Room, changes: Ints) -> tuple[int, int]:
-    """`best_decision` as the two rows of `changes`, and their lengths. It uses up `weight`."""
-    if not view.unmatch:
-        _rule_out_taken(view, weight)
-    solve_step(view.driver, view.rider, weight, room)
-    matches, unmatches = _list_changes(view.active, room.chosen, changes)
-    return matches, unmatches * view.unmatch
-
-
-@step_kernel
-def _rule_out_taken(view: ViewArrays, weight: Floats) -> None:
-    for pair in range(len(weight)):
-        if view.matched[view.driver[pair]] | view.matched[view.rider[pair]]:
-            weight[pair] = 0.0
-
-
-@step_kernel
-def _list_changes(active: Bools, wanted: Bools, changes: Ints) -> tuple[int, int]:
-    matches = unmatches = 0
-    for pair in range(len(active)):
-        changes[0, matches] = changes[1, unmatches] = pair
-        matches += wanted[pair] > active[pair]
-        unmatches += active[pair] > wanted[pair]
-    return matches, unmatches
+def taken(view: View) -> Bools:
+    """The pairs with an end in an active pair. With unmatching forbidden, no plan can add them."""
+    pairs = view.arrays
+    return pairs.matched[pairs.driver] | pairs.matched[pairs.rider]
 
 
 def _for_each_pair(view: View, name: str, given: ArrayLike) -> NDArray[Any]:
@@ -119,22 +83,22 @@ def repair_toggles(view: View, toggled: Ints) -> Repaired:
 
 def repair_bits(view: ViewArrays, bits: Bools) -> tuple[Decision, int, int, int]:
     """The fields of `Repaired` for a mask, and how many of its set bits lie beyond the pairs."""
-    room = np.empty((5, len(view.active) + len(view.matched)), np.int64)
-    wanted, matches, active, beyond = _repair(view, np.ascontiguousarray(bits), room)
+    lists = np.empty((5, len(view.active) + len(view.matched)), np.int64)
+    wanted, matches, active, beyond = _repair(view, np.array(bits), lists)
     unmatches = active * view.unmatch
-    decision = Decision(room[0, :matches], room[1, :unmatches])
+    decision = Decision(lists[0, :matches], lists[1, :unmatches])
     return decision, wanted - matches, active - unmatches, beyond
 
 
-@step_kernel
-def _repair(view: ViewArrays, bits: Bools, room: Ints) -> tuple[int, int, int, int]:
-    """List the matches and the unmatches in the first two rows of `room`.
+@kernel
+def _repair(view: ViewArrays, bits: Bools, lists: Ints) -> tuple[int, int, int, int]:
+    """List the matches and the unmatches in the first two rows of `lists`.
 
     It counts the matches wanted and made, the unmatches wanted, and the stray bits. It needs no
     sort: going down the profits matches each pair that is both its ends' favourite.
     """
     driver, rider, profit = view.driver, view.rider, view.profit
-    match, unmatch, wishes, taken, favourite = room[0], room[1], room[2], room[3], room[4]
+    match, unmatch, wishes, taken, favourite = lists[0], lists[1], lists[2], lists[3], lists[4]
     wanted = matches = unmatches = 0
     beyond = np.int32(0)
     for slot in range(unsigned(len(profit)), unsigned(len(bits))):

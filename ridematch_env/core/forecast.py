@@ -7,10 +7,10 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from .arrays import Bools, Floats, Ints, freeze
-from .errors import RideMatchError, check_count, check_number
-from .limits import SCENARIO_DRAWS
 from .requests import TIMES, Requests
+from .runtime.arrays import Bools, Floats, Ints, freeze
+from .runtime.errors import RideMatchError, check_count, check_number
+from .runtime.limits import SCENARIO_DRAWS
 
 
 class Scenarios(NamedTuple):

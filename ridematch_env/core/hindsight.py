@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints
-from .compiling import step_kernel, subroutine
 from .instance import PairArrays
-from .matching import Graph, Solution, build_graph, empty_solution, repair_step
+from .matching import build_graph, empty_solution, repair
 from .rules import match_profit, unmatch_cost
+from .runtime.arrays import Floats, Ints
+from .runtime.kernels import kernel, subroutine
 from .simulator import Simulator
 from .timetable import NEVER
 from .view import Decision
@@ -20,16 +20,6 @@ class Plan(NamedTuple):
     decision: Decision  # its move now
     pair: Ints  # (requests,) each request's final pair, or -1
     gain: Floats  # (requests,) H, split among the riders
-
-
-class Matching(NamedTuple):
-    """The matching over all of a day's pairs, and room to reprice them."""
-
-    graph: Graph
-    weight: Floats  # (pairs,)
-    solution: Solution
-    free_from: Ints  # (requests,)
-    changed: Ints  # (requests,)
 
 
 class Hindsight:
@@ -48,31 +38,32 @@ class Hindsight:
         self.simulator = simulator
         instance = simulator.instance
         pairs, count = instance.pairs, len(instance.requests)
-        graph, weight = build_graph(pairs.rider, pairs.driver, count, True), instance.first_profit
-        room = np.zeros((2, count), np.int64)
-        self._matching = Matching(graph, weight.copy(), empty_solution(count), *room)
+        self._graph = build_graph(pairs.rider, pairs.driver, count, True)
+        self._weight, self._solution = instance.first_profit.copy(), empty_solution(count)
         self._period = -1
         self._value = 0.0
-        repair_step(*self._matching[:3], np.flatnonzero(np.bincount(pairs.rider)))
+        repair(self._graph, self._weight, self._solution, np.flatnonzero(np.bincount(pairs.rider)))
 
     def value(self) -> float:
         """H at the simulator's current state."""
-        simulator = self.simulator
-        if simulator.period != self._period:
-            pairs, period = simulator.instance.arrays, simulator.period
-            self._value = revalue(self._matching, pairs, simulator.booking, period)
-            self._period = period
+        booking, period = self.simulator.booking, self.simulator.period
+        if period != self._period:
+            pairs, weight = self.simulator.instance.arrays, self._weight
+            free_from, changed = np.empty_like(booking), np.empty_like(booking)
+            owed, riders = _reprice(pairs, booking, period, weight, free_from, changed)
+            repair(self._graph, weight, self._solution, changed[:riders])
+            self._value, self._period = _add_matched(-owed, self._solution.mate, weight), period
         return self._value
 
     def plan(self) -> Plan:
         """The matching behind `value()`."""
         self.value()
         view, shown = self.simulator.view, self.simulator.view.pairs
-        pairs, pair = self.simulator.instance.arrays, self._matching.solution.mate.copy()
+        pairs, pair = self.simulator.instance.arrays, self._solution.mate.copy()
         final, gain = np.unique(pair[pair >= 0]), np.zeros(len(pair))
-        gain[pairs.rider[final]] = self._matching.weight[final]
+        gain[pairs.rider[final]] = self._weight[final]
         for active in shown.key[shown.active].tolist():
-            gain[pairs.rider[active]] -= way_out(pairs, active, view.period)[1]
+            gain[pairs.rider[active]] -= freeing(pairs, active, view.period)[1]
         wanted = pair[view.requests.key[shown.rider]] == shown.key
         if not view.rules.unmatch:
             taken = view.requests.matched[shown.driver] | view.requests.matched[shown.rider]
@@ -81,7 +72,7 @@ class Hindsight:
 
 
 @subroutine
-def way_out(pairs: PairArrays, pair: int, period: int) -> tuple[int, float]:
+def freeing(pairs: PairArrays, pair: int, period: int) -> tuple[int, float]:
     """From when, at `period` or later, an active pair's ends can be free, and at what cost.
 
     That is by an unmatch, or where those are forbidden by a cancellation. Otherwise it is NEVER.
@@ -94,7 +85,7 @@ def way_out(pairs: PairArrays, pair: int, period: int) -> tuple[int, float]:
 
 
 @subroutine
-def worth(pairs: PairArrays, pair: int, start: int, active: bool) -> float:
+def pair_worth(pairs: PairArrays, pair: int, start: int, active: bool) -> float:
     """A pair's weight in H, if both of its ends can be free from the period `start`."""
     savings = pairs.savings_km[pair]
     delay = max(start, pairs.first_period[pair]) - pairs.mean_release[pair]
@@ -103,16 +94,7 @@ def worth(pairs: PairArrays, pair: int, start: int, active: bool) -> float:
     return possible * (cost if active else match_profit(savings, delay, pairs.profit_decay))
 
 
-@subroutine
-def revalue(matching: Matching, pairs: PairArrays, booking: Ints, period: int) -> float:
-    """Bring the matching up to date, and return H."""
-    graph, weight, solution, free_from, changed = matching
-    owed, riders = _reprice(pairs, booking, period, weight, free_from, changed)
-    repair_step(graph, weight, solution, changed[:riders])
-    return _add_matched(-owed, solution.mate, weight)
-
-
-@step_kernel
+@kernel
 def _reprice(
     pairs: PairArrays, booking: Ints, period: int, weight: Floats, free_from: Ints, changed: Ints
 ) -> tuple[float, int]:
@@ -124,7 +106,7 @@ def _reprice(
         if pair >= 0 and last[pair] < period:
             free_from[request] = NEVER
         elif pair >= 0:
-            free_from[request], cost = way_out(pairs, pair, period)
+            free_from[request], cost = freeing(pairs, pair, period)
             owed += cost / 2
     for pair in range(len(weight)):
         if (last[pair] < period) & (weight[pair] == 0):
@@ -132,7 +114,7 @@ def _reprice(
         start = max(free_from[driver[pair]], free_from[rider[pair]])
         if (pairs.first_period[pair] > period) & (start == period):
             continue  # It has weighed its first profit all along.
-        new = worth(pairs, pair, start, booking[rider[pair]] == pair)
+        new = pair_worth(pairs, pair, start, booking[rider[pair]] == pair)
         changed[rider[pair]] |= new != weight[pair]
         weight[pair] = new
     count = 0
@@ -142,7 +124,7 @@ def _reprice(
     return owed, count
 
 
-@step_kernel
+@kernel
 def _add_matched(total: float, mate: Ints, weight: Floats) -> float:
     for edge in mate:
         if edge >= 0:

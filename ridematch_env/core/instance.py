@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints, stable_order
 from .day import Day
-from .errors import RideMatchError
 from .forecast import HistoryForecast
-from .limits import DAY_MINUTES, PERIODS
 from .matching import max_weight_matching
 from .pairs import Pairs, find_pairs
+from .period import Arrivals, ArrivingPairs
 from .rules import Rules
+from .runtime.arrays import Floats, Ints, stable_order
+from .runtime.errors import RideMatchError
+from .runtime.limits import DAY_MINUTES, PERIODS
 from .timetable import FIRST, LAST, NEVER, Timetable, count_periods, first_decision, schedule
 
 MAX_PERIODS = PERIODS.default
@@ -91,6 +92,29 @@ class Instance:
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Instance":
         return self  # Branches of a search share it, which makes a copy of the state cheap.
+
+    def arrivals(self, period: int) -> Arrivals:
+        """The requests that are first seen in a period, and the pairs that they make."""
+        requests, pairs = self.requests, self.pairs
+        first_request, first_pair = self._first_keys
+        rows = slice(first_request[period], first_request[period + 1])
+        new = slice(first_pair[period], first_pair[period + 1])
+        arriving = ArrivingPairs(
+            new.start,
+            pairs.driver[new],
+            pairs.rider[new],
+            pairs.last_period[new],
+            pairs.savings_km[new],
+            pairs.mean_release[new],
+        )
+        return Arrivals(requests.ids[rows], requests.table[rows], rows.start, arriving)
+
+    @cached_property
+    def _first_keys(self) -> tuple[list[int], list[int]]:
+        """By period, the key of its first request and that of its first pair."""
+        periods = np.minimum(np.arange(self.periods + 2), self.periods)
+        first_request = self.requests.first_period.searchsorted(periods)
+        return first_request.tolist(), self.pairs.first_period.searchsorted(periods).tolist()
 
     @cached_property
     def first_profit(self) -> Floats:

@@ -9,12 +9,11 @@ solves a graph from nothing and repairs a solution after some weights change.
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import ArrayLike
 
-from .arrays import Bools, Floats, Ints, freeze
-from .compiling import lean_kernel, step_kernel, subroutine
-from .errors import RideMatchError
+from .runtime.arrays import Bools, Floats, Ints, freeze
+from .runtime.errors import RideMatchError
+from .runtime.kernels import kernel, subroutine
 
 __all__ = ["Graph", "Solution", "build_graph", "empty_solution", "max_weight_matching", "repair"]
 
@@ -65,32 +64,21 @@ def max_weight_matching(left: ArrayLike, right: ArrayLike, weight: ArrayLike) ->
 
 def best_matching(one: Ints, other: Ints, weight: Floats, nodes: int) -> Bools:
     """`max_weight_matching` as a mask, for a view's ends and a new array of float64 weights."""
-    room = Room.of(len(weight), nodes)
-    solve_step(one, other, weight, room)
-    return room.chosen
+    by_edge, chosen = np.empty((3, len(weight)), np.int64), np.empty(len(weight), np.bool_)
+    ints, floats = np.empty((7, nodes + 1), np.int64), np.empty((2, nodes + 1))
+    _solve(one, other, weight, by_edge, ints, floats, chosen)
+    return chosen
 
 
-class Room(NamedTuple):
-    """What `solve` fills: its answer, and the rows of its graph and its solution."""
-
-    chosen: Bools  # (edges,)
-    by_edge: Ints
-    whole: Ints
-    real: Floats
-
-    @staticmethod
-    def of(edges: int, nodes: int) -> "Room":
-        by_edge, whole = np.empty((3, edges), np.int64), np.empty((6, nodes + 1), np.int64)
-        return Room(np.empty(edges, np.bool_), by_edge, whole, np.empty((2, nodes + 1)))
-
-
-@lean_kernel
-def solve(one: Ints, other: Ints, weight: Floats, room: Room) -> None:
-    """`best_matching` for a kernel."""
-    chosen, by_edge, whole, real = room
-    graph = Graph(whole[0], by_edge[0], by_edge[1], by_edge[2])
-    solution = Solution(whole[1], real[0], real[1], whole[2], whole[3], whole[4], whole[5])
-    start, mate, side, degree = graph.start, solution.mate, solution.via, solution.reached
+@kernel
+def _solve(
+    one: Ints, other: Ints, weight: Floats, by_edge: Ints, ints: Ints, floats: Floats, chosen: Bools
+) -> None:
+    """Mark the `chosen` edges. The graph and the solution are rows of the three tables."""
+    graph = Graph(ints[0], by_edge[0], by_edge[1], by_edge[2])
+    solution = Solution(ints[1], floats[0], floats[1], ints[2], ints[3], ints[4], ints[5])
+    start, neighbour, edges, end_sum = graph
+    mate, price, distance, side, degree, _, _ = solution  # `side` and `degree` borrow scratch.
     for node in range(len(start)):
         degree[node] = 0
     for edge in range(len(weight)):
@@ -108,26 +96,22 @@ def solve(one: Ints, other: Ints, weight: Floats, room: Room) -> None:
         start[node] = entries
         entries += degree[node] * (side[node] == root_side)
         degree[node] = start[node]  # from here on, where its next edge goes
-        mate[node], solution.price[node], solution.distance[node] = -1, 0.0, np.inf
+        mate[node], price[node], distance[node] = -1, 0.0, np.inf
     for edge in range(len(weight)):
         if weight[edge] > 0:
-            root, end_sum = roots[edge], one[edge] + other[edge]
-            graph.neighbour[degree[root]], graph.edge[degree[root]] = end_sum - root, edge
-            graph.end_sum[edge] = end_sum
+            root, end_sum[edge] = roots[edge], one[edge] + other[edge]
+            neighbour[degree[root]], edges[degree[root]] = end_sum[edge] - root, edge
             degree[root] += 1
+    listed, count = ints[6], 0
     for node in range(len(start) - 1):
-        if start[node] < start[node + 1]:
-            solution.price[node] = best_gain(graph, weight, solution.price, node)
-            augment(graph, weight, solution, node)
+        listed[count] = node
+        count += start[node] < start[node + 1]
+    augment(graph, weight, solution, listed[:count], True)
     for edge in range(len(weight)):
         chosen[edge] = mate[roots[edge]] == edge
 
 
-solve_step = step_kernel(solve)
-
-
-# These two run as NumPy when Python calls them, and are compiled into a kernel that does.
-@register_jitable
+@subroutine
 def build_graph(one: Ints, other: Ints, nodes: int, both_sides: bool) -> Graph:
     """List the edges at their `one` end, and at the `other` too if `both_sides`."""
     if len(one) != len(other) or not 0 <= nodes < 2**40:
@@ -143,15 +127,15 @@ def build_graph(one: Ints, other: Ints, nodes: int, both_sides: bool) -> Graph:
     return graph
 
 
-@register_jitable
+@subroutine
 def empty_solution(nodes: int) -> Solution:
     """Nothing matched and every price zero."""
-    whole, real = np.zeros((5, nodes), np.int64), np.zeros((2, nodes))
-    whole[0], real[1] = -1, np.inf
-    return Solution(whole[0], real[0], real[1], whole[1], whole[2], whole[3], whole[4])
+    ints, floats = np.zeros((5, nodes), np.int64), np.zeros((2, nodes))
+    ints[0], floats[1] = -1, np.inf
+    return Solution(ints[0], floats[0], floats[1], ints[1], ints[2], ints[3], ints[4])
 
 
-@lean_kernel
+@kernel
 def _list_edges(one: Ints, other: Ints, both_sides: bool, graph: Graph, cursor: Ints) -> None:
     start, neighbour, edges, end_sum = graph
     for edge in range(len(one)):
@@ -174,7 +158,7 @@ def _list_edges(one: Ints, other: Ints, both_sides: bool, graph: Graph, cursor: 
             node = end_sum[edge] - node
 
 
-@lean_kernel
+@kernel
 def repair(graph: Graph, weight: Floats, solution: Solution, changed: Ints) -> None:
     """Make `solution` optimal again after the weights of some edges changed.
 
@@ -190,7 +174,7 @@ def repair(graph: Graph, weight: Floats, solution: Solution, changed: Ints) -> N
         for entry in range(graph.start[node], graph.start[node + 1]):
             if not weight[graph.edge[entry]] < np.inf:
                 raise RideMatchError("Give no NaN or +inf weight.")
-    freed, count = solution.reached, 0  # Its far end: a search reaches at most half of the nodes.
+    freed, count = np.empty(len(changed), np.int64), 0
     for node in changed:
         price[node] = best_gain(graph, weight, price, node)
         edge = mate[node]
@@ -198,15 +182,10 @@ def repair(graph: Graph, weight: Floats, solution: Solution, changed: Ints) -> N
             partner = graph.end_sum[edge] - node
             if weight[edge] <= 0 or weight[edge] - price[partner] < price[node] - 1e-12:
                 mate[node] = mate[partner] = -1
+                freed[count] = partner
                 count += 1
-                freed[-count] = partner
-    for turn in range(len(changed) + count):
-        root = changed[turn] if turn < len(changed) else freed[len(changed) - turn - 1]
-        augment(graph, weight, solution, root)
-
-
-#: `repair` for a graph and a solution from this module, with arrays like those of other steps.
-repair_step = step_kernel(repair)
+    augment(graph, weight, solution, changed, False)
+    augment(graph, weight, solution, freed[:count], False)
 
 
 @subroutine
@@ -219,74 +198,78 @@ def best_gain(graph: Graph, weight: Floats, price: Floats, node: int) -> float:
 
 
 @subroutine
-def augment(graph: Graph, weight: Floats, solution: Solution, root: int) -> None:
-    """Match a free `root` that has a price, or bring its price down to zero.
+def augment(graph: Graph, weight: Floats, solution: Solution, roots: Ints, new: bool) -> None:
+    """For each free root that has a price: match it, or bring its price down to zero.
 
-    Dijkstra's search runs over alternating paths. It ends at a free node of the other side, or
-    at a node of the root's side whose price would reach zero and which then gives up its mate.
+    `new` roots first get the lowest price that their edges allow. Dijkstra's search runs over
+    alternating paths. It ends at a free node of the other side, or at a node of the root's side
+    whose price would reach zero and which then gives up its mate.
     """
     mate, price, distance, via, reached, heap, position = solution
-    if mate[root] >= 0 or price[root] <= 0:
-        return
     start, neighbour, edges, end_sum = graph
-    best, end = price[root], -1
-    node, base = root, 0.0
-    reached_count = size = 0
-    while True:
-        offset = base + price[node]
-        for entry in range(start[node], start[node + 1]):
-            other, edge = neighbour[entry], edges[entry]
-            length = max(offset + price[other] - weight[edge], base)
-            if length >= best or length >= distance[other] or weight[edge] <= 0:
-                continue
-            via[other] = edge
-            if mate[other] < 0:
-                best, end = length, other
-                continue
-            if distance[other] == np.inf:
-                reached[reached_count] = other
-                reached_count += 1
-                position[other] = size
-                size += 1
-            distance[other] = length
-            slot = position[other]
-            while slot > 0 and distance[heap[(slot - 1) // 2]] > length:
-                heap[slot] = heap[(slot - 1) // 2]
-                position[heap[slot]] = slot
-                slot = (slot - 1) // 2
-            heap[slot], position[other] = other, slot
-        if size == 0 or distance[heap[0]] >= best:
-            break
-        nearest = heap[0]
-        size -= 1
-        moved, slot = heap[size], 0
-        while 2 * slot + 1 < size:
-            child = 2 * slot + 1
-            if child + 1 < size and distance[heap[child + 1]] < distance[heap[child]]:
-                child += 1
-            if distance[heap[child]] >= distance[moved]:
+    for root in roots:
+        for entry in range(start[root], start[root + new]):
+            price[root] = max(price[root], weight[edges[entry]] - price[neighbour[entry]])
+        if mate[root] >= 0 or price[root] <= 0:
+            continue
+        best, end = price[root], -1
+        node, base = root, 0.0
+        reached_count = size = 0
+        while True:
+            offset = base + price[node]
+            for entry in range(start[node], start[node + 1]):
+                other, edge = neighbour[entry], edges[entry]
+                length = max(offset + price[other] - weight[edge], base)
+                if length >= best or length >= distance[other] or weight[edge] <= 0:
+                    continue
+                via[other] = edge
+                if mate[other] < 0:
+                    best, end = length, other
+                    continue
+                if distance[other] == np.inf:
+                    reached[reached_count] = other
+                    reached_count += 1
+                    position[other] = size
+                    size += 1
+                distance[other] = length
+                slot = position[other]
+                while slot > 0 and distance[heap[(slot - 1) // 2]] > length:
+                    heap[slot] = heap[(slot - 1) // 2]
+                    position[heap[slot]] = slot
+                    slot = (slot - 1) // 2
+                heap[slot], position[other] = other, slot
+            if size == 0 or distance[heap[0]] >= best:
                 break
-            heap[slot] = heap[child]
-            position[heap[slot]] = slot
-            slot = child
-        heap[slot], position[moved] = moved, slot
-        node, base = end_sum[mate[nearest]] - nearest, distance[nearest]
-        if base + price[node] < best:
-            best, end = base + price[node], nearest
+            nearest = heap[0]
+            size -= 1
+            moved, slot = heap[size], 0
+            while 2 * slot + 1 < size:
+                child = 2 * slot + 1
+                if child + 1 < size and distance[heap[child + 1]] < distance[heap[child]]:
+                    child += 1
+                if distance[heap[child]] >= distance[moved]:
+                    break
+                heap[slot] = heap[child]
+                position[heap[slot]] = slot
+                slot = child
+            heap[slot], position[moved] = moved, slot
+            node, base = end_sum[mate[nearest]] - nearest, distance[nearest]
+            if base + price[node] < best:
+                best, end = base + price[node], nearest
 
-    price[root] = max(price[root] - best, 0.0)
-    for index in range(reached_count):
-        other = reached[index]
-        if distance[other] < best:
-            partner = end_sum[mate[other]] - other
-            price[other] += best - distance[other]
-            price[partner] = max(price[partner] - (best - distance[other]), 0.0)
-        distance[other] = np.inf
-    if end >= 0 and mate[end] >= 0:
-        partner = end_sum[mate[end]] - end
-        mate[partner], price[partner] = -1, 0.0
-    while end >= 0:
-        node = end_sum[via[end]] - end
-        previous = mate[node]
-        mate[node] = mate[end] = via[end]
-        end = end_sum[previous] - node if previous >= 0 else -1
+        price[root] = max(price[root] - best, 0.0)
+        for index in range(reached_count):
+            other = reached[index]
+            if distance[other] < best:
+                partner = end_sum[mate[other]] - other
+                price[other] += best - distance[other]
+                price[partner] = max(price[partner] - (best - distance[other]), 0.0)
+            distance[other] = np.inf
+        if end >= 0 and mate[end] >= 0:
+            partner = end_sum[mate[end]] - end
+            mate[partner], price[partner] = -1, 0.0
+        while end >= 0:
+            node = end_sum[via[end]] - end
+            previous = mate[node]
+            mate[node] = mate[end] = via[end]
+            end = end_sum[previous] - node if previous >= 0 else -1

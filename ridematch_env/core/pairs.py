@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints, stable_order, unsigned
-from .compiling import lean_kernel, subroutine
-from .limits import PAIRS
+from .runtime.arrays import Bools, Floats, Ints, stable_order, unsigned
+from .runtime.kernels import kernel, subroutine
+from .runtime.limits import PAIRS
 from .timetable import (
     ARRIVAL,
     DEPARTURE,
@@ -39,7 +39,7 @@ _SAMPLED_OVERLAPS = 2_000_000
 # The columns of a table of ranges. A row counts the drivers and then the riders, and its range
 # holds positions on the other side.
 _ROW, _LOW, _HIGH = range(3)
-Line = tuple[float, float, float]  # the intercept in km, km per radian, and minutes per km
+StraightLine = tuple[float, float, float]  # the intercept in km, km per radian, and minutes per km
 _Place = tuple[float, ...]  # an origin's and a destination's x, y and z on a globe of radius 1
 
 
@@ -70,6 +70,9 @@ class Side(NamedTuple):
         rows = rows[requests.earliest_departure[rows].argsort(kind="stable" if stable else None)]
         return Side(rows, requests.table.take(rows, axis=0))
 
+    def part(self, mask: Bools) -> Side:
+        return Side(self.label[mask], self.table.compress(mask, axis=0))
+
 
 def find_pairs(requests: Timetable, travel: Travel) -> Pairs:
     """All compatible pairs, ordered by their later request and then their earlier one."""
@@ -96,7 +99,7 @@ def find_pairs(requests: Timetable, travel: Travel) -> Pairs:
 def sweep(drivers: Side, riders: Side, travel: Travel) -> tuple[Ints, Ints, Floats]:
     """The driver's label, the rider's label and the savings of each compatible pair."""
     ranges = np.empty((len(drivers.table) + len(riders.table), 3), np.int64)
-    ranges = ranges[: find_overlaps(drivers.table, riders.table, ranges)]
+    ranges = ranges[: _find_overlaps(drivers.table, riders.table, ranges)]
     most = PAIRS.value
     if len(drivers.table) * len(riders.table) > most:
         overlaps = int(_sizes(ranges).sum())
@@ -121,7 +124,7 @@ def check_pairs(count: int, shown: str = "{}") -> None:
     )
 
 
-def straight_line(travel: Travel) -> Line | None:
+def straight_line(travel: Travel) -> StraightLine | None:
     """The paper's travel model as kernels take it; None for any other."""
     if type(travel) is not GreatCircleTravel:  # A subclass may override legs.
         return None
@@ -152,8 +155,8 @@ def _sizes(ranges: Ints) -> Ints:
     return ranges[:, _HIGH] - ranges[:, _LOW]
 
 
-@lean_kernel
-def find_overlaps(drivers: Floats, riders: Floats, ranges: Ints) -> int:
+@kernel
+def _find_overlaps(drivers: Floats, riders: Floats, ranges: Ints) -> int:
     """List the ranges of the other side that depart after a request, and return their number."""
     count = 0
     for side in range(2):
@@ -179,21 +182,27 @@ def find_overlaps(drivers: Floats, riders: Floats, ranges: Ints) -> int:
 
 
 def _check_great_circle(
-    drivers: Floats, riders: Floats, ranges: Ints, line: Line
+    drivers: Floats, riders: Floats, ranges: Ints, line: StraightLine
 ) -> tuple[Ints, Ints, Floats]:
-    room = min(8 * len(ranges), 2**20) + 1024
-    ends, savings = np.empty((room, 2), np.int64), np.empty(room)
-    done, found = check_ranges(drivers, riders, ranges, line, ends, savings, 0)
-    while done < len(ranges):  # The room follows the true pairs, not the overlaps.
+    capacity = min(8 * len(ranges), 2**20) + 1024
+    ends, savings = np.empty((capacity, 2), np.int64), np.empty(capacity)
+    done, found = _check_ranges(drivers, riders, ranges, line, ends, savings, 0)
+    while done < len(ranges):  # The capacity follows the true pairs, not the overlaps.
         ends, savings = np.concatenate((ends, ends)), np.concatenate((savings, savings))
         ranges = ranges[done:]
-        done, found = check_ranges(drivers, riders, ranges, line, ends, savings, found)
+        done, found = _check_ranges(drivers, riders, ranges, line, ends, savings, found)
     return ends[:found, 0], ends[:found, 1], savings[:found]
 
 
-@lean_kernel
-def check_ranges(
-    drivers: Floats, riders: Floats, ranges: Ints, line: Line, ends: Ints, savings: Floats, at: int
+@kernel
+def _check_ranges(
+    drivers: Floats,
+    riders: Floats,
+    ranges: Ints,
+    line: StraightLine,
+    ends: Ints,
+    savings: Floats,
+    at: int,
 ) -> tuple[int, int]:
     """Write compatible pairs from position `at` on. Returns the ranges that fitted, and the end."""
     intercept_km, km_per_radian, minutes_per_km = line

@@ -1,68 +1,210 @@
-"""A simulator's period as arrays, which become a `View` only if somebody asks for one."""
+"""The rules of one period, as work on the arrays of its view.
 
-from typing import Any
+`Simulator.step` puts them in order: `apply` a decision, `dissolve` what cancellations break, and
+`carry_over` into the next period. None of them knows where requests come from, or what comes later.
+They share a `booking`, which holds for each open request the key of its active pair, or -1.
+"""
 
+from typing import Any, NamedTuple
+
+import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import freeze
-from .instance import Instance
-from .roster import COST, DELAY, DRIVER, KEY, LAST_PERIOD, PROFIT, RIDER, SAVINGS, Shown
-from .view import View, ViewArrays, view_of
+from .rules import match_profit, unmatch_cost
+from .runtime.arrays import Bools, Floats, Ints, freeze
+from .runtime.errors import InfeasibleDecisionError
+from .runtime.kernels import kernel, subroutine
+from .timetable import LAST
+from .view import OpenPairs, OpenRequests, View, ViewArrays
 
-_new = tuple.__new__  # in half the time of a named tuple's own
+_NOT_ACTIVE, _ALREADY_ACTIVE, _TAKEN = 1, 2, 3
+_FAULTS = {
+    _NOT_ACTIVE: "unmatch lists it twice, or it is not active",
+    _ALREADY_ACTIVE: "it is already active, or match lists it twice",
+    _TAKEN: "its driver or its rider is in another pair; unmatch that one in the same decision",
+}
+# The fields of open pairs are rows of two tables, which are quicker to make than eight arrays.
+_KEY, _DRIVER, _RIDER, _LAST_PERIOD = range(4)
+_SAVINGS, _DELAY, _PROFIT, _COST = range(4)
 
 
-class Stage:
-    """Room in which any period of a day can be shown."""
+class ArrivingPairs(NamedTuple):
+    """Pairs in their first period. One whose earlier end has left by then is ignored."""
 
-    def __init__(self, instance: Instance) -> None:
-        requests, pairs = instance.peak_open
-        self.shown = Shown.of(requests, instance.requests.table.shape[1], pairs)
-        self.fields = _read_only_fields(*(array.view() for array in self.shown))
+    first_key: int  # The others follow it.
+    driver: Ints  # (pairs,) the keys of requests
+    rider: Ints  # (pairs,)
+    last_period: Ints  # (pairs,)
+    savings_km: Floats  # (pairs,)
+    mean_release: Floats  # (pairs,)
 
 
-class Period:
-    """`arrays` are its own, or lent by a `Stage` until that shows another period."""
+class Arrivals(NamedTuple):
+    """What is new in a period. Its keys are above all earlier ones."""
 
-    __slots__ = ("_delay", "arrays", "stage", "view")
+    ids: NDArray[Any]  # (requests,)
+    table: Floats  # (requests, columns) rows of a timetable
+    first_key: int  # The others follow it.
+    pairs: ArrivingPairs
 
-    def __init__(
-        self, number: int, size: int, count: int, source: Shown | Stage, rates: tuple[Any, ...]
-    ) -> None:
-        """`source` has just been filled in for `size` open requests and `count` pairs."""
-        self.view: View | None = None
-        if isinstance(source, Stage):
-            self.stage: Stage | None = source
-            table, keys, matched, pair, driver, rider, last = source.fields[:7]
-            savings, profit, cost, active, delay = source.fields[7:]
-            r, p = slice(size), slice(count)
-            places = number, table[r], keys[r], matched[r], pair[p], driver[p], rider[p], last[p]
-            fields = (*places, savings[p], profit[p], cost[p], active[p], *rates)
+
+def apply(view: View, match: Ints, unmatch: Ints, booking: Ints) -> tuple[float, float]:
+    """Book the unmatches and then the matches. Returns the reward, and the matches' total delay."""
+    if len(unmatch) and not view.rules.unmatch:
+        raise InfeasibleDecisionError(
+            "Unmatching is forbidden here; leave the unmatch set empty, or allow it."
+        )
+    fault, pair, reward, delay = _apply(view.arrays, view.pairs.delay, match, unmatch, booking)
+    if fault:
+        driver, rider = view.requests.ids[[view.pairs.driver[pair], view.pairs.rider[pair]]]
+        raise InfeasibleDecisionError(
+            f"Period {view.period} cannot apply pair {pair} (driver {driver}, rider {rider}): "
+            f"{_FAULTS[fault]}."
+        )
+    return reward, delay
+
+
+@kernel
+def _apply(
+    view: ViewArrays, delay: Floats, match: Ints, unmatch: Ints, booking: Ints
+) -> tuple[int, int, float, float]:
+    """Returns the first fault or 0, the pair at fault, the reward and the total delay."""
+    reward = total_delay = 0.0
+    for pair in unmatch:
+        driver, rider = view.driver[pair], view.rider[pair]
+        if booking[rider] != view.pair_key[pair]:
+            return _NOT_ACTIVE, pair, 0.0, 0.0
+        booking[driver] = booking[rider] = -1
+        reward -= view.cost[pair]
+    for pair in match:
+        driver, rider, key = view.driver[pair], view.rider[pair], view.pair_key[pair]
+        if booking[driver] >= 0 or booking[rider] >= 0:
+            return _ALREADY_ACTIVE if booking[rider] == key else _TAKEN, pair, 0.0, 0.0
+        booking[driver] = booking[rider] = key
+        reward += view.profit[pair]
+        total_delay += delay[pair]
+    return 0, 0, reward, total_delay
+
+
+def dissolve(view: View, cancelled: Bools, booking: Ints) -> tuple[Ints, Floats]:
+    """Break the active pairs that have yet to depart, and have an end that is `cancelled`.
+
+    Returns their positions, and what each costs as the next period begins.
+    """
+    pairs = view.pairs
+    holds = (booking[pairs.driver] == pairs.key) & (pairs.last_period > view.period)
+    broken = (holds & (cancelled[pairs.driver] | cancelled[pairs.rider])).nonzero()[0]
+    booking[pairs.driver[broken]] = booking[pairs.rider[broken]] = -1
+    return broken, view.rules.cost(pairs.savings_km[broken], pairs.delay[broken] + 1)
+
+
+def carry_over(view: View, cancelled: Bools, booking: Ints, new: Arrivals) -> View:
+    """The next period: the requests that stay and the `new` ones, and the pairs among them."""
+    stayed, table, key, matched, ints, floats, active = _carry(
+        view.arrays, view.pairs.delay, cancelled, booking, new.table, new.first_key, new.pairs
+    )
+    ids = np.concatenate((view.requests.ids.take(stayed), new.ids))
+    freeze(ids, table, key, matched, ints, floats, active)
+    pairs = OpenPairs(
+        ints[_KEY],
+        ints[_DRIVER],
+        ints[_RIDER],
+        ints[_LAST_PERIOD],
+        floats[_SAVINGS],
+        floats[_DELAY],
+        floats[_PROFIT],
+        floats[_COST],
+        active,
+    )
+    return view.showing(view.period + 1, OpenRequests(ids, table, key, matched), pairs)
+
+
+@kernel
+def _carry(
+    old: ViewArrays,
+    old_delay: Floats,
+    cancelled: Bools,
+    booking: Ints,
+    new_table: Floats,
+    first_key: int,
+    new: ArrivingPairs,
+) -> tuple[Ints, Floats, Ints, Bools, Ints, Floats, Bools]:
+    """The old positions of the requests that stay, and the arrays of the next period."""
+    stayed = _staying(old, cancelled, booking)
+    size, old_table = len(stayed) + len(new_table), old.table
+    table, matched = np.empty((size, new_table.shape[1])), np.empty(size, np.bool_)
+    key, booked = np.empty(size, np.int64), np.empty(size, np.int64)
+    for slot, row in enumerate(stayed):
+        key[slot], booked[slot] = old.request_key[row], booking[row]
+        for column in range(table.shape[1]):
+            table[slot, column] = old_table[row, column]
+    for row in range(len(new_table)):
+        key[len(stayed) + row], booked[len(stayed) + row] = first_key + row, -1
+        for column in range(table.shape[1]):
+            table[len(stayed) + row, column] = new_table[row, column]
+    for slot in range(size):
+        matched[slot] = booked[slot] >= 0
+
+    listed, count = _open_pairs(old, new, key)
+    ints, floats = np.empty((4, count), np.int64), np.empty((4, count))
+    active = np.empty(count, np.bool_)
+    for slot in range(count):
+        pair, driver, rider = listed[slot, 0], listed[slot, 1], listed[slot, 2]
+        if pair < len(old_delay):
+            pair_key, last = old.pair_key[pair], old.last_period[pair]
+            savings, delay = old.savings_km[pair], old_delay[pair] + 1
         else:
-            own = _read_only_fields(*source)
-            self.stage, fields, delay = None, (number, *own[:-1], *rates), own[-1]
-        self.arrays, self._delay = _new(ViewArrays, fields), delay
-
-    def __deepcopy__(self, memo: dict[int, object]) -> "Period":
-        return self  # Its simulator has made the view, after which it never changes.
-
-    def make_view(self, ids: NDArray[Any], known: dict[str, Any]) -> View:
-        """`ids` are those of the day's requests, and `known` has the view's other fields."""
-        if self.stage:
-            period, lent, rates = self.arrays[0], self.arrays[1:12], self.arrays[12:]
-            own = [array.copy() for array in (*lent, self._delay[: len(self.arrays.active)])]
-            freeze(*own)
-            self.arrays = _new(ViewArrays, (period, *own[:-1], *rates))
-            self.stage, self._delay = None, own[-1]
-        ids = ids.take(self.arrays.request_key)
-        freeze(ids)
-        self.view = view_of(self.arrays, ids, self._delay, known)
-        return self.view
+            pair -= len(old_delay)
+            pair_key, last = new.first_key + pair, new.last_period[pair]
+            savings, delay = new.savings_km[pair], old.period + 1 - new.mean_release[pair]
+        ints[_KEY, slot], ints[_LAST_PERIOD, slot] = pair_key, last
+        ints[_DRIVER, slot], ints[_RIDER, slot] = driver, rider
+        floats[_SAVINGS, slot], floats[_DELAY, slot] = savings, delay
+        floats[_PROFIT, slot] = match_profit(savings, delay, old.profit_decay)
+        floats[_COST, slot] = unmatch_cost(savings, delay, old.cost_growth)
+        active[slot] = booked[driver] == pair_key
+    return stayed, table, key, matched, ints, floats, active
 
 
-def _read_only_fields(*shown: Any) -> tuple[Any, ...]:
-    """The arrays of `ViewArrays`, and then the pairs' delays."""
-    freeze(*shown)
-    table, keys, matched, whole, real, active = shown
-    places = table, keys, matched, whole[KEY], whole[DRIVER], whole[RIDER], whole[LAST_PERIOD]
-    return *places, real[SAVINGS], real[PROFIT], real[COST], active, real[DELAY]
+@subroutine
+def _staying(view: ViewArrays, cancelled: Bools, booking: Ints) -> Ints:
+    """The positions of the requests that neither cancel nor depart, alone or in a pair."""
+    stays, rows = np.empty(len(booking), np.bool_), np.empty(len(booking), np.int64)
+    for row in range(len(stays)):
+        stays[row] = (view.table[row, LAST] > view.period) & (not cancelled[row])
+    for pair in range(len(view.pair_key)):
+        driver, rider = view.driver[pair], view.rider[pair]
+        if (booking[driver] == view.pair_key[pair]) & (view.last_period[pair] == view.period):
+            stays[driver] = stays[rider] = False
+    count = 0
+    for row in range(len(stays)):
+        rows[count] = row
+        count += stays[row]
+    return rows[:count]
+
+
+@subroutine
+def _open_pairs(old: ViewArrays, new: ArrivingPairs, keys: Ints) -> tuple[Ints, int]:
+    """List the old and then the new pairs whose two ends are among the ascending `keys`.
+
+    Returns the list and its length. A row has a pair's number and the positions of its ends.
+    """
+    listed, count = np.empty((len(old.driver) + len(new.driver), 3), np.int64), 0
+    if len(keys) == 0:
+        return listed, count
+    # By key, less `before`. The first and the last entry stand for all keys beyond them.
+    before, beyond = keys[0] - 1, keys[-1] - keys[0] + 2
+    position = np.empty(beyond + 1, np.int64)
+    position[:] = -1
+    for row, key in enumerate(keys):
+        position[key - before] = row
+    for pair in range(len(listed)):
+        if pair < len(old.driver):
+            driver, rider = old.request_key[old.driver[pair]], old.request_key[old.rider[pair]]
+        else:
+            driver, rider = new.driver[pair - len(old.driver)], new.rider[pair - len(old.driver)]
+        driver = position[min(max(driver - before, 0), beyond)]
+        rider = position[min(max(rider - before, 0), beyond)]
+        listed[count, 0], listed[count, 1], listed[count, 2] = pair, driver, rider
+        count += min(driver, rider) >= 0
+    return listed, count

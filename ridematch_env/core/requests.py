@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Bools, Floats, freeze
-from .errors import RideMatchError
+from .runtime.arrays import Bools, Floats, freeze
+from .runtime.errors import RideMatchError
 
 TIMES = ("release", "earliest_departure", "latest_arrival")
 _WHEN_ABSENT = {"cancellation": np.inf, "risk": 0.0}
@@ -60,7 +60,7 @@ class Requests:
         """The same trips, sharing their arrays, with other cancellation times and risks."""
         changed = copy.copy(self)
         vars(changed).update(cancellation=cancellation, risk=risk)
-        changed._check_cancellations()
+        changed._check_cancellations()  # noqa: SLF001
         return changed
 
     def _store(self, name: str, dtype: Any, shape: tuple[int, ...]) -> NDArray[Any]:

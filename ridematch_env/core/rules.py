@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from .arrays import Floats
-from .compiling import subroutine
-from .errors import check_number, check_switch
+from .runtime.arrays import Floats
+from .runtime.errors import check_number, check_switch
+from .runtime.kernels import subroutine
 
 
 # Kernels call these two on numbers, and Python calls them on arrays.

@@ -4,25 +4,17 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, Ints
 from .decisions import as_positions
-from .errors import InfeasibleDecisionError, RideMatchError
 from .instance import Instance, gap_percent, regret
-from .period import Period, Stage
-from .roster import ALREADY_ACTIVE, NOT_ACTIVE, TAKEN, Roster, Shown, apply, dissolve, roll, show
-from .view import Decision, Policy, View
-
-_FAULTS = {
-    NOT_ACTIVE: "unmatch lists it twice, or it is not active",
-    ALREADY_ACTIVE: "it is already active, or match lists it twice",
-    TAKEN: "its driver or its rider is in another pair; unmatch that one in the same decision",
-}
-Dissolved = tuple[Ints, Floats]  # as in `Move`
+from .period import apply, carry_over, dissolve
+from .runtime.arrays import Floats, Ints
+from .runtime.errors import RideMatchError
+from .view import Decision, OpenPairs, OpenRequests, Policy, View
 
 
 class _Move(NamedTuple):
@@ -69,46 +61,37 @@ class Simulator:
 
     def __init__(self, instance: Instance) -> None:
         self.instance = instance
-        self.period = 0
         self.profit = 0.0
         self.matches = self.unmatches = self.dissolved = 0
         self.decisions: list[tuple[Ints, Ints]] | None = None
-        self._rates = instance.rules.rates
-        self._known = {  # what all of its views share
-            "rules": instance.rules,
-            "travel": instance.day.travel,
-            "forecast": instance.day.forecast,
-            "periods": instance.announced_periods,
-            "play_id": int.from_bytes(os.urandom(8)),
-            "instance_id": instance.id,
-        }
-        self.booking = np.full(len(instance.requests), -1)  # each request's active pair, or -1
+        #: By request key, the key of its active or locked pair, or -1.
+        self.booking = np.full(len(instance.requests), -1)
         self._total_delay = 0.0
-        self._roster = Roster.of(instance)
-        self._stages: list[Stage] = []
-        self._last: tuple[Period, Ints, Ints, float, Dissolved | None] | None = None
-        self._now = self._show(0, *roll(instance.arrays, self._roster, self.booking, 0), None)
-
-    def __getstate__(self) -> dict[str, Any]:
-        _ = self.view, self.last_move  # Their arrays then need no stage.
-        return {**vars(self), "_stages": []}
+        self._last_move: Move | None = None
+        nobody, day = np.zeros(0, np.int64), instance.day
+        before = View(
+            period=-1,
+            requests=OpenRequests.none_of(instance.requests),
+            pairs=OpenPairs.none(),
+            rules=instance.rules,
+            travel=day.travel,
+            forecast=day.forecast,
+            periods=instance.announced_periods,
+            play_id=int.from_bytes(os.urandom(8)),
+            instance_id=instance.id,
+        )
+        self._view = carry_over(before.trusted(), nobody > 0, nobody, instance.arrivals(0))
+        self.period = 0
 
     @property
     def view(self) -> View:
         """The current period."""
-        return self._now.view or self._now.make_view(self.instance.requests.ids, self._known)
+        return self._view
 
     @property
     def last_move(self) -> Move | None:
         """What the latest step did."""
-        if self._last is None:
-            return None
-        period, match, unmatch, reward, dissolved = self._last
-        view = period.view or period.make_view(self.instance.requests.ids, self._known)
-        move = Move(view, match, unmatch, reward)
-        if dissolved:
-            move.dissolved, move.dissolved_cost = dissolved
-        return move
+        return self._last_move
 
     @property
     def done(self) -> bool:
@@ -119,65 +102,29 @@ class Simulator:
         """Apply a decision and return its net profit. An infeasible one changes nothing."""
         if self.done:
             raise RideMatchError("The day has ended; start a new one before the next step.")
-        return self._step(*as_positions(self.view, decision))
+        view, keys, following = self._view, self._view.requests.key, self.period + 1
+        match, unmatch = as_positions(view, decision)
+        booking = self.booking.take(keys)
+        reward, delay = apply(view, match, unmatch, booking)
 
-    def _step(self, match: Ints, unmatch: Ints) -> float:
-        """`step` for new, ascending arrays of positions that are known to be the view's."""
-        now, pairs, booking, period = self._now, self.instance.arrays, self.booking, self.period
-        if len(unmatch) and not pairs.unmatch:
-            raise InfeasibleDecisionError(
-                "Unmatching is forbidden here; leave the unmatch set empty, or allow it."
-            )
-        keys, dissolved = now.arrays.pair_key, None
-        fault, position, reward, delay = apply(pairs, booking, period, keys, match, unmatch)
-        if fault:
-            ids, shown = self.view.requests.ids, self.view.pairs
-            raise InfeasibleDecisionError(
-                f"Period {period} cannot apply pair {position} (driver "
-                f"{ids[shown.driver[position]]}, rider {ids[shown.rider[position]]}): "
-                f"{_FAULTS[fault]}."
-            )
-        if self.instance.day.requests.cancellation is not None:
-            broken, cost = np.empty(len(keys), np.int64), np.empty(len(keys))
-            count, total = dissolve(pairs, booking, period + 1, keys, broken, cost)
-            reward, dissolved = reward - total, (broken[:count], cost[:count])
-        size, count = roll(pairs, self._roster, booking, period + 1)
-        # Whoever read this period's view will read the next, which then needs arrays of its own.
-        following = self._show(period + 1, size, count, None if now.view else self._free_stage())
-        self._record(match, unmatch, reward, dissolved, delay, following)
-        return reward
+        move = Move(view, match, unmatch, reward)
+        cancelled = self.instance.cancel_period.take(keys) == following
+        if np.count_nonzero(cancelled):
+            broken, cost = dissolve(view, cancelled, booking)
+            move = Move(view, match, unmatch, reward - float(cost.sum()))
+            move.dissolved, move.dissolved_cost = broken, cost
+        self._view = carry_over(view, cancelled, booking, self.instance.arrivals(following))
 
-    def _free_stage(self) -> Stage:
-        """Two take turns, as `last_move` needs the period before."""
-        if not self._stages:
-            self._stages = [Stage(self.instance), Stage(self.instance)]
-        return self._stages[self._now.stage is self._stages[0]]
-
-    def _show(self, period: int, size: int, count: int, stage: Stage | None) -> Period:
-        pairs, table = self.instance.arrays, self.instance.requests.table
-        shown = stage.shown if stage else Shown.of(size, table.shape[1], count)
-        show(pairs, table, self._roster, self.booking, period, size, count, shown)
-        return Period(period, size, count, stage or shown, self._rates)
-
-    def _record(
-        self,
-        match: Ints,
-        unmatch: Ints,
-        reward: float,
-        dissolved: Dissolved | None,
-        delay: float,
-        following: Period,
-    ) -> None:
-        """End a step that the kernels have played."""
-        if self.decisions is not None:
-            self.decisions.append((match.copy(), unmatch.copy()))  # without their spare room
-        self._last, self._now = (self._now, match, unmatch, reward, dissolved), following
-        self.period += 1
-        self.profit += reward
+        self.booking[keys] = booking
+        self.period, self._last_move = following, move
+        self.profit += move.reward
         self.matches += len(match)
         self.unmatches += len(unmatch)
-        self.dissolved += len(dissolved[0]) if dissolved else 0
+        self.dissolved += len(move.dissolved)
         self._total_delay += delay
+        if self.decisions is not None:
+            self.decisions.append((match, unmatch))
+        return move.reward
 
     def outcome(self) -> Outcome:
         """The day's totals beside STAT's. They reveal the future, so the day must be over."""

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Bools, Floats, Ints
-from .limits import PERIODS
 from .requests import Requests
+from .runtime.arrays import Bools, Floats, Ints
+from .runtime.limits import PERIODS
 from .travel import Travel, measure
 
 # The fields share one table so that selecting rows is one copy, which each step does.

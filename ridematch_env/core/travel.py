@@ -5,8 +5,8 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from .arrays import Floats
-from .errors import RideMatchError, check_number
+from .runtime.arrays import Floats
+from .runtime.errors import RideMatchError, check_number
 
 EARTH_RADIUS_KM = 6371.0
 
@@ -37,9 +37,10 @@ class GreatCircleTravel:
     speed_kmh: float = 40.0
 
     def __post_init__(self) -> None:
-        check_number("intercept_km", self.intercept_km)
-        check_number("detour", self.detour, above=True)
+        check_number("intercept_km", self.intercept_km, high=1e6)
+        check_number("detour", self.detour, high=1e6, above=True)
         check_number("speed_kmh", self.speed_kmh, above=True)
+        check_number("speed_kmh", self.speed_kmh, low=1e-6)  # Minutes would overflow.
 
     def legs(self, start: Floats, end: Floats) -> tuple[Floats, Floats]:
         km = self.intercept_km + self.detour * great_circle_km(start, end)

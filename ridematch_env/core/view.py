@@ -7,17 +7,17 @@ from functools import cached_property
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from .arrays import Bools, Floats, Ints, freeze
-from .errors import InfeasibleDecisionError, MissingForecastError, RideMatchError
 from .forecast import Forecast
 from .rules import Rules
+from .runtime.arrays import Bools, Floats, Ints, freeze
+from .runtime.errors import InfeasibleDecisionError, MissingForecastError, RideMatchError
 from .timetable import RELEASE, WIDTH, Timetable
 from .travel import Travel
 
 _SETS = (set, frozenset)
-_new, _set = object.__new__, object.__setattr__
+_KERNEL_TYPES = (np.float64, np.int64, np.bool_, *[np.int64] * 4, *[np.float64] * 3, np.bool_)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,12 @@ class OpenRequests(Timetable):
 
     key: Ints  # (n,) ascending, and the same in every period
     matched: Bools  # (n,) whether the request is in an active pair
+
+    @staticmethod
+    def none_of(requests: Timetable) -> OpenRequests:
+        """No requests, with the types and columns of these."""
+        arrays = requests.ids[:0], requests.table[:0], np.zeros(0, np.int64), np.zeros(0, np.bool_)
+        return OpenRequests(*arrays)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +50,12 @@ class OpenPairs:
 
     def __len__(self) -> int:
         return len(self.key)
+
+    @staticmethod
+    def none() -> OpenPairs:
+        ints, floats, bools = np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.bool_)
+        freeze(ints, floats, bools)
+        return OpenPairs(ints, ints, ints, ints, floats, floats, floats, floats, bools)
 
 
 class ViewArrays(NamedTuple):
@@ -87,6 +99,7 @@ class View:
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         freeze(*vars(self.requests).values(), *vars(self.pairs).values())  # Pickle thaws them.
+        self.__dict__.pop("arrays", None)
 
     @property
     def minute(self) -> float:
@@ -116,17 +129,44 @@ class View:
         self.__dict__["arrays"] = self._gather()
         return self
 
+    def showing(self, period: int, requests: OpenRequests, pairs: OpenPairs) -> View:
+        """Another view of the same play, from read-only arrays that have a simulator's types."""
+        view = View(
+            period,
+            requests,
+            pairs,
+            self.rules,
+            self.travel,
+            self.forecast,
+            self.periods,
+            self.play_id,
+            self.instance_id,
+        )
+        vars(view)["arrays"] = ViewArrays._make((period, *view._kernel_fields(), *self.rules.rates))
+        return view
+
     def _gather(self) -> ViewArrays:
-        requests, pairs = self.requests, self.pairs
-        arrays = [
-            *_typed(np.float64, requests.table),
-            *_typed(np.int64, requests.key),
-            *_typed(np.bool_, requests.matched),
-            *_typed(np.int64, pairs.key, pairs.driver, pairs.rider, pairs.last_period),
-            *_typed(np.float64, pairs.savings_km, pairs.profit, pairs.cost),
-            *_typed(np.bool_, pairs.active),
-        ]
+        """Copies with the types of a simulator's, for which the kernels are already compiled."""
+        typed = zip(self._kernel_fields(), _KERNEL_TYPES, strict=True)
+        arrays: list[Any] = [np.array(array, dtype, order="C") for array, dtype in typed]
+        freeze(*arrays)
         return ViewArrays._make([int(self.period), *arrays, *self.rules.rates])
+
+    def _kernel_fields(self) -> tuple[Any, ...]:
+        requests, pairs = self.requests, self.pairs
+        return (
+            requests.table,
+            requests.key,
+            requests.matched,
+            pairs.key,
+            pairs.driver,
+            pairs.rider,
+            pairs.last_period,
+            pairs.savings_km,
+            pairs.profit,
+            pairs.cost,
+            pairs.active,
+        )
 
     def require_forecast(self, user: str) -> Forecast:
         """The forecast, or an error that says that `user` needs one and how to give it."""
@@ -136,37 +176,6 @@ class View:
                 "Give earlier days with --history (history= in Python)."
             )
         return self.forecast
-
-
-def _typed(dtype: type, *arrays: ArrayLike) -> list[Any]:
-    return [np.ascontiguousarray(array, dtype) for array in arrays]
-
-
-def view_of(arrays: ViewArrays, ids: NDArray[Any], delay: Floats, known: dict[str, Any]) -> View:
-    """The view of read-only `arrays` that fit together. `known` has the rest of its fields.
-
-    Every step makes one, so it goes round the slow constructors of frozen dataclasses.
-    """
-    period, table, request_key, matched, key, driver, rider, last, savings, profit, cost, active = (
-        arrays[:12]
-    )
-    view, requests, pairs = _new(View), _new(OpenRequests), _new(OpenPairs)
-    _set(requests, "__dict__", {"ids": ids, "table": table, "key": request_key, "matched": matched})
-    fields = {
-        "key": key,
-        "driver": driver,
-        "rider": rider,
-        "last_period": last,
-        "savings_km": savings,
-        "delay": delay,
-        "profit": profit,
-        "cost": cost,
-        "active": active,
-    }
-    _set(pairs, "__dict__", fields)
-    own = {"period": period, "requests": requests, "pairs": pairs, "arrays": arrays, **known}
-    _set(view, "__dict__", own)
-    return view
 
 
 class DayWatch:
@@ -193,9 +202,9 @@ class Decision(NamedTuple):
     @staticmethod
     def reaching(view: View, target: ArrayLike, timed_out: bool = False) -> Decision:
         """The decision after which exactly the `target` pairs (positions or a mask) are active."""
-        wanted = np.zeros(len(view.pairs), dtype=np.bool_)
-        wanted[checked_positions("target", target, len(wanted))] = True
         active = view.pairs.active
+        wanted = np.zeros(len(active), np.bool_)
+        wanted[checked_positions("target", target, len(active))] = True
         return Decision((wanted > active).nonzero()[0], (active > wanted).nonzero()[0], timed_out)
 
 

@@ -10,7 +10,7 @@ from os import PathLike
 from pathlib import Path
 
 from ..core import Day, GreatCircleTravel, Requests, RideMatchError, Travel
-from ..core.forks import fork_safe
+from ..core.runtime.forks import fork_safe
 from .formats.archive import is_archive, read_archive
 from .formats.manifest import Entries, read_manifest
 from .formats.metadata import restore_travel

@@ -17,7 +17,7 @@ from ..core import (
     check_count,
     check_number,
 )
-from ..core.limits import POTENTIAL_REQUESTS
+from ..core.runtime.limits import POTENTIAL_REQUESTS
 from ..core.travel import check_travel
 from .cancellations import draw_cancellations
 

@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 from ..core import RideMatchError
-from ..core.forks import fork_safe, refuse_if_forked
+from ..core.runtime.forks import fork_safe, refuse_if_forked
 from .day_files import dated_by_name, expand, stem
 from .formats.saving import save_folder
 from .trips.import_result import ImportResult

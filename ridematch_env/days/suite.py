@@ -9,7 +9,7 @@ from itertools import product
 from typing import TypeVar, cast
 
 from ..core import Day, check_count, check_number
-from ..core.limits import SUITE_DAYS
+from ..core.runtime.limits import SUITE_DAYS
 from .cancellations import add_cancellations
 from .generator import GeneratorConfig, generate_day
 

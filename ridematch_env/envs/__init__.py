@@ -4,15 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .compact import CompactEnv
-from .episodes import Episodes
+from .episodes.padding import Capacity
+from .episodes.source import Episodes
 from .gate import GateEnv
 from .graph import GraphEnv
-from .padding import Capacity
+from .older import ScoreAction
 from .prices import PriceAction, PriceFeatures, PricesEnv
 from .single import RideMatchEnv
 from .turns import TURN_FIELDS, TurnsEnv
 from .vector import ThreadedVectorEnv
-from .wrappers import Compact, GateAction, LookAheadFeatures, ScoreAction, StepRegret
+from .wrappers import Compact, GateAction, LookAheadFeatures, StepRegret
 from .zones.partition import Zones
 
 if TYPE_CHECKING:

@@ -15,10 +15,10 @@ from ..core import (
     View,
     gated_decision,
 )
-from .actions import NOTHING_DROPPED, as_finite
-from .arguments import accepts_config
-from .base import SimulatedEnv
-from .day_features import DayFeatures
+from .base.actions import NOTHING_DROPPED, as_finite
+from .base.day_features import DayFeatures
+from .base.env import SimulatedEnv
+from .episodes.arguments import accepts_config
 
 #: The rule's terms, after a constant, with the factor that brings each to about ±1.
 RULE = (("margin", 5.0), ("in_myopic", 1.0), ("rider_risk", 1.0), ("rider_risk_next", 1.0))
@@ -69,14 +69,11 @@ class CompactEnv(SimulatedEnv[Floats32]):
     ) -> None:
         super().__init__(reward=reward, numeric_info=numeric_info, **arguments)
         self._form = form = CompactForm(self)
-        self._features = form.features
         self.observation_space, self.action_space = form.observation_space, form.action_space
 
     def _observe(self, simulator: Simulator) -> Floats32:
         return self._form.observe(simulator.view)
 
-    def _gates(self, action: Any) -> Bools:
-        return self._form.gates(self.view, action)
-
     def _decode(self, simulator: Simulator, action: Any) -> tuple[Decision, dict[str, int]]:
-        return gated_decision(simulator.view, self._gates(action)), NOTHING_DROPPED
+        view = simulator.view
+        return gated_decision(view, self._form.gates(view, action)), NOTHING_DROPPED

@@ -6,11 +6,11 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from ..core import Bools, Decision, Simulator, as_positions
-from .actions import decode_bits, set_bits
-from .arguments import accepts_config
-from .day_features import DayFeatures, features_space, pad_features
-from .observation import Observation
+from ..core import Decision, Simulator, as_positions
+from .base.actions import decode_bits, set_bits
+from .base.day_features import DayFeatures, features_space, pad_features
+from .base.observation import Observation
+from .episodes.arguments import accepts_config
 from .single import RideMatchEnv
 
 
@@ -44,8 +44,7 @@ class GateEnv(RideMatchEnv):
         features = pad_features(self._features.current(), self.capacity.pairs)
         return {**super()._observe(simulator), "pair_features": features}
 
-    def _gates(self, action: Any) -> Bools:
-        return set_bits(action, self.capacity.pairs)
-
     def _decode(self, simulator: Simulator, action: Any) -> tuple[Decision, dict[str, int]]:
-        return decode_bits(simulator.view, self._gates(action), "gate", self.strict)
+        return decode_bits(
+            simulator.view, set_bits(action, self.capacity.pairs), "gate", self.strict
+        )

@@ -16,11 +16,11 @@ from ..core import (
     check_switch,
 )
 from ..core.instance import MAX_PERIODS
-from .actions import ACTION_FORMS, decode_bits, set_bits
-from .arguments import accepts_config
-from .base import SimulatedEnv
-from .day_features import DayFeatures
-from .observation import PAIR_FIELDS, REQUEST_FIELDS, RISK_FIELD, field_tables
+from .base.actions import ACTION_FORMS, decode_bits, set_bits
+from .base.day_features import DayFeatures
+from .base.env import SimulatedEnv
+from .base.observation import PAIR_FIELDS, REQUEST_FIELDS, RISK_FIELD, field_tables
+from .episodes.arguments import accepts_config
 
 
 class GraphEnv(SimulatedEnv[spaces.GraphInstance]):

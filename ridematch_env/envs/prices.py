@@ -19,18 +19,18 @@ from ..core import (
     as_positions,
     priced_decision,
 )
-from .actions import NOTHING_DROPPED, as_finite
-from .arguments import accepts_config
-from .day_features import pad_features
-from .observation import Observation
+from .base.actions import NOTHING_DROPPED, as_finite
+from .base.day_features import pad_features
+from .base.observation import Observation
+from .episodes.arguments import accepts_config
 from .single import RideMatchEnv
-from .wrappers import Env, _ActionForm, _padded_env
+from .wrappers import ActionForm, Env, padded_env
 
 #: An action of 1 is a price of this many times the pair's savings.
 PRICE_SCALE = 2.0
 
 
-class PriceAction(_ActionForm):
+class PriceAction(ActionForm):
     """Two numbers from −1 to 1 for each pair slot: first all the prices, then all the gates.
 
     A price of x takes `PRICE_SCALE` × x times the pair's savings off its weight, and the best
@@ -50,7 +50,7 @@ class PriceFeatures(gymnasium.ObservationWrapper[Any, Any, Any], RecordConstruct
     """Adds `price_features`, of shape (pair slots, len(PRICE_FEATURES)). It needs no forecast."""
 
     def __init__(self, env: Env) -> None:
-        self._base = _padded_env(env, self)
+        self._base = padded_env(env, self)
         RecordConstructorArgs.__init__(self)
         gymnasium.ObservationWrapper.__init__(self, env)
         self._look_ahead, self._slots = PriceLookAhead(), self._base.capacity.pairs

@@ -7,10 +7,10 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
 from ..core import Decision, Instance, Simulator
-from .actions import bits_space, decode_toggles, encode_decision, set_bits
-from .arguments import accepts_config
-from .base import SimulatedEnv
-from .observation import Observation, observation_space, observe
+from .base.actions import bits_space, decode_toggles, encode_decision, set_bits
+from .base.env import SimulatedEnv
+from .base.observation import Observation, observation_space, observe
+from .episodes.arguments import accepts_config
 
 
 class RideMatchEnv(SimulatedEnv[Observation]):
@@ -55,10 +55,10 @@ class RideMatchEnv(SimulatedEnv[Observation]):
         return encode_decision(self.view, decision, self.capacity.pairs)
 
     def _observe(self, simulator: Simulator) -> Observation:
-        return observe(simulator._now, self.capacity, self.episodes.cancels)
+        return observe(simulator.view, self.capacity, self.episodes.cancels)
 
     def _decode(self, simulator: Simulator, action: Any) -> tuple[Decision, dict[str, int]]:
-        return decode_toggles(simulator._now, set_bits(action, self.capacity.pairs), self.strict)
+        return decode_toggles(simulator.view, set_bits(action, self.capacity.pairs), self.strict)
 
     def _check_fit(self, instance: Instance) -> None:
         self.capacity.check(instance)

@@ -14,29 +14,27 @@ from gymnasium.utils import RecordConstructorArgs
 from numpy.typing import NDArray
 
 from ..core import (
-    KEEP_BONUS_KM,
     Decision,
     Floats32,
     Hindsight,
     RideMatchError,
     View,
-    best_decision,
     check_number,
     gated_decision,
 )
 from ..core.instance import regret
-from .actions import as_finite, set_bits, toggles
-from .base import DayEnv
+from .base.actions import set_bits, toggles
+from .base.day_features import DayFeatures, features_space, pad_features
+from .base.env import DayEnv
+from .base.observation import Observation
 from .compact import RULE, CompactForm
-from .day_features import DayFeatures, features_space, pad_features
-from .observation import Observation
 from .single import RideMatchEnv
 
 Env = gymnasium.Env[Any, Any]
 Step = tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]
 
 
-def _padded_env(env: Env, wrapper: object) -> RideMatchEnv:
+def padded_env(env: Env, wrapper: object) -> RideMatchEnv:
     base = getattr(env, "unwrapped", None)
     if not isinstance(base, RideMatchEnv):
         raise RideMatchError(
@@ -46,15 +44,15 @@ def _padded_env(env: Env, wrapper: object) -> RideMatchEnv:
     return base
 
 
-class _ActionForm(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorArgs, ABC):
+class ActionForm(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorArgs, ABC):
     """An action that a matching decodes, and that is therefore always feasible."""
 
     def __init__(self, env: Env) -> None:
-        self._base = _padded_env(env, self)
+        self._base = padded_env(env, self)
         if env.has_wrapper_attr("action_form"):
             raise RideMatchError(
                 f"{type(self).__name__} cannot wrap {env.get_wrapper_attr('action_form')}: "
-                "use one of GateAction, ScoreAction and Compact."
+                "use only one of GateAction, PriceAction and Compact."
             )
         RecordConstructorArgs.__init__(self)
         gymnasium.ActionWrapper.__init__(self, env)
@@ -68,7 +66,7 @@ class _ActionForm(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorArgs,
         return toggles(self._decide(self._base.view, action), self._slots)
 
 
-class GateAction(_ActionForm):
+class GateAction(ActionForm):
     """One bit for each pair slot: may this pair be matched now?
 
     MYO's matching then picks among the allowed pairs and the active ones. All ones is MYO, and
@@ -77,25 +75,6 @@ class GateAction(_ActionForm):
 
     def _decide(self, view: View, action: Any) -> Decision:
         return gated_decision(view, set_bits(action, self._slots)[: len(view.arrays.active)])
-
-
-class ScoreAction(_ActionForm):
-    """One score from −1 to 1 for each pair slot; the matching of the highest total becomes active.
-
-    Only ratios between scores matter. A pair with a negative score is left out, and so is
-    unmatched if it is active. A zero keeps a pair as it is, unless a rival needs one of its ends.
-    """
-
-    def __init__(self, env: Env) -> None:
-        super().__init__(env)
-        self.action_space = spaces.Box(-1, 1, (self._slots,), np.float32)
-
-    def _decide(self, view: View, action: Any) -> Decision:
-        score = as_finite(action, self._slots)[: len(view.pairs)]
-        scale = np.abs(score).max(initial=0) or 1.0
-        return best_decision(
-            view, score / scale + KEEP_BONUS_KM * (view.pairs.active & (score >= 0))
-        )
 
 
 class StepRegret(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
@@ -131,7 +110,7 @@ class LookAheadFeatures(gymnasium.ObservationWrapper[Any, Any, Any], RecordConst
     """Adds `pair_features`, of shape (pair slots, len(FEATURES)), computed from the forecast."""
 
     def __init__(self, env: Env) -> None:
-        base = _padded_env(env, self)
+        base = padded_env(env, self)
         if not isinstance(env.observation_space, spaces.Dict):
             raise RideMatchError(
                 "LookAheadFeatures adds to the Dict observation, so apply it before any wrapper "
@@ -148,7 +127,7 @@ class LookAheadFeatures(gymnasium.ObservationWrapper[Any, Any, Any], RecordConst
         return {**observation, "pair_features": pad_features(self._features.current(), self._slots)}
 
 
-class Compact(_ActionForm):
+class Compact(ActionForm):
     """A small `Box` observation and action, the same at any size, for stock algorithms.
 
     The action is the coefficients of a linear rule over `RULE`: a pair may be matched now if it
@@ -178,3 +157,12 @@ class Compact(_ActionForm):
 
     def _decide(self, view: View, action: Any) -> Decision:
         return gated_decision(view, self._form.gates(view, action))
+
+
+def __getattr__(name: str) -> Any:
+    """Saved specs look for `ScoreAction` in this module."""
+    if name != "ScoreAction":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from .older import ScoreAction
+
+    return ScoreAction

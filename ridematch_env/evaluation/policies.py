@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core import Clairvoyant, Instance, Policy, PolicyOptions, RideMatchError
-from ..core.files import importable_from
+from ..core.runtime.files import importable_from
 from .identity import digest
 from .records import Settings
 

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core import RideMatchError
-from ..core.files import write_atomically
+from ..core.runtime.files import write_atomically
 from .identity import digest
 from .records import Failure, Label, Run, Settings
 from .results import Results

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..core import RideMatchError
-from ..core.cache import Arrays, cached_arrays
+from ..core.runtime.cache import Arrays, cached_arrays
 from ..version import __version__
 from .formats.any_format import read_file, source_files
 from .formats.graphs import read_graph

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..core import Bools, Floats, Ints
-from ..core.cache import Arrays, cached_arrays
+from ..core.runtime.cache import Arrays, cached_arrays
 from .hierarchy import PER_METRE, PER_SECOND, Lists, as_costs, build_hierarchy
 from .hub_labels import MAX_ENTRIES, build_labels, route_costs
 from .network import Network

@@ -14,6 +14,7 @@ from ridematch_env.core import (
     RideMatchError,
     Rules,
     Simulator,
+    View,
     best_decision,
     myopic_weights,
     play,
@@ -173,7 +174,7 @@ def test_a_step_that_ctrl_c_cut_short_can_be_taken_again(small_day, monkeypatch)
     whole, cut = (Simulator(Instance(small_day())) for _ in range(2))
     while not whole.done:
         with monkeypatch.context() as patch:
-            patch.setattr(Simulator, "_record", Mock(side_effect=KeyboardInterrupt))
+            patch.setattr(View, "showing", Mock(side_effect=KeyboardInterrupt))
             with pytest.raises(KeyboardInterrupt):
                 cut.step(Decision())
         whole.step(Decision()), cut.step(Decision())

@@ -21,7 +21,9 @@ def names(env, count, **first):
 def suite(monkeypatch, small_day):
     days = [replace(small_day(s, potential_requests=100 + 60 * s), name=f"d{s}") for s in range(5)]
     made_up = RealSuite("town", 1, 10.0, "", days[:2], days[2:4], days[4:])
-    monkeypatch.setattr("ridematch_env.envs.episodes.load_suite", lambda name, files: made_up)
+    monkeypatch.setattr(
+        "ridematch_env.envs.episodes.source.load_suite", lambda name, files: made_up
+    )
     return made_up
 
 

@@ -1,5 +1,6 @@
 """The threaded vectors give the episodes of the plain ones, and clean up after themselves."""
 
+import contextlib
 import copy
 import gc
 import multiprocessing
@@ -15,18 +16,17 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
-from gymnasium.wrappers import FlattenObservation
+from gymnasium.wrappers import FlattenObservation, TransformReward
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from ridematch_baselines.learning.training.ppo import training_env
 from ridematch_baselines.learning.training.threaded_vec_env import ThreadedVecEnv
 from ridematch_env import GreatCircleTravel, RideMatchError
-from ridematch_env.core.lookahead import forecast_pairs
 from ridematch_env.days import generate_day
 from ridematch_env.envs import GateAction, ThreadedVectorEnv
-from ridematch_env.envs.presets import PRESETS
-from ridematch_env.envs.vector import gate_job, in_python, job_queue, threads
+from ridematch_env.envs.episodes.presets import PRESETS
+from ridematch_env.envs.vector import stepper, threads
 from ridematch_env.envs.vector.threads import Threads, usable_cores
 
 GATE = "RideMatchGate-v0"
@@ -54,17 +54,7 @@ class OwnTravel(GreatCircleTravel):
 
 @pytest.fixture(autouse=True)
 def threads_for_short_steps_too(monkeypatch):
-    monkeypatch.setattr(in_python, "_WORTH_A_THREAD_SECONDS", 0)
-
-
-@pytest.fixture
-def described(monkeypatch):
-    """For each job that ends, whether it got as far as the observation."""
-    told, finish = [], gate_job.GateDay.finish
-    monkeypatch.setattr(
-        gate_job.GateDay, "finish", lambda *given: told.append(finish(*given)) or told[-1]
-    )
-    return lambda: [result[2] for result in told]
+    monkeypatch.setattr(stepper, "_WORTH_A_THREAD_SECONDS", 0)
 
 
 @pytest.fixture
@@ -96,7 +86,6 @@ def last_moves(envs):
     return tuple((vars(m.view.pairs), *m[1:], m.dissolved, m.dissolved_cost) for m in moves)
 
 
-@pytest.mark.parametrize("cramped", [False, True])
 @pytest.mark.parametrize(
     ("name", "rules"),
     [
@@ -106,10 +95,7 @@ def last_moves(envs):
         ("RideMatchCompact-v0", {"cancel_rate": 0.5}),
     ],
 )
-def test_a_job_plays_a_period_as_python_does(name, rules, cramped, described, monkeypatch):
-    if cramped:
-        monkeypatch.setattr(forecast_pairs, "_FIRST_ROOM", 8)
-        monkeypatch.setattr(gate_job, "_MOST_ROOM", 0)
+def test_a_copy_of_a_vector_goes_on_as_the_sync_form_does(name, rules):
     results = []
     for mode in ("vector_entry_point", "sync"):
         envs = gymnasium.make_vec(name, 2, mode, preset="small", **rules)
@@ -120,10 +106,9 @@ def test_a_job_plays_a_period_as_python_does(name, rules, cramped, described, mo
         steps += [(envs.step(envs.action_space.sample()), last_moves(envs)) for _ in range(2)]
         results.append(steps + [envs.step(envs.action_space.sample()) for _ in range(40)])
     assert same(*results)
-    assert (len(described()), all(described())) == (2 * 45, not cramped)
 
 
-def test_a_day_with_another_travel_model_is_left_to_python(vector, described):
+def test_a_day_with_another_travel_model_can_be_given_at_a_reset(vector):
     day = generate_day(replace(PRESETS["small"][0], travel=OwnTravel(), potential_requests=60))
     results = []
     for envs in (vector(), vector(vectorization_mode="sync")):
@@ -131,7 +116,6 @@ def test_a_day_with_another_travel_model_is_left_to_python(vector, described):
         steps = [envs.reset(seed=0, options={"day": day})]
         results.append(steps + [envs.step(envs.action_space.sample()) for _ in range(20)])
     assert same(*results)
-    assert len(described()) == 3 * 2  # the next day's reset and first step
 
 
 def test_a_wrapper_sees_padded_observations_and_info_may_hold_text():
@@ -191,52 +175,45 @@ def test_an_error_names_its_day_and_leaves_no_thread(vector, travel):
 
 
 @pytest.mark.parametrize("count", [1, 3])
-def test_an_error_inside_a_job_surfaces_and_ends_only_its_day(vector, count):
+def test_an_error_inside_a_kernel_surfaces_and_the_other_days_go_on(vector, count):
     before, envs = set(our_threads()), vector(threads=count)
     played(envs, 1)
-    simulator = envs.envs[2].unwrapped.simulator
-    simulator.instance.pairs.savings_km[:] = np.nan
+    envs.envs[2].unwrapped.simulator.instance.pairs.savings_km[:] = np.nan
     with pytest.raises(RideMatchError, match="NaN") as raised:
         envs.step(envs.action_space.sample())
     assert raised.value.__notes__ == ["It came from environment 2 of the vector."]
     assert set(our_threads()) <= before
-    with pytest.raises(ResetNeeded):
-        envs.step(envs.action_space.sample())
-    assert [env.unwrapped.view.period for env in envs.envs[:2]] == [3, 3]
+    assert [env.unwrapped.view.period for env in envs.envs[:2]] == [2, 2]
     assert same(played(envs), played(vector(threads=1)))
 
 
-def test_ctrl_c_among_jobs_ends_them_and_asks_for_a_reset(vector, monkeypatch):
+def test_after_ctrl_c_no_thread_is_left_and_a_reset_starts_afresh(vector, monkeypatch):
     before, envs = set(our_threads()), vector(threads=2)
-    expected, wait = played(envs), job_queue.JobQueue.wait
+    expected = played(envs)
 
-    def interrupt(*_):
-        monkeypatch.setattr(job_queue.JobQueue, "wait", wait)
+    def interrupt(_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(job_queue.JobQueue, "wait", interrupt)
-    with pytest.raises(KeyboardInterrupt):
-        envs.step(envs.action_space.sample())
+    with monkeypatch.context() as patch:
+        patch.setattr(envs.envs[1], "step", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            envs.step(envs.action_space.sample())
     assert set(our_threads()) <= before
-    with pytest.raises(ResetNeeded):
-        envs.step(envs.action_space.sample())
     assert same(played(envs), expected)
 
 
-def test_a_helper_runs_jobs_while_the_caller_does_not(vector, monkeypatch):
-    expected, serve = played(vector(threads=1)), job_queue.JobQueue._serve
+def test_days_are_stepped_at_the_same_time():
+    together = threading.Barrier(2, timeout=30)
 
-    def only_helpers(queue, thread, *rest):
-        if thread > 1:
-            return serve(queue, thread, *rest)
-        return queue._threads.call_idle(queue._serve)  # One may have just given up.
+    def make():
+        return TransformReward(gymnasium.make(GATE, **SHORT), lambda _: together.wait())
 
-    monkeypatch.setattr(job_queue.JobQueue, "_serve", only_helpers)
-    assert same(played(vector(threads=2)), expected)
+    with contextlib.closing(ThreadedVectorEnv([make] * 2, 2)) as envs:
+        assert sorted(played(envs, 1)[1][1]) == [0, 1]
 
 
-def test_short_steps_in_python_start_no_thread(vector, monkeypatch):
-    monkeypatch.setattr(in_python, "_WORTH_A_THREAD_SECONDS", 60)
+def test_short_steps_start_no_thread(vector, monkeypatch):
+    monkeypatch.setattr(stepper, "_WORTH_A_THREAD_SECONDS", 60)
     before = set(our_threads())
     played(vector("RideMatchTurns-v0", threads=2))
     assert set(our_threads()) <= before
@@ -312,7 +289,7 @@ def test_a_users_travel_model_is_not_shared_between_threads_unasked(vector):
 
 
 @pytest.mark.parametrize("reward", ["regret", "profit"])
-def test_the_sb3_form_gives_the_episodes_of_sb3s_own(reward, described):
+def test_the_sb3_form_gives_the_episodes_of_sb3s_own(reward):
     results, makers = [], [partial(training_env, reward, **SHORT)] * 3
     for envs in (DummyVecEnv(makers), ThreadedVecEnv(makers, 2)):
         envs.seed(5)
@@ -325,10 +302,9 @@ def test_the_sb3_form_gives_the_episodes_of_sb3s_own(reward, described):
         results.append(tuple(steps))
     assert "terminal_observation" in results[0][5][3][0]
     assert same(*results)
-    assert len(described()) == 3 * (12 + 2)
 
 
-def test_sb3s_usual_stack_is_stepped_by_jobs_and_still_renders(described):
+def test_sb3s_usual_stack_gives_the_same_episodes_and_renders():
     results = []
     for kind in (DummyVecEnv, ThreadedVecEnv):
         envs = make_vec_env(GATE, 2, seed=1, env_kwargs=SHORT, vec_env_cls=kind)
@@ -338,6 +314,3 @@ def test_sb3s_usual_stack_is_stepped_by_jobs_and_still_renders(described):
         results.append((*(dict(step[0]) for step in steps), *returns, envs.get_images()[0]))
         envs.close()
     assert same(*results)
-    # Gymnasium's checker reads the first step, and in later releases the second too.
-    checked = 1 + envs.envs[0].has_wrapper_attr("checked_data_reuse")
-    assert len(described()) == 2 * (9 - checked + 1)

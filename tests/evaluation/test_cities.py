@@ -16,7 +16,7 @@ def suite(days, monkeypatch):
     tagged = [replace(day, tags={"suite": "melbourne", "suite_version": "7"}) for day in days]
     made_up = RealSuite("melbourne", 7, 5.0, "us", tagged[:1], tagged[1:2], tagged[2:])
     monkeypatch.setattr("ridematch_env.cli.day_choice.load_suite", lambda *_: made_up)
-    monkeypatch.setattr("ridematch_env.envs.episodes.load_suite", lambda *_: made_up)
+    monkeypatch.setattr("ridematch_env.envs.episodes.source.load_suite", lambda *_: made_up)
     return made_up
 
 

@@ -9,7 +9,6 @@ from . import network  # noqa: F401  First, for its error when the extra is miss
 # isort: on
 import gymnasium
 import numpy as np
-from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
@@ -26,7 +25,7 @@ class ThreadedVecEnv(DummyVecEnv):
         self, env_fns: list[Callable[[], gymnasium.Env[Any, Any]]], threads: int | None = None
     ) -> None:
         super().__init__(env_fns)
-        self._stepper = BatchStepper(self.envs, threads, blind=[Monitor])
+        self._stepper = BatchStepper(self.envs, threads)
 
     def step_wait(self) -> VecEnvStepReturn:
         stepper, infos = self._stepper, []

@@ -8,7 +8,7 @@ above (Lagrangian relaxation). Where the two agree on every pair, the bound is r
 import numpy as np
 
 from ridematch_env.core import Bools, Floats, Ints
-from ridematch_env.core.compiling import lean_kernel
+from ridematch_env.core.runtime.kernels import kernel
 
 from .flow import ROUNDING, Flow, reweigh, solve_anew, solve_flow
 from .network import Network
@@ -46,7 +46,7 @@ def reconcile(network: Network, premium: Floats, flow: Flow, first: Flow, rounds
     _reconcile(network, premium, flow, first, rounds, step, edges, weights, every, left)
 
 
-@lean_kernel
+@kernel
 def _reconcile(
     network: Network,
     premium: Floats,
@@ -88,7 +88,7 @@ def _reconcile(
         reweigh(first, every, left)
 
 
-@lean_kernel
+@kernel
 def shortfall(network: Network, premium: Floats, sent: Ints, matched: Bools, short: Floats) -> None:
     """Set by how much each pair keeps a first stage and a flow below what the bound pays."""
     pairs, futures = premium.shape
@@ -103,7 +103,7 @@ def shortfall(network: Network, premium: Floats, sent: Ints, matched: Bools, sho
                 short[pair] += premium[pair, future] * units
 
 
-@lean_kernel
+@kernel
 def suggest(network: Network, sent: Ints, first: Flow) -> None:
     """Make `first` the best first stage for a given flow."""
     pairs, futures = network.penalty.shape

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ridematch_env.core import Floats, Ints
-from ridematch_env.core.compiling import lean_kernel, subroutine
 from ridematch_env.core.matching import Graph, best_gain, build_graph
+from ridematch_env.core.runtime.kernels import kernel, subroutine
 
 ROUNDING = 1e-11
 _VIA, _SEEN, _QUEUE, _UNSETTLED = range(4)
@@ -51,7 +51,7 @@ def solve_flow(driver: Ints, rider: Ints, weight: Floats, units: Ints) -> Flow:
     return flow
 
 
-@lean_kernel
+@kernel
 def solve_anew(flow: Flow) -> None:
     """Take back whatever was sent, and solve from nothing."""
     graph, start = flow.graph, flow.graph.start
@@ -68,7 +68,7 @@ def solve_anew(flow: Flow) -> None:
             _settle(flow, node)
 
 
-@lean_kernel
+@kernel
 def reweigh(flow: Flow, edges: Ints, weights: Floats) -> None:
     """Give some edges new weights, and repair the flow around those that changed."""
     start, end_sum = flow.graph.start, flow.graph.end_sum

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ridematch_env.core import Bools, Floats, Ints
-from ridematch_env.core.compiling import lean_kernel
+from ridematch_env.core.runtime.kernels import kernel
 
 from ..two_stage import Solved, TwoStage
 from .flow import Flow, reweigh, solve_flow
@@ -60,7 +60,7 @@ class Valuation:
         return Solved(chosen, float(value))
 
 
-@lean_kernel
+@kernel
 def total(network: Network, sent: Ints, matched: Bools) -> float:
     """The objective for a first stage and any feasible flow."""
     value, futures = 0.0, network.penalty.shape[1]

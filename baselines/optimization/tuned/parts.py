@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from ridematch_env.core import Bools, Floats, Ints
-from ridematch_env.core.compiling import lean_kernel, subroutine
+from ridematch_env.core.runtime.kernels import kernel, subroutine
 
 from .flow import ROUNDING
 from .network import Network
@@ -51,7 +51,7 @@ def _members(part: Ints, labels: Ints) -> list[Ints]:
     return [members[start:end] for start, end in pairwise(bounds)]
 
 
-@lean_kernel
+@kernel
 def _label(
     network: Network, floor: Floats, keep: Bools, parent: Ints, pair_part: Ints, edge_part: Ints
 ) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ridematch_env.core import Bools, Floats, Ints
-from ridematch_env.core.compiling import lean_kernel, subroutine
+from ridematch_env.core.runtime.kernels import kernel, subroutine
 
 from .bounds import relax, shortfall, suggest
 from .flow import ROUNDING, Flow, reweigh, solve_flow
@@ -61,7 +61,7 @@ def search(part: Network, premium: Floats, tolerance: float, steps: int) -> tupl
     return best, _search(part, premium, tree, node, best, tolerance, steps)
 
 
-@lean_kernel
+@kernel
 def _search(
     part: Network,
     premium: Floats,

@@ -5,13 +5,12 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..arrays import Floats, Floats32, Ints, freeze, positions
-from ..compiling import step_kernel
-from ..matching import Room, solve
+from ..matching import best_matching
+from ..runtime.arrays import Floats, Floats32, Ints, freeze, positions
+from ..runtime.kernels import kernel
 from ..timetable import LAST
 from ..view import DayWatch, View, ViewArrays
-from .lanes import OPTIONS
-from .messages import Beliefs, Network
+from .messages import OPTIONS, Beliefs, Network
 from .network import DayNetwork
 
 _PER_END = (
@@ -91,33 +90,30 @@ class LookAhead(PeriodFeatures):
     def _start(self, view: View) -> None:
         self.day = DayNetwork(view, self._user)
 
-    def _adopt(self, period: int, features: Floats32) -> None:
-        """Catch up with a kernel that has advanced `day` and described the period."""
-        self._period, self._features = period, features
-
     def _compute(self, view: View) -> Floats32:
-        day, arrays = self.day, view.arrays
+        day, pairs = self.day, view.arrays
         day.advance(view)
-        count, release = len(arrays.active), day.outlook.release
+        count, network, beliefs = len(pairs.active), day.state.usable, day.state.beliefs
         features, net_weight = np.empty((count, len(FEATURES)), np.float32), np.empty(count)
-        known = day.kept.usable, day.futures, day.kept.beliefs, release, day.mean_probability
-        describe(arrays, *known, net_weight, Room.of(count, len(arrays.matched)), features)
+        _describe(pairs, network, day.futures, beliefs, day.outlook.release, net_weight, features)
+        features[:, _AT.forecast_probability] = day.mean_probability
+        open_weight = network.weight[day.futures : day.futures + count]
+        for column, weight in ((_AT.in_myopic, open_weight), (_AT.in_plan, net_weight)):
+            features[:, column] = best_matching(pairs.driver, pairs.rider, weight, len(pairs.table))
         return features
 
 
-@step_kernel
-def describe(
+@kernel
+def _describe(
     view: ViewArrays,
     network: Network,
     futures: int,
     beliefs: Beliefs,
     release: Ints,
-    mean_probability: float,
     net_weight: Floats,
-    room: Room,
     features: Floats32,
 ) -> None:
-    """Fill in `features`. `net_weight` gets each weight less its ends' future values."""
+    """Fill in most features. `net_weight` gets each weight less its ends' future values."""
     ends, weight, message, probability = network
     for slot in range(len(features)):
         row, driver, rider = features[slot], view.driver[slot], view.rider[slot]
@@ -125,7 +121,6 @@ def describe(
         unmatch_loss, net_weight[slot] = view.cost[slot] - view.profit[slot], weight[pair]
         row[_AT.margin] = (weight[pair] - message[2 * pair] - message[2 * pair + 1]) * share
         row[_AT.active], row[_AT.can_unmatch] = active, view.unmatch
-        row[_AT.forecast_probability] = mean_probability
         row[_AT.unmatch_loss] = unmatch_loss * share
         row[_AT.wait_loss], row[_AT.cost_growth] = 10 * view.profit_decay, 10 * view.cost_growth
         for side in range(2):
@@ -163,8 +158,3 @@ def describe(
         row[_AT.last_chance] = row[_AT.patience] == 0
         for column in range(len(row)):
             row[column] = min(max(row[column], -_LIMIT), _LIMIT)
-    open_weight = weight[futures : futures + len(features)]
-    for column, weights in ((_AT.in_myopic, open_weight), (_AT.in_plan, net_weight)):
-        solve(view.driver, view.rider, weights, room)
-        for slot in range(len(features)):
-            features[slot, column] = room.chosen[slot]

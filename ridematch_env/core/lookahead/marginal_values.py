@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..matching import build_graph, empty_solution, repair_step
+from ..matching import build_graph, empty_solution, repair
+from ..runtime.arrays import Floats, Ints
 
 
 def marginal_values(driver: Ints, rider: Ints, weight: Floats, nodes: int) -> tuple[Floats, Ints]:
@@ -19,7 +19,7 @@ def marginal_values(driver: Ints, rider: Ints, weight: Floats, nodes: int) -> tu
         bids = np.zeros(nodes, np.bool_)
         bids[ends] = True
         solution = empty_solution(nodes)
-        repair_step(graph, weight, solution, bids.nonzero()[0])
+        repair(graph, weight, solution, bids.nonzero()[0])
         value += solution.price * bids
     mate = solution.mate
     mate[mate >= 0] = useful[mate[mate >= 0]]

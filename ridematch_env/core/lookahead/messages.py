@@ -8,13 +8,15 @@ release probability.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..arrays import Floats, signed, unsigned
-from ..compiling import subroutine
-from .lanes import LANES, OPTIONS, Unsigned, expect_best, keep_best
+from ..runtime.arrays import Floats, unsigned
+from ..runtime.kernels import subroutine
 
-_ROWS = 64  # Each request's pairs are ranked this many at a time.
-_KEPT = OPTIONS * LANES
+# Only a request's best few options are kept. At the paper's mean probability of 0.38, all of
+# the best ten fail to appear less than 1% of the time.
+OPTIONS = 10
+Unsigned = NDArray[np.uint32]
 
 
 class Network(NamedTuple):
@@ -46,14 +48,11 @@ class Beliefs(NamedTuple):
     expected: Floats  # (nodes,) the value of the best option that appears
     value: Floats  # (rows, OPTIONS) best first, and zero where there are no more
     entry: Unsigned  # (rows, OPTIONS)
-    scratch: Floats  # (5, _ROWS × LANES)
-    scratch_entry: Unsigned  # (2, _ROWS × LANES)
 
 
 def empty_beliefs(pool: int, nodes: int) -> Beliefs:
     shape = nodes - pool, OPTIONS
-    scratch = np.zeros((5, _ROWS * LANES)), np.zeros((2, _ROWS * LANES), np.uint32)
-    return Beliefs(pool, np.zeros(nodes), np.empty(shape), np.empty(shape, np.uint32), *scratch)
+    return Beliefs(pool, np.zeros(nodes), np.empty(shape), np.empty(shape, np.uint32))
 
 
 @subroutine
@@ -74,54 +73,47 @@ def list_entries(ends: Unsigned, nodes: int, lists: Lists) -> None:
 
 
 @subroutine
-def pass_messages(
-    network: Network, lists: Lists, beliefs: Beliefs, speakers: Unsigned, width: int
-) -> None:
-    """Let the `speakers` send their messages, `width` at a time: at most `LANES`.
+def pass_messages(network: Network, lists: Lists, beliefs: Beliefs, senders: Unsigned) -> None:
+    """Let the `senders` send their messages, one after another."""
+    ends, weight, message, probability = network
+    start, listed = lists
+    pool, expected_of, kept_value, kept_entry = beliefs
+    # The last place takes the option that falls out of the best.
+    best, best_entry = np.zeros(OPTIONS + 1), np.zeros(OPTIONS + 1, np.uint32)
+    chance, excess = np.zeros(OPTIONS), np.zeros(OPTIONS)
+    zero, one, most = unsigned(0), unsigned(1), unsigned(OPTIONS)
+    for node in senders:
+        first, last = unsigned(start[node]), unsigned(start[node + one])
+        count, lowest = zero, 0.0
+        for position in range(first, last):  # An insertion sort, in which the earlier wins a tie.
+            entry = listed[position]
+            gain = weight[entry >> one] - message[entry ^ one]
+            if gain > lowest:
+                rank = count
+                while rank > zero and best[rank - one] < gain:
+                    best[rank], best_entry[rank] = best[rank - one], best_entry[rank - one]
+                    rank -= one
+                best[rank], best_entry[rank] = gain, entry
+                count = min(count + one, most)
+                lowest = best[most - one] if count == most else 0.0
 
-    Those who speak together must share no pair, and are quickest with about as many pairs each.
-    """
-    (ends, weight, message, probability), (start, listed) = network, lists
-    real, whole, one = beliefs.scratch, beliefs.scratch_entry, unsigned(1)
-    best, chance, loss, total, gain = real[0, :_KEPT], real[1], real[2], real[3], real[4]
-    best_entry, entries = whole[0, :_KEPT], whole[1]
-    for begin in range(0, len(speakers), width):
-        nodes, most = speakers[begin : begin + width], 0
-        for node in nodes:
-            most = max(most, signed(start[node + one]) - signed(start[node]))
-        for at in range(_KEPT):
-            best[at], best_entry[at] = 0.0, 0
-        for done in range(0, most, _ROWS):
-            size = min(most - done, _ROWS) * LANES
-            for slot in range(unsigned(size)):
-                gain[slot] = 0.0
-            for lane in range(unsigned(len(nodes))):
-                slot, first = lane, unsigned(start[nodes[lane]] + done)
-                last = min(unsigned(start[nodes[lane] + one]), first + unsigned(_ROWS))
-                for position in range(first, last):
-                    entries[slot] = entry = listed[position]
-                    gain[slot] = weight[entry >> one] - message[entry ^ one]
-                    slot += unsigned(LANES)
-            keep_best(best, best_entry, gain[:size], entries[:size])
-        used = 0
-        for at in range(_KEPT):
-            used = max(used, (at + 1) * (best[at] > 0))
-        for slot in range(unsigned(used)):
-            chance[slot] = probability[ends[best_entry[slot] ^ one]]
-        expect_best(best, chance[:_KEPT], total[:LANES], loss[:_KEPT])
+        # An option adds to the expected value when it appears and no better one does.
+        expected = 0.0
+        for back in range(count):
+            rank = count - one - back
+            chance[rank] = probability[ends[best_entry[rank] ^ one]]
+            excess[rank] = best[rank] - expected
+            expected += chance[rank] * excess[rank]
+        expected_of[node] = expected
+        for position in range(first, last):
+            message[listed[position]] = expected
+        none_better = 1.0
+        for rank in range(count):
+            message[best_entry[rank]] -= excess[rank] * (none_better * chance[rank])
+            none_better *= 1.0 - chance[rank]
 
-        for lane in range(unsigned(len(nodes))):
-            node = nodes[lane]
-            beliefs.expected[node] = expected = total[lane]
-            for position in range(unsigned(start[node]), unsigned(start[node + one])):
-                message[listed[position]] = expected
-            if node >= beliefs.pool:
-                key = unsigned(node - beliefs.pool)
-                for rank in range(OPTIONS):
-                    slot = unsigned(rank * LANES) + lane
-                    beliefs.value[key, rank], beliefs.entry[key, rank] = (
-                        best[slot],
-                        best_entry[slot],
-                    )
-        for slot in range(unsigned(used)):
-            message[best_entry[slot]] -= loss[slot]
+        if node >= pool:
+            key = unsigned(node - pool)
+            for rank in range(unsigned(OPTIONS)):
+                kept_value[key, rank] = best[rank] if rank < count else 0.0
+                kept_entry[key, rank] = best_entry[rank]

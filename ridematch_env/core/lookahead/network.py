@@ -4,50 +4,48 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, signed, unsigned
-from ..compiling import step_kernel, subroutine
-from ..decisions import myopic_weight
-from ..errors import RideMatchError
+from ..decisions import myopic_weights
+from ..runtime.arrays import Bools, Floats, Ints, signed, unsigned
+from ..runtime.errors import RideMatchError
+from ..runtime.kernels import long_kernel, subroutine
 from ..timetable import FIRST, IS_DRIVER
 from ..view import View, ViewArrays
 from .forecast_pairs import NewPairs, Outlook
-from .lanes import LANES, Unsigned
-from .messages import Beliefs, Lists, Network, empty_beliefs, list_entries, pass_messages
+from .messages import Beliefs, Lists, Network, Unsigned, empty_beliefs, list_entries, pass_messages
 
 # Sweeps a period. Forecast requests that no open one could pair with change slowly and matter
-# less, so they speak only once in several periods.
+# less, so they send only once in several periods.
 _SWEEPS, _DISTANT_EVERY = 2, 4
 _FEWEST_FIRST_SWEEPS, _MOST_FIRST_SWEEPS = 3, 30
-_SIZES = 128  # Speakers are sorted into this many classes by their number of pairs.
 PERIOD, FUTURES, OPEN = range(3)
+# Groups of senders: near riders, near drivers, distant riders, distant drivers, and new requests.
+_NEAR, _DISTANT, _NEW, _GROUPS = 0, 2, 4, 5
 
 
-class _Room(NamedTuple):
+class _Workspace(NamedTuple):
     """What a period works in, with room to spare. The released nodes follow the forecast's."""
 
     is_driver: Bools  # (nodes,)
     is_near: Bools  # (nodes,) open, or next to an open request
-    chosen: Unsigned  # (nodes + 1,) those that speak
-    group: Unsigned  # (nodes,) of each of those: by role, by being near, and by size
-    group_end: Unsigned  # (4 × _SIZES + 1,)
-    speakers: Unsigned  # (nodes,) by group
+    senders: Unsigned  # (_GROUPS, nodes) the lists of those who send together
+    sizes: Ints  # (_GROUPS,) their lengths
     carried: Floats  # the messages of the last period's open pairs
 
 
-class Kept(NamedTuple):
+class NetworkState(NamedTuple):
     """All that goes from one period to the next, with room to spare."""
 
     usable: Network  # without the weights of pairs that can no longer be matched
     weight: Floats  # (pairs,) with them
     lists: Lists
     beliefs: Beliefs
-    room: _Room
+    work: _Workspace
     key: Ints  # of the latest open pairs
     latest: Ints  # the period, and how many future and open pairs it had
 
 
 class DayNetwork:
-    """Follows one day. After `advance`, `kept` has `futures` pairs to come, then the open ones.
+    """Follows one day. After `advance`, `state` has `futures` pairs to come, then the open ones.
 
     The next `advance` overwrites its arrays.
     """
@@ -62,26 +60,26 @@ class DayNetwork:
         self._is_driver, self._unmatch = pool.is_driver, view.rules.unmatch
         stored = Network(np.zeros(0, np.uint32), np.zeros(0), np.zeros(0), probability)
         beliefs, latest = empty_beliefs(len(pool), len(pool)), np.array([-1, 0, 0], np.int64)
-        self._keep(stored, beliefs, np.zeros(0, np.int64), latest, 0)
+        self._resize(stored, beliefs, np.zeros(0, np.int64), latest, 0)
 
     @property
     def futures(self) -> int:
-        return int(self.kept.latest.item(FUTURES))
+        return int(self.state.latest.item(FUTURES))
 
     def advance(self, view: View) -> None:
         """Pass this period's messages."""
         new, arrays = self.outlook.discover(view), view.arrays
-        self.make_room(len(new.profit) + len(arrays.pair_key))
-        advance(self.kept, self.outlook.alive, new, arrays)
+        self._reserve(len(new.profit) + len(arrays.pair_key))
+        _advance(self.state, self.outlook.alive, new, arrays, myopic_weights(view))
 
-    def make_room(self, more_pairs: int) -> None:
+    def _reserve(self, more_pairs: int) -> None:
         """For so many pairs beside the future ones, and for the outlook's nodes."""
-        (usable, weight, _, beliefs, _, key, latest), most = self.kept, self.futures + more_pairs
+        (usable, weight, _, beliefs, _, key, latest), most = self.state, self.futures + more_pairs
         if most > len(key) or len(self.outlook.alive) > len(usable.probability):
             pairs = max(most + most // 4 + 256, len(key))
-            self._keep(usable._replace(weight=weight), beliefs, key, latest, pairs)
+            self._resize(usable._replace(weight=weight), beliefs, key, latest, pairs)
 
-    def _keep(self, old: Network, beliefs: Beliefs, key: Ints, latest: Ints, pairs: int) -> None:
+    def _resize(self, old: Network, beliefs: Beliefs, key: Ints, latest: Ints, pairs: int) -> None:
         nodes = len(self.outlook.alive)
         stored = Network(
             _longer(old.ends, 2 * pairs),
@@ -91,19 +89,19 @@ class DayNetwork:
         )
         usable = stored if self._unmatch else stored._replace(weight=np.empty(pairs))
         lists = Lists(np.empty(nodes + 2, np.uint32), np.empty(2 * pairs, np.uint32))
-        room = _Room(
+        work = _Workspace(
             _longer(self._is_driver, nodes, 0),
             np.empty(nodes, np.bool_),
-            np.empty(nodes + 1, np.uint32),
-            np.empty(nodes, np.uint32),
-            np.empty(4 * _SIZES + 1, np.uint32),
-            np.empty(nodes, np.uint32),
+            np.empty((_GROUPS, nodes + 1), np.uint32),
+            np.empty(_GROUPS, np.int64),
             np.empty(2 * pairs),
         )
         beliefs = empty_beliefs(beliefs.pool, nodes)._replace(
             expected=_longer(beliefs.expected, nodes, 0)
         )
-        self.kept = Kept(usable, stored.weight, lists, beliefs, room, _longer(key, pairs), latest)
+        self.state = NetworkState(
+            usable, stored.weight, lists, beliefs, work, _longer(key, pairs), latest
+        )
 
 
 def _longer(array: np.ndarray, size: int, filler: int | None = None) -> np.ndarray:
@@ -112,18 +110,20 @@ def _longer(array: np.ndarray, size: int, filler: int | None = None) -> np.ndarr
     return longer
 
 
-@step_kernel
-def advance(kept: Kept, alive: Bools, new: NewPairs, view: ViewArrays) -> None:
+@long_kernel
+def _advance(
+    state: NetworkState, alive: Bools, new: NewPairs, view: ViewArrays, open_weight: Floats
+) -> None:
     """`DayNetwork.advance`, given room for the future pairs, the `new` and the open ones."""
-    usable, weight, lists, beliefs, room, key, latest = kept
+    usable, weight, lists, beliefs, work, key, latest = state
     stored = Network(usable.ends, weight, usable.message, usable.probability)
     before, count = latest[PERIOD], len(view.pair_key)
     futures = _connect(
-        stored, beliefs, room.carried, key[: latest[OPEN]], latest[FUTURES], alive, new, view
+        stored, beliefs, work.carried, key[: latest[OPEN]], latest[FUTURES], alive, new, view
     )
     latest[PERIOD], latest[FUTURES], latest[OPEN] = view.period, futures, count
     for slot in range(count):
-        key[slot] = view.pair_key[slot]
+        key[slot], weight[futures + slot] = view.pair_key[slot], open_weight[slot]
     pairs = futures + count
     ends, (start, listed) = stored.ends[: 2 * pairs], lists
     list_entries(ends, len(alive), lists)
@@ -139,17 +139,14 @@ def advance(kept: Kept, alive: Bools, new: NewPairs, view: ViewArrays) -> None:
     if before < 0:  # From nothing, a network takes about its mean degree to settle.
         degree = len(ends) // max(beliefs.pool + len(view.request_key), 1)
         near = distant = min(_FEWEST_FIRST_SWEEPS + degree, _MOST_FIRST_SWEEPS)
-    _line_up(view, ends, lists, beliefs, room, distant > 0)
-    # New requests speak first, one by one, so that their partners hear them. Then drivers and
-    # riders take turns. That needs no damping, and a third of the sweeps of speaking at once.
-    for turn in range(-1, 2 * near):
-        if turn < 0:
-            speakers, width = room.chosen[: _list_new(view, before, beliefs.pool, room.chosen)], 1
-        else:
-            first = 2 * _SIZES * (turn % 2)
-            last = first + _SIZES * (1 + (turn < 2 * distant))
-            speakers, width = room.speakers[room.group_end[first] : room.group_end[last]], LANES
-        pass_messages(usable, lists, beliefs, speakers, width)
+    _list_senders(view, before, ends, lists, beliefs, work)
+    # New requests send first, so that their partners hear them. Then drivers and riders take
+    # turns. That needs no damping, and a third of the sweeps of all sending at once.
+    pass_messages(usable, lists, beliefs, work.senders[_NEW, : work.sizes[_NEW]])
+    for sweep in range(near):
+        for group in (_NEAR + 1, _DISTANT + 1, _NEAR, _DISTANT):
+            if group < _DISTANT or sweep < distant:
+                pass_messages(usable, lists, beliefs, work.senders[group, : work.sizes[group]])
 
 
 @subroutine
@@ -181,10 +178,9 @@ def _connect(
     for pair in range(signed(kept), futures + len(view.pair_key)):
         slot, at = pair - futures, 2 * pair
         if slot < 0:  # It counts from the end of the new pairs.
-            a, b, weight[pair] = new.ends[slot, 0], new.ends[slot, 1], new.profit[slot]
+            a, b, weight[pair] = new.driver[slot], new.rider[slot], new.profit[slot]
         else:
             a, b = beliefs.pool + keys[view.driver[slot]], beliefs.pool + keys[view.rider[slot]]
-            weight[pair] = myopic_weight(view, slot)
         ends[at], ends[at + 1], message[at], message[at + 1] = a, b, expected[a], expected[b]
         while slot >= 0 and seen < len(old_key) and old_key[seen] <= view.pair_key[slot]:
             if old_key[seen] == view.pair_key[slot]:
@@ -194,48 +190,25 @@ def _connect(
 
 
 @subroutine
-def _line_up(
-    view: ViewArrays, ends: Unsigned, lists: Lists, beliefs: Beliefs, room: _Room, everyone: bool
+def _list_senders(
+    view: ViewArrays, before: int, ends: Unsigned, lists: Lists, beliefs: Beliefs, work: _Workspace
 ) -> None:
-    """Sort the speakers: the near drivers, the distant ones, and the riders likewise.
-
-    Each of the four goes by the number of pairs. The distant ones speak only if `everyone` does.
-    """
-    (start, listed), (is_driver, is_near, chosen, group, group_end, speakers, _) = lists, room
-    one, count = unsigned(1), unsigned(0)
+    """Sort the requests that have something to send into groups. New is after period `before`."""
+    start, listed = lists
+    is_driver, is_near, senders, sizes, _ = work
+    for group in range(_GROUPS):
+        sizes[group] = 0
     for node in range(len(is_near)):
         is_near[node] = False
     for row in range(len(view.request_key)):
-        chosen[count] = own = unsigned(beliefs.pool + view.request_key[row])
-        is_driver[own], is_near[own] = view.table[row, IS_DRIVER], True
-        count += unsigned(start[own] < start[own + one] or beliefs.expected[own] > 0)
-        for position in range(unsigned(start[own]), unsigned(start[own + one])):
-            is_near[ends[listed[position] ^ one]] = True
-    for node in range(beliefs.pool):
-        chosen[count] = node
+        node = beliefs.pool + view.request_key[row]
+        is_driver[node], is_near[node] = view.table[row, IS_DRIVER], True
+        for position in range(start[node], start[node + 1]):
+            is_near[ends[listed[position] ^ unsigned(1)]] = True
+        senders[_NEW, sizes[_NEW]] = node
+        sizes[_NEW] += view.table[row, FIRST] > before
+    for node in range(len(is_near)):
+        group = (_NEAR if is_near[node] else _DISTANT) + is_driver[node]
         has_news = (start[node] < start[node + 1]) | (beliefs.expected[node] > 0)
-        count += unsigned(has_news & (is_near[node] | everyone))
-    for index in range(len(group_end)):
-        group_end[index] = 0
-    for index in range(count):
-        speaker = chosen[index]
-        pairs = signed(start[speaker + one]) - signed(start[speaker])
-        size = min(min(pairs, 32 + pairs // 8), _SIZES - 1)
-        group[index] = (2 * (not is_driver[speaker]) + (not is_near[speaker])) * _SIZES + size
-        group_end[group[index] + one] += 1
-    total = 0
-    for index in range(len(group_end)):  # Entry g + 1 moves from group g's start to its end.
-        group_end[index], total = total, total + group_end[index]
-    for index in range(count):
-        speakers[group_end[group[index] + one]] = chosen[index]
-        group_end[group[index] + one] += 1
-
-
-@subroutine
-def _list_new(view: ViewArrays, before: int, pool: int, new: Unsigned) -> int:
-    """List the nodes that were released after the period `before`, and count them."""
-    count = 0
-    for row in range(len(view.request_key)):
-        new[count] = pool + view.request_key[row]
-        count += view.table[row, FIRST] > before
-    return count
+        senders[group, sizes[group]] = node
+        sizes[group] += has_news & (is_near[node] | (node < beliefs.pool))

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, positions, unsigned
-from ..compiling import lean_kernel, subroutine
 from ..forecast import HistoryForecast
 from ..pairs import find_pairs, squared, straight_line
+from ..runtime.arrays import Floats, Ints, positions, unsigned
+from ..runtime.kernels import kernel, subroutine
 from ..timetable import (
     ARRIVAL,
     DEPARTURE,
@@ -67,7 +67,7 @@ class SimilarTrips:
         self._places, self._fitted_to = np.zeros((0, 2, 2)), 0
         self._offers = np.zeros((0, len(_COLUMN)))
         self._next_key, self._opened_at = 0, math.inf
-        self._room = 4096  # for one period's new offers
+        self._capacity = 4096  # for one period's new offers
         tables, prices = [np.zeros((0, WIDTH))], [np.zeros(0)]
         for day in view.forecast.days[::-1] if isinstance(view.forecast, HistoryForecast) else ():
             if sum(map(len, tables)) >= _HISTORY_TRIPS:
@@ -100,11 +100,11 @@ class SimilarTrips:
             assert line is not None
             near, minutes = np.empty(self._past.size.max(), np.bool_), self.evidence(view)[1]
             while True:
-                found = np.empty((self._room, len(_COLUMN)))
+                found = np.empty((self._capacity, len(_COLUMN)))
                 count = _find(view.arrays, new, self._past, line, float(minutes), near, found)
-                if count <= self._room:
+                if count <= self._capacity:
                     break
-                self._room = 2 * count
+                self._capacity = 2 * count
             self._offers = np.concatenate([self._offers, found[:count]])
         request, chances = np.empty(len(self._offers), np.int64), np.empty((2, len(self._offers)))
         count = _still_open(view.arrays, self._offers, request, chances[0], chances[1])
@@ -122,8 +122,8 @@ class SimilarTrips:
     def _add(self, table: Floats, price: Floats, view: View) -> None:
         trips, needed = self._past.trips, self._past.size.max() + len(table)
         if needed > trips.shape[2]:
-            room = np.zeros((2, len(_ROW), needed + 1024))
-            self._past = self._past._replace(trips=np.concatenate([trips, room], axis=2))
+            spare = np.zeros((2, len(_ROW), needed + 1024))
+            self._past = self._past._replace(trips=np.concatenate([trips, spare], axis=2))
         _append(self._past, table.copy(), price, view.rules.period_minutes)
 
     def _fit_travel(self, travel: Travel, origin: Floats, destination: Floats) -> None:
@@ -151,7 +151,7 @@ def _fitted_line(travel: Travel, origin: Floats, destination: Floats) -> GreatCi
     return GreatCircleTravel(intercept, float(detour), float(60 * km.sum() / minutes.sum()))
 
 
-@lean_kernel
+@kernel
 def _append(past: _Past, table: Floats, price: Floats, period_minutes: float) -> None:
     for row in range(len(table)):
         role = int(table[row, IS_DRIVER])
@@ -165,7 +165,7 @@ def _append(past: _Past, table: Floats, price: Floats, period_minutes: float) ->
         past.size[role] += 1
 
 
-@lean_kernel
+@kernel
 def _find(
     view: ViewArrays,
     new: int,
@@ -267,7 +267,7 @@ def _mark_near(
         near[unsigned(step)] = math.sqrt(out) + math.sqrt(back) + intercept < math.sqrt(driven)
 
 
-@lean_kernel
+@kernel
 def _still_open(
     view: ViewArrays, table: Floats, request: Ints, expected: Floats, expected_next: Floats
 ) -> int:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Floats32, Ints, positions
-from ..compiling import lean_kernel
 from ..decisions import myopic_weights
 from ..forecast import HistoryForecast
+from ..runtime.arrays import Floats, Floats32, Ints, positions
+from ..runtime.kernels import kernel
 from ..timetable import ARRIVAL, DEPARTURE, FIRST, IS_DRIVER, LAST, TRIP_KM, TRIP_MINUTES
 from ..view import View, ViewArrays
 from .features import FEATURES, LookAhead, PeriodFeatures
@@ -137,7 +137,7 @@ class PriceLookAhead(PeriodFeatures):
 def _named_offers(look_ahead: LookAhead, view: View) -> Offers:
     """Each forecast partner, at the price that its message asks."""
     day, pool = look_ahead.day, look_ahead.day.outlook.size
-    ends, weight, message, probability = day.kept.usable
+    ends, weight, message, probability = day.state.usable
     entry = (ends[: 2 * day.futures] >= pool).nonzero()[0]
     request, partner = np.searchsorted(view.requests.key, ends[entry] - pool), ends[entry ^ 1]
     profit = weight[entry >> 1]
@@ -182,7 +182,7 @@ def _describe(
     return value + np.where(mate >= 0, _REVOCABLE_SHARE, 1) * future
 
 
-@lean_kernel
+@kernel
 def _describe_pairs(
     view: ViewArrays,
     prospects: Prospects,
@@ -253,7 +253,7 @@ def _describe_pairs(
         row[at.odds_to_come] = math.log(gain * max(waits, 1) / (loss + floor)) / 2
 
 
-@lean_kernel
+@kernel
 def _describe_requests(
     view: ViewArrays,
     prospects: Prospects,

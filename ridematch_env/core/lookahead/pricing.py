@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..arrays import Bools, Floats
-from ..decisions import myopic_weights
-from ..errors import RideMatchError
+from ..decisions import myopic_weights, taken
 from ..matching import best_matching
+from ..runtime.arrays import Bools, Floats
+from ..runtime.errors import RideMatchError
 from ..timetable import LAST
 from ..view import Decision, View
 
@@ -16,7 +16,7 @@ def priced_weights(view: View, price_km: Floats) -> Floats:
     waits = pairs.table[:, LAST] > view.period
     weight = np.where(waits[pairs.driver] | waits[pairs.rider], weight - price_km, weight)
     if not pairs.unmatch:
-        weight[pairs.matched[pairs.driver] | pairs.matched[pairs.rider]] = 0.0
+        weight[taken(view)] = 0.0
     return weight.astype(np.float64, copy=False)
 
 

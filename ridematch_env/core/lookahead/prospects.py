@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Floats32, Ints, unsigned
-from ..compiling import lean_kernel, subroutine
+from ..runtime.arrays import Floats, Floats32, Ints, unsigned
+from ..runtime.kernels import kernel, subroutine
 from ..timetable import LAST, TRIP_KM
 from ..view import ViewArrays
 from .offers import Offers
@@ -43,7 +43,7 @@ def add_up(view: ViewArrays, offers: Offers, staying: Floats) -> Prospects:
     return prospects
 
 
-@lean_kernel
+@kernel
 def _add_up(offers: Offers, staying: Floats, prospects: Prospects) -> None:
     step, above, excess, excess_next, partners, savings = prospects
     for offer, request in enumerate(offers.request):
@@ -107,7 +107,7 @@ def scenario_messages(
     return weight, message
 
 
-@lean_kernel
+@kernel
 def _draw_offers(prospects: Prospects, requests: Ints, order: Ints, offer: Floats32) -> None:
     """The mean of each equally likely slice, from the top. So rare offers keep their worth."""
     for index, request in enumerate(requests):
@@ -121,7 +121,7 @@ def _draw_offers(prospects: Prospects, requests: Ints, order: Ints, offer: Float
             offer[request, order[index, turn]], before = (total - before) * SCENARIOS, total
 
 
-@lean_kernel
+@kernel
 def _send(
     end: Ints, weight: Floats32, heard: Floats32, best: Floats32, second: Floats32, said: Floats32
 ) -> None:

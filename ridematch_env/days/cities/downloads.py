@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...core import RideMatchError
-from ...core.cache import cache_folder
+from ...core.runtime.cache import cache_folder
 
 _log = logging.getLogger(__name__)
 

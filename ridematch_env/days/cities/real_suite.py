@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ...core import Day, Requests, RideMatchError, check_choice
-from ...core.cache import Arrays, cached_arrays
+from ...core.runtime.cache import Arrays, cached_arrays
 from ...version import __version__
 from .downloads import download, find
 from .melbourne import MELBOURNE

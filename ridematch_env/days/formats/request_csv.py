@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...core import Requests
-from ...core.forks import fork_safe
+from ...core.runtime.forks import fork_safe
 
 if TYPE_CHECKING:
     import polars as pl

@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 from ...core import Day, RideMatchError
-from ...core.files import draft, write_atomically
+from ...core.runtime.files import draft, write_atomically
 from . import manifest
 from .archive import to_archive
 from .metadata import holds_other

@@ -8,6 +8,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from ...core import (
+    NEVER,
     Decision,
     Floats32,
     IndependentForecast,
@@ -18,11 +19,13 @@ from ...core import (
     check_number,
 )
 from ...core.instance import regret
-from ..arguments import accepts_config
-from ..base import DayEnv
-from ..infos import Info, first_info, step_info
+from ..base.env import DayEnv
+from ..base.infos import Info, first_info, step_info
+from ..episodes.arguments import accepts_config
 from .hindsight import TurnHindsight
 from .questions import TURN_FIELDS, TURN_LIMIT, Questions, find_candidates
+
+_LONGEST_WAIT_MINUTES = 1e300  # Any wait that is longer than a day means the same.
 
 
 class TurnsEnv(DayEnv[Floats32]):
@@ -65,9 +68,11 @@ class TurnsEnv(DayEnv[Floats32]):
         numeric_info: bool = True,
         **arguments: Any,
     ) -> None:
-        check_number("wait_minutes", wait_minutes)
+        check_number("wait_minutes", wait_minutes, high=_LONGEST_WAIT_MINUTES)
         super().__init__(reward=reward, numeric_info=numeric_info, **arguments)
-        self._wait_periods = max(1, round(wait_minutes / self.episodes.rules.period_minutes))
+        self._wait_periods = max(
+            1, round(min(wait_minutes / self.episodes.rules.period_minutes, NEVER))
+        )
         shape = (len(TURN_FIELDS),)
         self.observation_space = spaces.Box(-TURN_LIMIT, TURN_LIMIT, shape, np.float32)
         self.action_space = spaces.Discrete(2)

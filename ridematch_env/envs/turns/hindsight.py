@@ -1,27 +1,15 @@
 """The best profit still within reach in the middle of a period, between two answers."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ...core import Floats, Hindsight, Ints, PairArrays, Simulator
-from ...core.compiling import step_kernel
-from ...core.hindsight import way_out, worth
-from ...core.matching import Graph, Solution, repair
+from ...core.hindsight import freeing, pair_worth
+from ...core.matching import repair
+from ...core.runtime.kernels import kernel
 
-
-class _State(NamedTuple):
-    """The hindsight matching, and the bookings as the answers so far leave them."""
-
-    graph: Graph
-    solution: Solution
-    weight: Floats  # (pairs,)
-    due: Ints  # (pairs,) the period before which a wait keeps the pair from being offered
-    booking: Ints  # (requests,) the active pair, or -1
-    pending: Ints  # (requests,) the candidate that has yet to be answered, or -1
-    owed: Floats  # (requests,) for a rider, what getting out of the active pair costs
-    touched: Ints  # room for the pairs that an answer reprices
-    changed: Ints  # and for their riders
+# The rows of `books`. By request: its active pair as the answers so far leave it, and its candidate
+# that has yet to be answered. Either may be -1.
+_BOOKING, _PENDING = range(2)
 
 
 class TurnHindsight(Hindsight):
@@ -35,71 +23,102 @@ class TurnHindsight(Hindsight):
     def __init__(self, simulator: Simulator, due: Ints) -> None:
         super().__init__(simulator)
         count, self._pairs = len(simulator.booking), simulator.instance.arrays
-        books = np.full(count, -1), np.full(count, -1), np.zeros(count)
+        self._due = due  # by pair, the period before which a wait keeps it from being offered
+        self._books = np.full((2, count), -1)
+        self._owed = np.zeros(count)  # for a rider, what getting out of the active pair costs
         self._every_pair = np.arange(len(due))
-        graph, weight, solution = self._matching[:3]
-        room = np.zeros((2, max(len(due), 4 * np.diff(graph.start).max(initial=0))), np.int64)
-        self._state = _State(graph, solution, weight, due, *books, *room)
+        self._touched = np.zeros(4 * np.diff(self._graph.start).max(initial=0), np.int64)
 
     def ask(self, candidates: Ints) -> float:
         """H in the simulator's period, before any of these pairs, given by key, is answered."""
-        state, pairs = self._state, self._pairs
-        state.booking[:] = self.simulator.booking
-        for end in (pairs.driver, pairs.rider):
-            state.pending[end.take(candidates)] = candidates
-        return _reprice(state, pairs, self.simulator.period, self._every_pair)
+        self._books[_BOOKING] = self.simulator.booking
+        for end in (self._pairs.driver, self._pairs.rider):
+            self._books[_PENDING, end.take(candidates)] = candidates
+        return self._value_after(self._every_pair)
 
     def answer(self, candidate: int, match: bool) -> float:
         """H after the answer."""
-        state, pairs = self._state, self._pairs
-        first = _book(state, pairs.driver.item(candidate), candidate, match)
-        return _reprice(state, pairs, self.simulator.period, state.touched[first:])
+        start, _, edge, end_sum = self._graph
+        driver, touched = self._pairs.driver.item(candidate), self._touched
+        count = _book(start, edge, end_sum, self._books, driver, candidate, match, touched)
+        return self._value_after(touched[:count])
+
+    def _value_after(self, touched: Ints) -> float:
+        """Reprice the `touched` pairs, repair the matching, and return H."""
+        period, weight, changed = self.simulator.period, self._weight, np.empty_like(touched)
+        known = self._due, self._books, self._owed
+        if count := _reprice(self._pairs, period, *known, touched, weight, changed):
+            repair(self._graph, weight, self._solution, changed[:count])
+        return _net_total(self._solution.price, self._owed)
 
 
-@step_kernel
-def _book(state: _State, driver: int, candidate: int, match: bool) -> int:
-    """Enter an answer, and list the pairs that it affects in `touched`, from the position returned.
+@kernel
+def _book(
+    start: Ints,
+    edge: Ints,
+    end_sum: Ints,
+    books: Ints,
+    driver: int,
+    candidate: int,
+    match: bool,
+    touched: Ints,
+) -> int:
+    """Enter an answer. List the pairs that it affects in `touched`, and count them.
 
     They are those of its two ends, and of the partners that these have now.
     """
-    graph, booking, first = state.graph, state.booking, len(state.touched)
-    for end in (driver, graph.end_sum[candidate] - driver):
-        partner = graph.end_sum[booking[end]] - end if booking[end] >= 0 else -1
+    booking, count = books[_BOOKING], 0
+    for end in (driver, end_sum[candidate] - driver):
+        partner = end_sum[booking[end]] - end if booking[end] >= 0 else -1
         for node in (end, partner):
             if node >= 0:
-                for entry in range(graph.start[node], graph.start[node + 1]):
-                    first -= 1
-                    state.touched[first] = graph.edge[entry]
+                for entry in range(start[node], start[node + 1]):
+                    touched[count] = edge[entry]
+                    count += 1
                 if match:
                     booking[node] = candidate if node == end else -1
-        state.pending[end] = -1
-    return first
+        books[_PENDING, end] = -1
+    return count
 
 
-@step_kernel
-def _reprice(state: _State, pairs: PairArrays, period: int, touched: Ints) -> float:
-    """Give the `touched` pairs their present weights, repair the matching, and return H."""
-    graph, solution, weight, due, booking, pending, owed, _, changed = state
+@kernel
+def _reprice(
+    pairs: PairArrays,
+    period: int,
+    due: Ints,
+    books: Ints,
+    owed: Floats,
+    touched: Ints,
+    weight: Floats,
+    changed: Ints,
+) -> int:
+    """Give the `touched` pairs their present weights. List the riders `changed`, and count them."""
+    booking, pending, drivers, riders = books[_BOOKING], books[_PENDING], pairs.driver, pairs.rider
     count = 0
     for pair in touched:
-        rider = pairs.rider[pair]
+        rider = riders[pair]
         if (pairs.last_period[pair] < period) & (weight[pair] == 0) & (owed[rider] == 0):
             continue
         start, cost = max(period + (pending[rider] != pair), due[pair]), 0.0
-        for booked in (booking[pairs.driver[pair]], booking[rider]):
+        for booked in (booking[drivers[pair]], booking[rider]):
             if booked >= 0:
-                at_stake = pending[pairs.driver[booked]] >= 0 or pending[pairs.rider[booked]] >= 0
-                free, cost = way_out(pairs, booked, period + (not at_stake))
+                at_stake = pending[drivers[booked]] >= 0 or pending[riders[booked]] >= 0
+                free, cost = freeing(pairs, booked, period + (not at_stake))
                 start = free if booked == pair else max(start, free)
         owed[rider] = cost if booking[rider] >= 0 else 0.0
-        new = worth(pairs, pair, start, booking[rider] == pair)
+        new = pair_worth(pairs, pair, start, booking[rider] == pair)
         if new != weight[pair]:
             weight[pair] = new
             if count == 0 or changed[count - 1] != rider:
                 changed[count] = rider
                 count += 1
-    repair(graph, weight, solution, changed[:count])
+    return count
+
+
+@kernel
+def _net_total(price: Floats, owed: Floats) -> float:
+    """The prices of an optimal matching sum to its weight."""
     total = 0.0
-    for node in range(len(owed)):  # The prices of an optimal matching sum to its weight.
-        total += solution.price[node] - owed[node]
+    for node in range(len(owed)):
+        total += price[node] - owed[node]
     return total

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...core import FEATURES, Decision, Floats32, Ints, View, ViewArrays
-from ...core.arrays import positions
-from ...core.compiling import step_kernel
+from ...core.runtime.arrays import positions
+from ...core.runtime.kernels import kernel
 from ...core.timetable import RISK, TRIP_KM
 
 # Every candidate is inactive and in MYO's matching, so those two features say nothing.
@@ -39,7 +39,7 @@ def find_candidates(view: View, features: Floats32, due: Ints) -> Ints:
     return new[: _find_candidates(view.arrays, features, due, new)]
 
 
-@step_kernel
+@kernel
 def _find_candidates(view: ViewArrays, features: Floats32, due: Ints, new: Ints) -> int:
     count = 0
     for pair in range(len(features)):
@@ -106,7 +106,7 @@ class Questions:
         return [s for s in self._displaced[self.turn] if s >= 0 and s not in self._unmatch]
 
 
-@step_kernel
+@kernel
 def _describe(
     view: ViewArrays,
     candidates: Ints,

@@ -1,6 +1,6 @@
 """The vector environment that `gymnasium.make_vec` picks for the training ids."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,10 +10,9 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from gymnasium.vector.utils import iterate
 
-from ...core import check_count
-from ..infos import Info
-from .moves import Env, Step
-from .stepper import BatchStepper
+from ...core import RideMatchError, check_count
+from ..base.infos import Info
+from .stepper import BatchStepper, Env
 
 
 class ThreadedVectorEnv(SyncVectorEnv):
@@ -21,8 +20,8 @@ class ThreadedVectorEnv(SyncVectorEnv):
 
     The episodes, `envs`, `call` and the other arguments are those of `SyncVectorEnv`, with any
     number of threads. Each step returns new arrays. An error ends the threads, and names its
-    environment in a note; the other environments have then taken their step. A day that an error or
-    Ctrl-C caught in the middle of a step needs a reset.
+    environment in a note; the other environments have then taken their step. After Ctrl-C in the
+    middle of a step, reset the vector.
     """
 
     def __init__(
@@ -30,6 +29,7 @@ class ThreadedVectorEnv(SyncVectorEnv):
     ) -> None:
         super().__init__(env_fns, **sync)
         self._stepper = BatchStepper(self.envs, threads)
+        self._over: set[int] = set()  # the environments whose day has ended
 
     @property
     def threads(self) -> int:
@@ -37,57 +37,78 @@ class ThreadedVectorEnv(SyncVectorEnv):
         return self._stepper.threads
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
-        if options and "reset_mask" in options:  # The others show their last observation again.
-            self._env_obs = self._stepper.observations()
-            return super().reset(seed=seed, options=options)
         if seed is None or isinstance(seed, int):
             seed = [None if seed is None else seed + index for index in range(self.num_envs)]
+        only = None
+        if options and "reset_mask" in options:  # The others show their last observation again.
+            options = dict(options)
+            mask = np.asarray(options.pop("reset_mask"))
+            if mask.shape != (self.num_envs,) or mask.dtype != np.bool_ or not mask.any():
+                raise RideMatchError(f"reset_mask must be {self.num_envs} booleans, not all false.")
+            only = mask.nonzero()[0].tolist()
         try:
-            batch = self._stepper.reset(seed, options)
+            batch = self._stepper.reset(seed, options, only)
         finally:
-            self._note()
-        return batch, self._gather(self._stepper.steps)
+            self._note_endings()
+        return batch, self._infos()
 
     def step(self, actions: Any) -> Any:
-        mode, over = self.autoreset_mode, self._autoreset_envs.nonzero()[0].tolist()
-        if mode == AutoresetMode.DISABLED and over:
+        if self.autoreset_mode == AutoresetMode.DISABLED and self._over:
             raise ResetNeeded("A day has ended; reset it with options={'reset_mask': ...}.")
         each = list(iterate(self.action_space, actions))
         try:
-            batch = self._stepper.step(each, over, restart=mode == AutoresetMode.SAME_STEP)
+            restart = self.autoreset_mode == AutoresetMode.SAME_STEP
+            batch = self._stepper.step(each, self._over, restart)
         finally:
-            self._note()
-        rewards, terminated, truncated, *_ = zip(*self._stepper.steps, strict=True)
-        ends = np.array(terminated, np.bool_), np.array(truncated, np.bool_)
-        return batch, np.array(rewards), *ends, self._gather(self._stepper.steps)
+            self._note_endings()
+        steps = self._stepper.steps
+        rewards = np.array([step.reward for step in steps])
+        terminated = np.array([step.terminated for step in steps], np.bool_)
+        truncated = np.array([step.truncated for step in steps], np.bool_)
+        return batch, rewards, terminated, truncated, self._infos()
 
-    def _note(self) -> None:
+    def _note_endings(self) -> None:
         """Keep up with each environment that has moved, even if another has failed."""
         for index, step in enumerate(self._stepper.steps):
-            if step is not None:
-                self._autoreset_envs[index] = step.ended and step.restart_info is None
+            if step is not None and step.ended and step.restart_info is None:
+                self._over.add(index)
+            elif step is not None:
+                self._over.discard(index)
 
-    def _gather(self, steps: Sequence[Step]) -> Info:
-        first, infos = steps[0].info, {}
-        alike = all(list(s.info) == list(first) and s.restart_info is None for s in steps)
-        if alike and all(type(value) in (int, float) for value in first.values()):
-            present = np.ones((len(first), len(steps)), np.bool_)
-            columns = zip(*(step.info.values() for step in steps), strict=True)
-            for row, (key, column) in enumerate(zip(first, columns, strict=True)):
-                infos[key], infos[f"_{key}"] = np.array(column, type(column[0])), present[row]
-            return infos  # `_add_info` would take a tenth of the step.
-        for index, step in enumerate(steps):
-            info = step.info
-            if step.restart_info is not None:
-                final = {"final_obs": step.final_observation, "final_info": info}
-                infos, info = self._add_info(infos, final, index), step.restart_info
-            infos = self._add_info(infos, info, index)
-        return infos
+    def _infos(self) -> Info:
+        infos = {}
+        for index, step in enumerate(self._stepper.steps):
+            if step is not None and step.restart_info is not None:
+                final = {"final_obs": step.final_observation, "final_info": step.info}
+                infos[index] = {**final, **step.restart_info}
+            elif step is not None:
+                infos[index] = step.info
+        return _batch_infos(infos, self.num_envs)
 
     def close_extras(self, **kwargs: Any) -> None:
         if hasattr(self, "_stepper"):
             self._stepper.close()
         super().close_extras(**kwargs)
+
+
+def _batch_infos(infos: Mapping[int, Info], count: int) -> Info:
+    """Gymnasium's form: an array for each key, and under "_key" which environments have it."""
+    batched: Info = {}
+    for key in dict.fromkeys(key for info in infos.values() for key in info):
+        values = {index: info[key] for index, info in infos.items() if key in info}
+        first, present = next(iter(values.values())), np.zeros(count, np.bool_)
+        present[list(values)] = True
+        if key != "final_obs" and isinstance(first, dict):
+            batched[key] = _batch_infos(values, count)
+        else:
+            if key != "final_obs" and isinstance(first, int | float | np.number | np.ndarray):
+                batched[key] = np.zeros((count, *np.shape(first)), np.asarray(first).dtype)
+            else:
+                batched[key] = np.full(count, None)
+            for index, value in values.items():
+                batched[key][index] = value
+        batched[f"_{key}"] = present
+    return batched
 
 
 def _make(

@@ -1,81 +1,139 @@
 """One step of several environments, as both Gymnasium's and SB3's vectors need it."""
 
-from collections.abc import Collection, Sequence
-from typing import Any
+import time
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import gymnasium
+import numpy as np
+from gymnasium.vector.utils import concatenate, create_empty_array
 
 from ...core import GreatCircleTravel, RideMatchError, check_count
 from ...roads import Roads
 from ..base import DayEnv
-from .in_kernels import BLIND, InKernels, fit_kernels
-from .in_python import InPython
-from .moves import Env, Move, Results, Step
+from ..base.infos import Info
 from .threads import Threads, usable_cores
+
+Env = gymnasium.Env[Any, Any]
+
+# Only long kernels run side by side. In shorter steps, waiting for the interpreter's lock costs
+# more than that gains.
+_WORTH_A_THREAD_SECONDS = 0.0003
+
+
+class Step(NamedTuple):
+    """One environment's part of a vector's step, apart from its row of the batch."""
+
+    reward: float
+    terminated: bool
+    truncated: bool
+    info: Info
+    final_observation: Any = None  # This and the next are set if a reset followed the step.
+    restart_info: Info | None = None
+
+    @property
+    def ended(self) -> bool:
+        return self.terminated or self.truncated
 
 
 class BatchStepper:
     """Steps `envs` in `threads` threads. `steps` then has each one's `Step`, or None if it failed.
 
-    The default is a thread for each core, or just one with a window or a travel model of the
-    user's own, which might not be safe to share. `blind` names further wrapper classes that pass
-    actions on unchanged and never look into an observation, and so need not keep a step in Python.
+    The default is a thread for each core, or just one with a window or with code of the user's
+    own, which might not be safe to share. `blind` has no effect.
     """
 
     def __init__(
         self, envs: Sequence[Env], threads: int | None = None, blind: Collection[type] = ()
     ) -> None:
-        travel = {kind for env in envs for kind in _travel_models(env)}
         if threads is None:
-            safe = travel <= {GreatCircleTravel, Roads}
-            threads = usable_cores() if safe and all(e.render_mode != "human" for e in envs) else 1
+            threads = usable_cores() if all(map(_is_safe_to_share, envs)) else 1
         check_count("threads", threads, 1)
-        self._threads = Threads(min(threads, len(envs)))
-        in_kernels = travel == {GreatCircleTravel} and fit_kernels(envs, (*BLIND, *blind))
-        self._way = (InKernels if in_kernels else InPython)(envs, self._threads)
+        self._envs, self._threads = envs, Threads(min(threads, len(envs)))
+        self._observations: list[Any] = [None] * len(envs)
+        self._seconds = [0.0] * len(envs)  # of each one's latest step
         self.steps: list[Any] = [None] * len(envs)
 
     @property
     def threads(self) -> int:
         return self._threads.count
 
-    def reset(self, seeds: Sequence[int | None], options: dict[str, Any] | None) -> Any:
-        """Reset every environment, and return the batch of observations."""
-        moves = [Move(reset={"seed": seed, "options": options}) for seed in seeds]
-        return self._play("seeds", moves)
+    def reset(
+        self,
+        seeds: Sequence[int | None],
+        options: dict[str, Any] | None,
+        only: Collection[int] | None = None,
+    ) -> Any:
+        """Reset every environment, or `only` some, and return the batch of observations."""
+        self._check_length("seeds", seeds)
+        chosen = range(len(seeds)) if only is None else only
+        return self._run(
+            {i: partial(self._reset, i, seed=seeds[i], options=options) for i in chosen}
+        )
 
     def step(self, actions: Sequence[Any], over: Collection[int], restart: bool) -> Any:
         """The batch of observations. It resets those that are `over`, or that end if `restart`."""
-        moves = [Move(a, {} if index in over else None, restart) for index, a in enumerate(actions)]
-        return self._play("actions", moves)
+        self._check_length("actions", actions)
+        jobs = {}
+        for index, action in enumerate(actions):
+            stepping = partial(self._step, index, action, restart)
+            jobs[index] = partial(self._reset, index) if index in over else stepping
+        return self._run(jobs)
 
     def observations(self) -> list[Any]:
         """Each one's latest. Whoever resets an environment by hand must put the new one there."""
-        return self._way.observations()
+        return self._observations
 
     def close(self) -> None:
         self._threads.close()
 
-    def _play(self, given: str, moves: Sequence[Move]) -> Any:
+    def _reset(self, index: int, **arguments: Any) -> Step:
+        self._observations[index], info = self._envs[index].reset(**arguments)
+        return Step(0.0, False, False, info)
+
+    def _step(self, index: int, action: Any, restart: bool) -> Step:
+        start = time.thread_time()
+        observation, reward, terminated, truncated, info = self._envs[index].step(action)
+        self._observations[index], self._seconds[index] = observation, time.thread_time() - start
+        step = Step(float(reward), terminated, truncated, info)
+        if restart and step.ended:
+            return step._replace(
+                final_observation=observation, restart_info=self._reset(index).info
+            )
+        return step
+
+    def _run(self, jobs: Mapping[int, Callable[[], Step]]) -> Any:
         """If some fail, the others still make their move, and the first one's error is raised."""
-        results: Results = [None] * len(self.steps)
-        try:
-            if len(moves) != len(results):
-                raise RideMatchError(f"Give {len(results)} {given}, one for each environment.")
-            batch = self._way.play(moves, results)
-            for index, result in enumerate(results):
-                if isinstance(result, Exception):
-                    result.add_note(f"It came from environment {index} of the vector.")
-                    raise result
-        except BaseException:
+        count, errors = len(self._envs), {}
+        self.steps = [None] * count
+
+        def attempt(index: int) -> None:
+            try:
+                self.steps[index] = jobs[index]()
+            except Exception as error:
+                errors[index] = error
+
+        slowest_first = sorted(jobs, key=self._seconds.__getitem__, reverse=True)
+        shared = sum(self._seconds) >= count * _WORTH_A_THREAD_SECONDS
+        self._threads.run([partial(attempt, index) for index in slowest_first], shared)
+        if errors:
             self.close()
-            raise
-        finally:
-            self.steps = [result if isinstance(result, Step) else None for result in results]
-        return batch
+            first = min(errors)
+            errors[first].add_note(f"It came from environment {first} of the vector.")
+            raise errors[first]
+        space = self._envs[0].observation_space
+        batch: Any = create_empty_array(space, count, np.empty)
+        return concatenate(space, self._observations, batch)
+
+    def _check_length(self, name: str, given: Sequence[Any]) -> None:
+        if len(given) != len(self._envs):
+            self.steps = [None] * len(self._envs)
+            raise RideMatchError(f"Give {len(self._envs)} {name}, one for each environment.")
 
 
-def _travel_models(env: Env) -> set[type | None]:
-    """None stands for what another kind of environment might use."""
-    if not isinstance(base := env.unwrapped, DayEnv):
-        return {None}
+def _is_safe_to_share(env: Env) -> bool:
+    if not isinstance(base := env.unwrapped, DayEnv) or env.render_mode == "human":
+        return False
     sources: list[Any] = [*base.episodes.classes, *base.episodes.days]
-    return {type(source.travel) for source in sources}
+    return all(type(source.travel) in (GreatCircleTravel, Roads) for source in sources)

@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -27,7 +27,6 @@ class Threads:
     def __init__(self, count: int) -> None:
         self.count = count
         self._pool: ThreadPoolExecutor | None = None
-        self._calls: dict[int, Future[object]] = {}
         self._process = os.getpid()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -47,13 +46,6 @@ class Threads:
             self.close()
             raise
 
-    def call_idle(self, function: Callable[[int], object]) -> None:
-        """Have each idle helper call `function` with its number, from 2, and do not wait for it."""
-        for number in range(2, self.count + 1):
-            pool = self._helpers()
-            if number not in self._calls or self._calls[number].done():
-                self._calls[number] = pool.submit(function, number)
-
     def close(self) -> None:
         """Wait for the threads to end. The next job starts new ones."""
         pool, self._pool = self._pool, None
@@ -64,7 +56,7 @@ class Threads:
         # A forked child inherits the pool, but not its threads.
         if self._pool is None or self._process != os.getpid():
             self._pool = ThreadPoolExecutor(self.count - 1, "ridematch")
-            self._calls, self._process = {}, os.getpid()
+            self._process = os.getpid()
         return self._pool
 
 

@@ -1,13 +1,12 @@
 """What each zone's dispatcher sees of a period, and how their decisions become one."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core import Decision, Ints, OpenPairs, OpenRequests, View, as_positions
-from ...core.arrays import freeze
+from ...core.runtime.arrays import freeze
 
 
 class Share(NamedTuple):
@@ -40,8 +39,8 @@ def divide(view: View, zone: Ints, count: int) -> list[Share]:
         for end in ("driver", "rider"):
             own_pairs[end] = position[own_pairs[end]]
         freeze(*own_requests.values(), *own_pairs.values())
-        part = replace(view, requests=OpenRequests(**own_requests), pairs=OpenPairs(**own_pairs))
-        shares.append(Share(part.trusted(), slots))
+        part = view.showing(view.period, OpenRequests(**own_requests), OpenPairs(**own_pairs))
+        shares.append(Share(part, slots))
     return shares
 
 

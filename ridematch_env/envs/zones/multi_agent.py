@@ -28,7 +28,7 @@ from ...core import (
 )
 from ...core.instance import regret
 from ...rendering.render_modes import Renderer
-from ..actions import (
+from ..base.actions import (
     ACTION_FORMS,
     NOTHING_DROPPED,
     bits_space,
@@ -36,13 +36,13 @@ from ..actions import (
     encode_decision,
     set_bits,
 )
-from ..arguments import accepts_config
-from ..base import DayEnv
-from ..day_features import features_space, pad_features
-from ..dealer import Dealer
-from ..episodes import Episodes
-from ..infos import Info, first_info, step_info
-from ..observation import Observation, observation_space, observe
+from ..base.day_features import features_space, pad_features
+from ..base.env import DayEnv
+from ..base.infos import Info, first_info, step_info
+from ..base.observation import Observation, observation_space, observe
+from ..episodes.arguments import accepts_config
+from ..episodes.sampler import DaySampler
+from ..episodes.source import Episodes
 from .dispatch import settle
 from .partition import Zones, choose_zones
 from .zoned_day import ZonedDay
@@ -105,7 +105,7 @@ class ZoneEnv(ParallelEnv):
         self.reward_form, self.action_form, self.look_ahead = reward, action, look_ahead
         self.strict, self.render_mode, self.numeric_info = strict, render_mode, numeric_info
         self.episodes = Episodes(**episodes)
-        self._dealer = Dealer(self.episodes)
+        self._sampler = DaySampler(self.episodes)
         self.zones = choose_zones(zones, self.episodes)
         self.capacity = capacity = self.episodes.capacity
         slots = self.zones.count * sum(capacity)
@@ -163,10 +163,10 @@ class ZoneEnv(ParallelEnv):
         if seed is not None or self._unplayed_copy:
             self.np_random, _ = seeding.np_random(seed)
         self._unplayed_copy = False
-        instance = self._dealer.deal(self.np_random, seed, options)
+        instance = self._sampler.sample(self.np_random, seed, options)
         self.capacity.check(instance)
         self._started = ZonedDay(instance, self.zones, self.look_ahead)
-        self.agents, self._dealer.day_over = list(self.possible_agents), False
+        self.agents, self._sampler.day_over = list(self.possible_agents), False
         if self.render_mode == "human":
             self.render()
         own = {**NOTHING_DROPPED, "own_profit": 0.0, "drivers_lost": 0}
@@ -180,7 +180,7 @@ class ZoneEnv(ParallelEnv):
         if simulator.done:
             raise ResetNeeded("The day has ended; call reset() to start the next.")
         self._check_senders(actions)
-        decisions, dropped = zip(*(self._decode(a, actions[a]) for a in agents), strict=True)
+        decisions, dropped = zip(*(self.decode(a, actions[a]) for a in agents), strict=True)
         decision, lost = settle(simulator.view, day.shares, decisions)
         before = day.within_reach() if self.reward_form == "regret" else 0.0
         team, own = day.step(decision)
@@ -189,7 +189,7 @@ class ZoneEnv(ParallelEnv):
         else:
             rewards = own.tolist() if self.reward_form == "own" else [team] * len(agents)
         shared = step_info(simulator, self.numeric_info, {"period_profit": team})
-        self._dealer.day_over, self._unplayed_copy = simulator.done, False
+        self._sampler.day_over, self._unplayed_copy = simulator.done, False
         if simulator.done:
             self.agents = []
         infos = {
@@ -262,7 +262,7 @@ class ZoneEnv(ParallelEnv):
                 "period; all zeros does nothing."
             )
 
-    def _decode(self, agent: str, action: Any) -> tuple[Decision, dict[str, int]]:
+    def decode(self, agent: str, action: Any) -> tuple[Decision, dict[str, int]]:
         view = self.view(agent)
         bits = set_bits(action, self.capacity.pairs, f"The action of {agent}")
         # Settling needs feasible decisions, so strictness cannot be left to the simulator.
@@ -308,7 +308,7 @@ class _Turns(parallel_to_aec_wrapper):
     def step(self, action: Any) -> None:
         agent = self.agent_selection
         if not self.terminations[agent]:
-            self.env._decode(agent, action)
+            self.env.decode(agent, action)
             action = np.array(action)  # The caller may refill its array for the next agent.
         elif action is not None:
             raise RideMatchError(f"The day has ended, so the only action left to {agent} is None.")

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ...core import Floats, Ints, Limit, RideMatchError, check_count, great_circle_km
 from ...days import Stream, generate_day
-from ..episodes import Episodes
+from ..episodes.source import Episodes
 
 _SAMPLED_DAYS = 24
 ZONES = Limit("ZONES", 500)

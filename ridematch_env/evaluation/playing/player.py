@@ -18,7 +18,7 @@ from ...core import (
     best_decision,
     myopic_weights,
 )
-from ...core.files import importable_from
+from ...core.runtime.files import importable_from
 from ...days import GeneratorConfig, SuiteDay, generate_day
 from ...version import __version__
 from ..policies import PolicySource

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...core import RideMatchError
-from ...core.files import write_atomically
+from ...core.runtime.files import write_atomically
 from ..statistics.tables import Table, markdown_text, printable
 
 _MANIFEST = ".ridematch-report"  # the names of the files that a later report may replace

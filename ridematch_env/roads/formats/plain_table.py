@@ -11,7 +11,7 @@ from math import nan
 from pathlib import Path
 
 from ...core import RideMatchError
-from ...core.forks import fork_safe
+from ...core.runtime.forks import fork_safe
 
 _HEADER_SEARCH_LINES = 50
 _BLANK = {"", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "-"}

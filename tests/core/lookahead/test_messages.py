@@ -1,22 +1,22 @@
-"""Messages that several requests send at once are those that each would send alone."""
+"""Messages equal their definition."""
 
 import numpy as np
 import pytest
 
-from ridematch_env.core.compiling import lean_kernel
-from ridematch_env.core.lookahead.lanes import LANES, OPTIONS
 from ridematch_env.core.lookahead.messages import (
+    OPTIONS,
     Lists,
     Network,
     empty_beliefs,
     list_entries,
     pass_messages,
 )
+from ridematch_env.core.runtime.kernels import kernel
 
 
-def speak(network, lists, beliefs, speakers, width):
+def send(network, lists, beliefs, senders):
     list_entries(network.ends, len(network.probability), lists)
-    pass_messages(network, lists, beliefs, speakers, width)
+    pass_messages(network, lists, beliefs, senders)
 
 
 def expected_best(options):
@@ -26,10 +26,8 @@ def expected_best(options):
     return total
 
 
-@pytest.mark.parametrize(
-    ("run", "width"), [(speak, LANES), *((lean_kernel(speak), w) for w in (1, LANES))]
-)
-def test_a_message_is_the_expected_best_of_the_other_options(run, width):
+@pytest.mark.parametrize("run", [send, kernel(send)])
+def test_a_message_is_the_expected_best_of_the_other_options(run):
     rng, sizes = np.random.default_rng(0), [0, 1, 3, 10, 11, 64, 65, 150, 2, 30, 7]
     nodes = len(sizes) + max(sizes)
     pairs = [(own, len(sizes) + other) for own, size in enumerate(sizes) for other in range(size)]
@@ -39,7 +37,7 @@ def test_a_message_is_the_expected_best_of_the_other_options(run, width):
     network = Network(ends, weight, heard.copy(), rng.random(nodes) / 4)
     lists = Lists(np.empty(nodes + 2, np.uint32), np.empty(len(ends), np.uint32))
     beliefs = empty_beliefs(2, nodes)
-    run(network, lists, beliefs, np.arange(len(sizes), dtype=np.uint32), width)
+    run(network, lists, beliefs, np.arange(len(sizes), dtype=np.uint32))
 
     np.testing.assert_array_equal(network.message[1::2], heard[1::2])
     gain, chance = weight - heard[1::2], network.probability[ends[1::2]]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
-from ..core import Outcome, Simulator
+from ...core import Outcome, Simulator
 
 Info = dict[str, Any]
 

@@ -11,8 +11,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from ..core import GreatCircleTravel, RideMatchError
-from ..roads import Roads, load_roads
+from ...core import GreatCircleTravel, RideMatchError
+from ...roads import Roads, load_roads
 
 _Maker = TypeVar("_Maker", bound=Callable[..., Any])
 _ROAD_SETTINGS = ("crs", "access_kmh", "far_km")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiling import kernel as kernel  # It was released under this module's name.
+from .kernels import kernel as kernel  # It was released under this module's name.
 
 Floats = NDArray[np.float64]
 Floats32 = NDArray[np.float32]

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core import Instance
-from .episodes import Episodes
+from ...core import Instance
+from .source import Episodes
 
 
-class Dealer:
+class DaySampler:
     """Draws at random, or goes round the fixed days.
 
     A round starts again at a seeded reset, and at one that abandons the day after a finished day.
@@ -22,7 +22,7 @@ class Dealer:
         self._episodes = episodes
         self._next, self._follows_finished = 0, False
 
-    def deal(
+    def sample(
         self, rng: np.random.Generator, seed: int | None, options: Mapping[str, Any] | None
     ) -> Instance:
         if seed is not None or (self._follows_finished and not self.day_over):

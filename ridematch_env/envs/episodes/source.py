@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core import (
+from ...core import (
     Day,
     GreatCircleTravel,
     Instance,
@@ -23,7 +23,7 @@ from ..core import (
     check_number,
     check_switch,
 )
-from ..days import (
+from ...days import (
     GeneratorConfig,
     ReadOptions,
     RealSuite,
@@ -38,8 +38,8 @@ from ..days import (
     with_cancellations,
     with_travel,
 )
-from ..days.history import HISTORY_DAYS
-from ..roads import load_roads
+from ...days.history import HISTORY_DAYS
+from ...roads import load_roads
 from .arguments import check_names, from_fields
 from .padding import SLOTS, Capacity, capacity_of_class, largest
 from .presets import choose_classes

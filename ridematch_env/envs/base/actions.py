@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from ..core import (
+from ...core import (
     Bools,
     Decision,
     InfeasibleDecisionError,
@@ -15,9 +15,7 @@ from ..core import (
     as_positions,
     gated_decision,
 )
-from ..core.compiling import lean_kernel
-from ..core.decisions import repair_bits
-from ..core.period import Period
+from ...core.decisions import repair_bits
 
 # The `action` argument of the environments that the Gymnasium wrappers do not fit.
 ACTION_FORMS = ("toggle", "gate")
@@ -56,20 +54,12 @@ def as_finite(action: Any, size: int, name: str = "The action") -> NDArray[np.fl
 def set_bits(action: Any, size: int, name: str = "The action") -> Bools:
     """A mask of the ones in an action of `size` zeros and ones."""
     array = as_numbers(action, size, name)
-    if array.dtype == _BITS and _is_binary(array):  # The space's own type is made fast.
+    if array.dtype == _BITS and array.view(np.uint8).max(initial=0) <= 1:  # The space's own type
         return array.view(_MASK)
     ones = array == 1
     if np.count_nonzero(array) != np.count_nonzero(ones):
         raise RideMatchError(f"{name} holds {array[ones != array][0]}; give only zeros and ones.")
     return ones
-
-
-@lean_kernel
-def _is_binary(bits: NDArray[np.int8]) -> bool:
-    seen = np.uint8(0)  # A narrow type puts more of them in a vector.
-    for slot in range(len(bits)):
-        seen = np.uint8(seen | bits[slot])
-    return bool(seen <= 1)
 
 
 def toggles(decision: Decision, slots: int) -> NDArray[np.int8]:
@@ -89,9 +79,7 @@ def encode_decision(view: View, decision: object, slots: int) -> NDArray[np.int8
     return toggles(Decision(match, unmatch), slots)
 
 
-def decode_toggles(
-    view: View | Period, toggled: Bools, strict: bool
-) -> tuple[Decision, dict[str, int]]:
+def decode_toggles(view: View, toggled: Bools, strict: bool) -> tuple[Decision, dict[str, int]]:
     """The decision that the set bits ask for, and the `info` entries of what was dropped.
 
     With `strict`, nothing is repaired, so the simulator refuses an infeasible decision.

@@ -7,13 +7,12 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from ..core import Floats32, RideMatchError, View, ViewArrays
-from ..core.arrays import positions
-from ..core.compiling import step_kernel
-from ..core.instance import MAX_PERIODS
-from ..core.period import Period
-from ..core.timetable import ARRIVAL, DEPARTURE, DESTINATION, FIRST, IS_DRIVER, ORIGIN, RISK
-from .padding import Capacity
+from ...core import Floats32, RideMatchError, View, ViewArrays
+from ...core.instance import MAX_PERIODS
+from ...core.runtime.arrays import positions
+from ...core.runtime.kernels import kernel
+from ...core.timetable import ARRIVAL, DEPARTURE, DESTINATION, FIRST, IS_DRIVER, ORIGIN, RISK
+from ..episodes.padding import Capacity
 
 Observation = dict[str, NDArray[Any]]
 
@@ -62,7 +61,7 @@ def observation_space(capacity: Capacity, risk: bool = False) -> spaces.Dict:
     return spaces.Dict(boxes)
 
 
-def observe(view: View | Period, capacity: Capacity, risk: bool = False) -> Observation:
+def observe(view: View, capacity: Capacity, risk: bool = False) -> Observation:
     """Fresh arrays. Slot k holds the view's k-th request or pair, and the rest is zero."""
     arrays, (requests, pairs) = view.arrays, capacity
     if len(arrays.matched) > requests or len(arrays.active) > pairs:
@@ -70,16 +69,11 @@ def observe(view: View | Period, capacity: Capacity, risk: bool = False) -> Obse
     request_rows = np.zeros((len(REQUEST_FIELDS) + risk, requests), np.float32)
     pair_rows = np.zeros((len(PAIR_FIELDS), pairs), np.float32)
     ends, period = np.zeros((2, pairs), np.int32), np.empty(1, np.float32)
-    fill(arrays, period, request_rows, pair_rows, ends)
-    return as_observation(period, request_rows, pair_rows, ends)
-
-
-def as_observation(period: Floats32, requests: Floats32, pairs: Floats32, ends: Any) -> Observation:
-    """The rows that `fill` wrote, by name."""
-    rows = period, *_EACH_REQUEST_ROW(requests), *_EACH_PAIR_ROW(pairs), ends[0], ends[1]
-    observation = dict(zip(_KEYS, rows))  # noqa: B905  `strict` would take half as long again.
-    if len(requests) > _RISK_ROW:
-        observation[RISK_FIELD] = requests[_RISK_ROW]
+    _fill(arrays, period, request_rows, pair_rows, ends)
+    rows = period, *_EACH_REQUEST_ROW(request_rows), *_EACH_PAIR_ROW(pair_rows), ends[0], ends[1]
+    observation = dict(zip(_KEYS, rows, strict=True))
+    if risk:
+        observation[RISK_FIELD] = request_rows[_RISK_ROW]
     return observation
 
 
@@ -88,12 +82,12 @@ def field_tables(view: View) -> tuple[Floats32, Floats32]:
     requests = np.zeros((len(REQUEST_FIELDS), len(view.requests)), np.float32)
     pairs = np.zeros((len(PAIR_FIELDS), len(view.pairs)), np.float32)
     ends = np.empty((2, len(view.pairs)), np.int32)
-    fill(view.arrays, np.empty(1, np.float32), requests, pairs, ends)
+    _fill(view.arrays, np.empty(1, np.float32), requests, pairs, ends)
     return requests, pairs
 
 
-@step_kernel
-def fill(
+@kernel
+def _fill(
     view: ViewArrays, period: Floats32, requests: Floats32, pairs: Floats32, ends: Any
 ) -> None:
     period[0] = view.period

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import gymnasium
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
-from ..core import (
+from ...core import (
     Decision,
     Hindsight,
     Instance,
@@ -20,15 +20,15 @@ from ..core import (
     check_choice,
     check_switch,
 )
-from ..core.instance import regret
+from ...core.instance import regret
+from ..episodes.arguments import PortableSpec, from_plain
+from ..episodes.sampler import DaySampler
+from ..episodes.source import Episodes
 from .actions import NOTHING_DROPPED
-from .arguments import PortableSpec, from_plain
-from .dealer import Dealer
-from .episodes import Episodes
 from .infos import Info, first_info, step_info
 
 if TYPE_CHECKING:
-    from ..rendering.render_modes import Renderer
+    from ...rendering.render_modes import Renderer
 
 ObsType = TypeVar("ObsType")
 
@@ -59,7 +59,7 @@ class DayEnv(gymnasium.Env[ObsType, Any], ABC):
         self.strict, self.render_mode, self.reward_form = strict, render_mode, reward
         self.numeric_info, self.multi_discrete = numeric_info, multi_discrete
         self.episodes = Episodes(**from_plain(episodes))
-        self._dealer = Dealer(self.episodes)
+        self._sampler = DaySampler(self.episodes)
         self._simulator: Simulator | None = None
         self._renderer: Renderer | None = None
 
@@ -100,9 +100,9 @@ class DayEnv(gymnasium.Env[ObsType, Any], ABC):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[ObsType, Info]:
         super().reset(seed=seed)
-        instance = self._dealer.deal(self.np_random, seed, options)
+        instance = self._sampler.sample(self.np_random, seed, options)
         self._check_fit(instance)
-        self._simulator, self._dealer.day_over = Simulator(instance), False
+        self._simulator, self._sampler.day_over = Simulator(instance), False
         first = self._begin(self._simulator)
         if self.render_mode == "human":
             self.render()
@@ -110,11 +110,11 @@ class DayEnv(gymnasium.Env[ObsType, Any], ABC):
 
     def step(self, action: Any) -> tuple[ObsType, float, bool, bool, Info]:
         simulator = self.simulator
-        if self._dealer.day_over:
+        if self._sampler.day_over:
             raise ResetNeeded("The day has ended; call reset() to start the next.")
         period = simulator.period
         observation, reward, info = self._advance(simulator, action)
-        self._dealer.day_over = done = simulator.done
+        self._sampler.day_over = done = simulator.done
         if self.render_mode == "human" and simulator.period > period:
             self.render()
         return observation, reward, done, False, info
@@ -124,7 +124,7 @@ class DayEnv(gymnasium.Env[ObsType, Any], ABC):
             gymnasium.logger.warn("Nothing is drawn: pass render_mode to gymnasium.make.")
             return None
         if self._renderer is None:
-            from ..rendering.render_modes import Renderer
+            from ...rendering.render_modes import Renderer
 
             self._renderer = Renderer(self.render_mode, self.metadata["render_fps"])
         return self._renderer.render(self.simulator)
@@ -138,41 +138,26 @@ class DayEnv(gymnasium.Env[ObsType, Any], ABC):
         return {**self.__dict__, "_renderer": None}  # A window cannot be copied.
 
 
-class Played(NamedTuple):
-    """What a vector's kernel did for one call of `reset` or `step`, which then only reports it."""
-
-    observation: Any
-    profit: float = 0.0
-    minus_regret: float = 0.0
-
-
 class SimulatedEnv(DayEnv[ObsType]):
     """A step is a period. A subclass chooses the observation and the action."""
-
-    _played: Played | None = None
 
     @abstractmethod
     def _observe(self, simulator: Simulator) -> ObsType: ...
 
     @abstractmethod
     def _decode(self, simulator: Simulator, action: Any) -> tuple[Decision, dict[str, int]]:
-        """The decision for an action, as new arrays of ascending positions, and `info` entries."""
+        """The decision for an action, and `info` entries."""
 
     def _begin(self, simulator: Simulator) -> tuple[ObsType, Info]:
         self._hindsight = Hindsight(simulator) if self.reward_form == "regret" else None
         info = first_info(simulator, self.numeric_info, NOTHING_DROPPED)
-        return self._played.observation if self._played else self._observe(simulator), info
+        return self._observe(simulator), info
 
     def _advance(self, simulator: Simulator, action: Any) -> tuple[ObsType, float, Info]:
-        if self._played:
-            observation, profit, minus_regret = self._played
-            own = {"period_profit": profit, **NOTHING_DROPPED}
-            reward = minus_regret if self._hindsight else profit
-            return observation, reward, step_info(simulator, self.numeric_info, own)
         decision, dropped = self._decode(simulator, action)
         hindsight = self._hindsight
         before = simulator.profit + hindsight.value() if hindsight else 0.0
-        reward = profit = simulator._step(decision.match, decision.unmatch)  # type: ignore[arg-type]
+        reward = profit = simulator.step(decision)
         if hindsight:
             reward = 0.0 - regret(simulator.profit + hindsight.value(), before)
         info = step_info(simulator, self.numeric_info, {"period_profit": profit, **dropped})

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core import Instance, Limit, RideMatchError, Rules
-from ..days import GeneratorConfig, Stream, generate_day
+from ...core import Instance, Limit, RideMatchError, Rules
+from ...days import GeneratorConfig, Stream, generate_day
 
 SLOTS = Limit("SLOTS", 2_000_000)
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..core import RideMatchError, check_choice
-from ..days import PAPER_CLASSES, GeneratorConfig
+from ...core import RideMatchError, check_choice
+from ...days import PAPER_CLASSES, GeneratorConfig
 from .arguments import from_fields
 
 PRESETS = {

@@ -24,13 +24,16 @@ def check_number(
 ) -> None:
     """Raise unless `value` is a finite number from `low` (or `above` it) to `high`."""
     if isinstance(value, Real) and not isinstance(value, bool):
-        number = float(value)
+        try:
+            number = float(value)
+        except OverflowError:
+            number = math.inf
         if math.isfinite(number) and low <= number <= high and not (above and number == low):
             return
     bounds = f"above {low:g}" if above else f"of at least {low:g}"
     if high < math.inf:
         bounds += f" and at most {high:g}"
-    raise RideMatchError(f"{name} must be a finite number {bounds}, not {value!r}.")
+    raise RideMatchError(f"{name} must be a finite number {bounds}, not {value!r:.80}.")
 
 
 def check_count(name: str, value: object, low: int = 0) -> None:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from ..core import FEATURE_LIMIT, FEATURES, Floats32, LookAhead, Simulator
-from .base import SimulatedEnv
+from ...core import FEATURE_LIMIT, FEATURES, Floats32, LookAhead, Simulator
+from .env import SimulatedEnv
 
 
 class DayFeatures:
@@ -16,14 +16,11 @@ class DayFeatures:
         self._base, self._user = base, user
         self._day: tuple[Simulator, LookAhead] | None = None
 
-    def look_ahead(self) -> LookAhead:
+    def current(self) -> Floats32:
         simulator = self._base.simulator
         if self._day is None or self._day[0] is not simulator:
             self._day = simulator, LookAhead(simulator.view, self._user)
-        return self._day[1]
-
-    def current(self) -> Floats32:
-        return self.look_ahead().features(self._base.simulator.view)
+        return self._day[1].features(simulator.view)
 
 
 def features_space(slots: int) -> spaces.Box:
