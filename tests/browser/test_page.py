@@ -72,6 +72,22 @@ def test_every_period_shows_the_simulators_numbers(visit, small_day):
     assert numbers(page, "#costliest small") == sorted(np.diff(lost).round(2), reverse=True)[:8]
 
 
+@pytest.mark.parametrize(
+    ("pattern", "label"),
+    [("20230201-100{}", "1000"), ("{}f8e2a4c-91d3-4b7a-8c55-0e6f1d2b3a49", "0f…3a49")],
+)
+def test_a_pair_of_long_ids_fits_on_one_line_of_a_card(visit, rematch, pattern, label):
+    ids = [pattern.format(number) for number in range(4)]
+    day = replace(rematch, requests=replace(rematch.requests, ids=ids))
+    page = visit(replay_policies("myo-matching", day).html)
+    driver, rider = page.locator(".choices .link").all()[:2]
+    assert driver.inner_text() == label
+    assert driver.bounding_box()["y"] == rider.bounding_box()["y"]
+    page.fill("#find", label)
+    page.press("#find", "Enter")
+    expect(page.locator("#details h2")).to_have_text(f"Driver {ids[0]}")
+
+
 def test_a_period_stands_beside_hindsights_move(visit, rematch):
     page = visit(replay_policies("myo-matching", rematch).html)
     rows = [

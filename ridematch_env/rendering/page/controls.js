@@ -87,7 +87,9 @@ function nextCostliest(step) {
 
 function findRequest() {
   const field = byId("find");
-  const request = day.requests.find(({ id }) => id === field.value || id === field.value.trim());
+  const typed = [field.value, field.value.trim()];
+  const request = day.requests.find(({ id }) => typed.includes(id))
+    ?? day.requests.find(({ label }) => typed.includes(label));
   field.setCustomValidity(request ? "" : "This day has no request with that id.");
   if (!field.reportValidity()) return;
   field.blur();

@@ -9,6 +9,7 @@ async function readDay() {
   day.requests = rows(day.requests);
   day.pairs = rows(day.pairs);
   for (const request of day.requests) request.pairs = [];
+  addLabels(day.requests);
   for (const pair of day.pairs) {
     pair.driver = day.requests[pair.driver];
     pair.rider = day.requests[pair.rider];
@@ -31,6 +32,23 @@ async function readDay() {
       .slice(0, 8);
   }
   return day;
+}
+
+// Two ids must fit on a line of a card. Long ones lose what all of them start with, such as the
+// date in "20230201-969", and if that is not enough, their middle.
+function addLabels(requests) {
+  const LONGEST = 7;
+  const anyLong = requests.some(({ id }) => id.length > LONGEST);
+  let start = anyLong ? requests[0].id : "";
+  for (const { id } of requests) {
+    while (!id.slice(0, -1).startsWith(start)) start = start.slice(0, -1);
+  }
+  start = start.replace(/[\p{L}\p{N}]+$/u, ""); // A word or a number stays whole.
+  for (const request of requests) {
+    const rest = [...request.id.slice(start.length)];
+    if (rest.length > LONGEST) rest.splice(2, rest.length - 6, "…");
+    request.label = rest.join("");
+  }
 }
 
 function rows(columns) {

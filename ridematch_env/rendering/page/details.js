@@ -18,7 +18,7 @@ const plural = (number, word) => `${count(number)} ${word}${number === 1 ? "" : 
 function requestLink(request) {
   const className = `link ${request.isDriver ? "driver" : "rider"}`;
   const onclick = () => show({ request });
-  return element("button", { className, onclick, title: nameOf(request) }, request.id);
+  return element("button", { className, onclick, title: nameOf(request) }, request.label);
 }
 
 function table(className, header, lines) {
@@ -76,7 +76,7 @@ const pairCell = (pair) => [requestLink(pair.driver), " ", requestLink(pair.ride
 
 function doom(pair) {
   const quitters = ends(pair).filter(({ cancelled }) => (cancelled ?? Infinity) <= closes(pair));
-  const text = quitters.map(({ id, cancelled }) => `${id} cancels at ${timeOf(cancelled)}`);
+  const text = quitters.map(({ label, cancelled }) => `${label} cancels at ${timeOf(cancelled)}`);
   return text.length && element("small", {}, text.join(", "));
 }
 

@@ -138,7 +138,7 @@ function drawRequest(pen, draw, scene, request) {
   emphasise(draw, scene, request.pairs);
   if (request.stat) draw("later", routeOf(request.stat), 2.2);
   marks[request.isDriver ? "drivers" : "riders"](pen, originOf(request), 1.8);
-  badge(pen, originOf(request), request.id);
+  badge(pen, originOf(request), request.label);
 }
 
 function drawScale(pen) {
