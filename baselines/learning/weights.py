@@ -18,7 +18,8 @@ from ridematch_env.core import FEATURES, PRICE_FEATURES, Floats32, RideMatchErro
 from ridematch_env.days import read_arrays
 
 FORMAT, FORMAT_VERSION = "ridematch-weights", 2
-_MAX_BYTES, _MAX_WIDTH = 100_000_000, 4096
+_MAX_BYTES = 100_000_000
+MAX_WIDTH = 4096  # of a layer
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +43,8 @@ class Weights:
         for index, (matrix, bias) in enumerate(self.layers):
             if bias.ndim != 1 or matrix.shape != (len(bias), width):
                 raise RideMatchError(f"Layer {index} does not fit its {width} inputs.")
-            if not 0 < len(bias) <= _MAX_WIDTH:
-                raise RideMatchError(f"Layer {index} must have 1 to {_MAX_WIDTH} outputs.")
+            if not 0 < len(bias) <= MAX_WIDTH:
+                raise RideMatchError(f"Layer {index} must have 1 to {MAX_WIDTH} outputs.")
             if not (np.isfinite(matrix).all() and np.isfinite(bias).all()):
                 raise RideMatchError(f"Layer {index} holds NaN or infinity; train it again.")
             width = len(bias)

@@ -188,6 +188,10 @@ def train_with_progress(out: Path, settings: Settings, **arguments: Any) -> "Tra
         except KeyboardInterrupt:
             console.print("Stopped. Add --resume to continue from the last checkpoint.")
             raise SystemExit(130) from None
+        except (MemoryError, RuntimeError) as error:  # torch raises the second.
+            if isinstance(error, RuntimeError) and "allocate" not in str(error):
+                raise
+            raise RideMatchError("Training ran out of memory. Lower --hidden or --envs.") from None
     best = min(point.gap for point in trained.curve)
     click.echo(f"Best validation gap {best:.2f}%, where MYO has {trained.myopic_gap:.2f}%.")
     return trained

@@ -9,6 +9,7 @@ import numpy as np
 from gymnasium.wrappers import FilterObservation, TransformReward
 from stable_baselines3 import PPO
 
+from ridematch_env.core import Limit
 from ridematch_env.envs import GateEnv
 
 from .sb3_policy import OBSERVED, PairPolicy
@@ -26,6 +27,8 @@ PPO_SETTINGS: Mapping[str, Any] = {
     "n_epochs": 3,
 }
 _PROFIT_GAMMA, _PROFIT_SCALE = 0.99, 0.02
+# SB3 keeps each slot's features for 64 steps, and copies them to learn: about 14 kB a slot.
+PPO_SLOTS = Limit("PPO_SLOTS", 100_000)
 
 
 def training_env(reward: str = "regret", **kwargs: Any) -> gymnasium.Env[Any, Any]:
@@ -42,10 +45,14 @@ class PpoLearner:
     def __init__(self, settings: Settings, env_kwargs: Mapping[str, Any], jobs: int) -> None:
         self.steps = 0
         self._settings = settings
-        makers: list[Callable[[], gymnasium.Env[Any, Any]]] = [
-            functools.partial(training_env, settings.reward, **env_kwargs)
-        ] * settings.envs
-        self._envs = ThreadedVecEnv(makers, jobs)
+        make = functools.partial(training_env, settings.reward, **env_kwargs)
+        first = make()
+        PPO_SLOTS.check(
+            settings.envs * first.get_wrapper_attr("capacity").pairs,
+            f"PPO would keep {{}} pair slots for {settings.envs} environments",
+            "Lower envs or use the algorithm prices",
+        )
+        self._envs = ThreadedVecEnv([lambda: first, *[make] * (settings.envs - 1)], jobs)
         arguments = {**PPO_SETTINGS, "learning_rate": lambda _: settings.rate_at(self.steps)}
         if settings.reward == "profit":  # Waiting pays off only when the pair departs.
             arguments["gamma"] = _PROFIT_GAMMA

@@ -1,8 +1,9 @@
 """A training run: learn, validate, save, and again."""
 
 import contextlib
+import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -11,11 +12,13 @@ from typing import Any
 from .network import export, restore  # isort: skip (first, as it names a missing extra)
 import numpy as np
 import torch
+from filelock import FileLock, Timeout
 from threadpoolctl import threadpool_limits
 
 from ridematch_env.core import Day, Instance, RideMatchError, check_count, write_atomically
 from ridematch_env.envs import Episodes
 from ridematch_env.evaluation.identity import day_id, digest, forecast_id
+from ridematch_env.evaluation.playing.schedule import JOBS
 
 from ..older.per_rider import PerRiderLearner
 from ..weights import Weights
@@ -61,20 +64,24 @@ def train(
     """
     folder, settings = Path(out), settings or Settings()
     check_count("jobs", jobs, 1)
+    jobs = min(jobs, settings.envs)
+    JOBS.check(jobs, "jobs would start {} workers", "Give about one for each core")
     state_path, weights_path = folder / "checkpoint.pt", folder / "weights.npz"
-    _check_folder(folder, resume)
+    if folder.exists():  # Refuse before the days are prepared, but make no folder for bad input.
+        with _claimed(folder, resume):
+            pass
     validation = Validation(env_kwargs, settings.validation_days, split_at, validate_on)
     episodes = Episodes(**validation.training_kwargs)
     identity = _identity(settings, episodes, validation)
     identity["start_from"] = start_from and start_from.digest
     features, state = settings.feature_names, Checkpoint(identity)
-    if state_path.exists():
-        state = Checkpoint.load(state_path)
-        state.check_same_run(identity, state_path)
-        state.best = state.best or _best_of_version_1(state, weights_path)
-        _publish(folder, state, validation)
 
-    with contextlib.ExitStack() as stack:
+    with _claimed(folder, resume), contextlib.ExitStack() as stack:
+        if state_path.exists():
+            state = Checkpoint.load(state_path)
+            state.check_same_run(identity, state_path)
+            state.best = state.best or _best_of_version_1(state, weights_path)
+            _publish(folder, state, validation)
         stack.callback(torch.set_num_threads, torch.get_num_threads())
         torch.set_num_threads(1)  # The networks are small, and sums then have one order.
         stack.enter_context(threadpool_limits(1))
@@ -140,9 +147,26 @@ def _best_of_version_1(state: Checkpoint, path: Path) -> bytes:
     )
 
 
-def _check_folder(folder: Path, resume: bool) -> None:
+@contextlib.contextmanager
+def _claimed(folder: Path, resume: bool) -> Iterator[None]:
+    """Keep other runs out of the folder. The system frees the lock if this process is killed."""
     if folder.exists() and not folder.is_dir():
         raise RideMatchError(f"{folder} is a file; give a folder for the run.")
+    folder.mkdir(parents=True, exist_ok=True)
+    with contextlib.ExitStack() as stack:
+        try:
+            stack.enter_context(FileLock(folder / ".lock", timeout=0))
+        except Timeout:
+            raise RideMatchError(
+                f"Another run is training in {folder} now. Wait for it, or use another folder."
+            ) from None
+        except NotImplementedError:
+            logging.getLogger(__name__).warning("%s has no locks; start one run there.", folder)
+        _check_contents(folder, resume)
+        yield
+
+
+def _check_contents(folder: Path, resume: bool) -> None:
     if (folder / "checkpoint.pt").exists():
         if not resume:
             raise RideMatchError(

@@ -5,12 +5,17 @@ from dataclasses import dataclass
 from ridematch_env.core import (
     FEATURES,
     PRICE_FEATURES,
+    Limit,
     RideMatchError,
     check_count,
     check_number,
     check_switch,
 )
 
+from ..weights import MAX_WIDTH
+
+TRAINING_ENVS = Limit("TRAINING_ENVS", 256)
+VALIDATION_DAYS = Limit("VALIDATION_DAYS", 1_000)  # They all stay in memory.
 FEATURE_SETS = {
     "all": FEATURES,
     # What MYO could know: nothing here depends on the forecast.
@@ -64,8 +69,15 @@ class Settings:
                 )
         for name in ("steps", "envs", "hidden", "validate_every", "validation_days"):
             check_count(name, getattr(self, name), 1)
+        if self.hidden > MAX_WIDTH:
+            raise RideMatchError(
+                f"hidden is too large: a weights file holds layers up to {MAX_WIDTH:,} wide. "
+                "Lower it; the shipped policy has 128."
+            )
+        TRAINING_ENVS.check(self.envs, "envs is {}", "Lower it")
+        VALIDATION_DAYS.check(self.validation_days, "validation_days is {}", "Lower it")
         check_count("seed", self.seed)
-        check_number("learning_rate", self.learning_rate, above=True)
+        check_number("learning_rate", self.learning_rate, high=1e6, above=True)
         check_switch("varied", self.varied)
         if self.algorithm == "ppo" and self.varied:
             raise RideMatchError(

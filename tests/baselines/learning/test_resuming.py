@@ -103,6 +103,38 @@ def test_a_checkpoint_runs_no_code(run, tmp_path):
     assert not (tmp_path / "made").exists()
 
 
+@pytest.mark.parametrize("resume", [False, True])
+def test_a_second_run_in_the_folder_is_refused_and_harms_nothing(finished, tmp_path, resume):
+    refusals = []
+
+    def start_another(steps, curve):
+        if not refusals:
+            with pytest.raises(RideMatchError, match="Another run is training") as refusal:
+                train(tmp_path, SHORT, preset="small", resume=resume)
+            refusals.append(refusal)
+
+    trained = train(tmp_path, SHORT, preset="small", report=start_another)
+    assert refusals
+    assert (
+        Weights.load(trained.weights_path).digest == Weights.load(finished / "weights.npz").digest
+    )
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"hidden": 1_000_000}, "up to 4,096 wide"),
+        ({"envs": 10**400}, "RIDEMATCH_MAX_TRAINING_ENVS"),
+        ({"envs": 200}, "RIDEMATCH_MAX_PPO_SLOTS"),
+        ({"validation_days": 100_000}, "RIDEMATCH_MAX_VALIDATION_DAYS"),
+        ({"learning_rate": 1e308}, "at most 1e"),
+    ],
+)
+def test_an_oversized_setting_is_refused(tmp_path, settings, message):
+    with pytest.raises(RideMatchError, match=message):
+        train(tmp_path, Settings(**{"validation_days": 1, **settings}))
+
+
 def test_lost_weights_come_back_from_the_checkpoint(run, finished):
     (run / "weights.npz").unlink()
     train(run, SHORT, preset="small", resume=True)
