@@ -14,6 +14,7 @@ import numpy as np
 
 from ..core import RideMatchError, check_count
 from ..evaluation import make_policy
+from ..extras import install_advice
 from ..version import __version__
 
 # The ids whose actions can say what a policy decided.
@@ -70,9 +71,7 @@ def command(
     try:
         minari, _ = import_module("minari"), import_module("h5py")
     except ImportError:
-        raise RideMatchError(
-            "This needs Minari. In a clone of RideMatch, run: pip install '.[minari]'"
-        ) from None
+        raise RideMatchError(f"This needs Minari. {install_advice('minari')}") from None
     try:
         minari.dataset.minari_dataset.parse_dataset_id(dataset_id)
     except (TypeError, ValueError):

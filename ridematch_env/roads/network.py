@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..core import Floats, Ints, Limit, RideMatchError, great_circle_km
+from ..extras import install_advice
 
 ROAD_LINKS = Limit("ROAD_LINKS", 5_000_000)
 _BYTES_PER_LINK = 500
@@ -161,6 +162,4 @@ def import_extra(module: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise RideMatchError(
-            f"This network needs {module}. In a clone of RideMatch, run: pip install '.[geo]'"
-        ) from None
+        raise RideMatchError(f"This network needs {module}. {install_advice('geo')}") from None

@@ -238,7 +238,7 @@ def test_what_is_missing_is_named(tables, write, tmp_path, monkeypatch):
     with pytest.raises(RideMatchError, match="no pairs of node and link tables"):
         load_roads(write(TWO_NODES, "nodes.csv"))
     monkeypatch.setitem(sys.modules, "osmium", None)
-    with pytest.raises(RideMatchError, match=r"pip install '\.\[geo\]'"):
+    with pytest.raises(RideMatchError, match=r'pip install "osmium>='):
         load_roads(write(osm("highway=primary")))
 
 

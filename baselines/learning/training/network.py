@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 
 from ridematch_env.core import RideMatchError
+from ridematch_env.extras import install_advice
 
 from ..weights import Weights
 
 try:
+    import stable_baselines3  # noqa: F401 (torch may be there without it)
     from torch import nn, tensor
 except ImportError as error:
-    raise ImportError(
-        'Training needs the train extra. In a checkout, run: pip install ".[train]"'
-    ) from error
+    raise ImportError(f"Training needs {error.name}. {install_advice('train')}") from error
 
 
 def pair_network(inputs: int, hidden: Sequence[int], outputs: int = 1) -> nn.Sequential:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core import Floats, RideMatchError
 from ...core.travel import EARTH_RADIUS_KM
+from ...extras import install_advice
 
 KM_PER = {"km": 1.0, "miles": 1.609344, "metres": 0.001, "feet": 0.0003048}
 KM_PER_DEGREE = np.pi / 180 * EARTH_RADIUS_KM
@@ -24,8 +25,7 @@ def geo_library(name: str) -> ModuleType:
         return importlib.import_module(name)
     except ImportError:
         raise RideMatchError(
-            "Shapes and projections need the geo extra. In a clone of RideMatch, run: "
-            "pip install '.[geo]'"
+            f"Shapes and projections need {name}. {install_advice('geo')}"
         ) from None
 
 

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from ...core import RideMatchError
+from ...extras import install_advice
 from .player import Answer, Task
 from .workers import Worker, pack
 
@@ -28,9 +29,7 @@ class DaskWorkers:
         try:
             import distributed
         except ImportError:
-            raise RideMatchError(
-                "A cluster needs Dask. In a clone of RideMatch, run: pip install '.[cluster]'"
-            ) from None
+            raise RideMatchError(f"A cluster needs Dask. {install_advice('cluster')}") from None
         self._dask: Any = distributed
         self._address = address
         self._evaluation = uuid.uuid4().hex
