@@ -14,6 +14,7 @@ from ridematch_env.core import (
 
 from ..weights import MAX_WIDTH
 
+TRAINING_STEPS = Limit("TRAINING_STEPS", 10**12)
 TRAINING_ENVS = Limit("TRAINING_ENVS", 256)
 VALIDATION_DAYS = Limit("VALIDATION_DAYS", 1_000)  # They all stay in memory.
 FEATURE_SETS = {
@@ -74,6 +75,7 @@ class Settings:
                 f"hidden is too large: a weights file holds layers up to {MAX_WIDTH:,} wide. "
                 "Lower it; the shipped policy has 128."
             )
+        TRAINING_STEPS.check(self.steps, "steps is {}", "Lower it")
         TRAINING_ENVS.check(self.envs, "envs is {}", "Lower it")
         VALIDATION_DAYS.check(self.validation_days, "validation_days is {}", "Lower it")
         check_count("seed", self.seed)
