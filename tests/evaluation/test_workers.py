@@ -111,7 +111,7 @@ def kill_host(workers):
 
 def test_a_cluster_without_dask_names_the_extra(days, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(RideMatchError, match=r"\[cluster\]"):
+    with pytest.raises(RideMatchError, match=r"pip install \"dask"):
         evaluate("stat", days, cluster="tcp://127.0.0.1:1")
 
 
