@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
+from .attributes import unshared_attributes
 from .requests import TIMES, Requests
 from .runtime.arrays import Bools, Floats, Ints, freeze
 from .runtime.errors import RideMatchError, check_count, check_number
@@ -78,6 +79,8 @@ class HistoryForecast:
     Where the days are too few for either, they are used again, moved earlier or later by up to
     `shift_minutes`. That keeps where and roughly when people travel. Exact repeats would pass one
     day's chance meetings off as certain, and a policy would wait for partners who never come.
+
+    Scenarios have the attributes that all the days hold as one kind. `unshared` names the others.
     """
 
     days: Sequence[Requests]
@@ -103,6 +106,11 @@ class HistoryForecast:
         return None if self._risks is None else self._risks[_kind(requests)]
 
     @cached_property
+    def unshared(self) -> dict[str, str]:
+        """The attributes that scenarios lack, each with how the days differ in it."""
+        return unshared_attributes([day.attributes for day in self.days if len(day)])
+
+    @cached_property
     def _risks(self) -> Floats | None:
         seen, cancelled = np.zeros(_KINDS), np.zeros(_KINDS)
         for day in self.days:
@@ -124,15 +132,16 @@ class HistoryForecast:
         ]
         distinct = sorted(set(drawn))
         _check_draws(count, sum(len(self.days[index]) for index, _ in distinct))
-        parts = [_moved(self.days[index], minutes) for index, minutes in distinct]
+        parts = [self._moved(self.days[index], minutes) for index, minutes in distinct]
         source = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
         chosen = np.array([distinct.index(draw) for draw in drawn])
         return Scenarios(Requests.concatenate(parts), chosen[:, None] == source)
 
-
-def _moved(day: Requests, minutes: float) -> Requests:
-    times = TIMES if day.cancellation is None else (*TIMES, "cancellation")
-    return replace(day, **{name: getattr(day, name) + minutes for name in times})
+    def _moved(self, day: Requests, minutes: float) -> Requests:
+        times = TIMES if day.cancellation is None else (*TIMES, "cancellation")
+        moved = {name: getattr(day, name) + minutes for name in times}
+        kept = {name: day.attributes[name] for name in day.attributes if name not in self.unshared}
+        return replace(day, **moved, attributes=kept)
 
 
 def _kind(requests: Requests) -> Ints:

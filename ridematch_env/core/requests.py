@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -12,14 +12,20 @@ from numpy.typing import NDArray
 
 from .runtime.arrays import Bools, Floats, freeze
 from .runtime.errors import RideMatchError
+from .attributes import Attributes, checked_attributes, unshared_attributes
 
 TIMES = ("release", "earliest_departure", "latest_arrival")
 _WHEN_ABSENT = {"cancellation": np.inf, "risk": 0.0}
+_NO_ATTRIBUTES = Attributes({})
 
 
 @dataclass(frozen=True, eq=False)
 class Requests:
-    """The requests of one day. Times are minutes from the start of the horizon."""
+    """The requests of one day. Times are minutes from the start of the horizon.
+
+    `attributes` are your own facts about each request, such as `{"group": array}`: numbers,
+    booleans or text. Value rules and policies may see them. Every array is copied and frozen.
+    """
 
     ids: NDArray[Any]  # (n,) text or whole numbers
     is_driver: Bools  # (n,)
@@ -30,6 +36,7 @@ class Requests:
     latest_arrival: Floats  # (n,) b
     cancellation: Floats | None = None  # (n,) the minute, or infinity for never. No policy sees it
     risk: Floats | None = None  # (n,) the probability of cancelling, which policies may know
+    attributes: Mapping[str, NDArray[Any]] = _NO_ATTRIBUTES  # each (n,)
 
     def __post_init__(self) -> None:
         count = np.size(self.ids)
@@ -46,7 +53,20 @@ class Requests:
         for name in TIMES:
             minutes = self._store(name, np.float64, (count,))
             self._require(np.isfinite(minutes), name, "a finite number of minutes")
+        self._check_attributes()
         self._check_cancellations()
+
+    def _check_attributes(self) -> None:
+        # Requests without any use the class's default, as those pickled by older releases do.
+        given = vars(self).pop("attributes")
+        if given is _NO_ATTRIBUTES or given is None:
+            return
+        if attributes := checked_attributes(given, len(self)):
+            vars(self)["attributes"] = attributes
+        if any(values is self.cancellation for values in given.values()):
+            raise RideMatchError(
+                "An attribute holds the cancellation times, which no policy may see. Leave it out."
+            )
 
     def _check_cancellations(self) -> None:
         if self.cancellation is not None:
@@ -93,18 +113,21 @@ class Requests:
         rows = np.arange(len(self))[rows]
         if np.ndim(rows) != 1:
             raise TypeError("Select requests with a slice, a mask or an array of positions.")
-        given = ((name, array) for name, array in vars(self).items() if array is not None)
+        given = (item for item in vars(self).items() if isinstance(item[1], np.ndarray))
         selected = {name: array.take(rows, axis=0) for name, array in given}
         freeze(*selected.values())
         subset = object.__new__(Requests)  # Part of what was checked needs no check.
         vars(subset).update(selected)
+        if self.attributes:
+            taken = {name: values.take(rows) for name, values in self.attributes.items()}
+            vars(subset)["attributes"] = Attributes(taken)
         return subset
 
     @staticmethod
     def concatenate(parts: Sequence[Requests]) -> Requests:
-        """All the parts, in order."""
-        joined = {}
-        for name in (field.name for field in fields(Requests)):
+        """All the parts, in order. Those that are not empty must have the same attributes."""
+        joined: dict[str, Any] = {"attributes": _joined_attributes(parts)}
+        for name in (field.name for field in fields(Requests) if field.name != "attributes"):
             arrays = [getattr(part, name) for part in parts]
             if any(array is not None for array in arrays):
                 joined[name] = np.concatenate(
@@ -114,3 +137,13 @@ class Requests:
                     ]
                 )
         return Requests(**joined)
+
+
+def _joined_attributes(parts: Sequence[Requests]) -> dict[str, NDArray[Any]]:
+    held = [part.attributes for part in parts if len(part)] or [parts[0].attributes]
+    for name, fault in unshared_attributes(held).items():
+        raise RideMatchError(
+            f"These requests cannot be joined: the attribute {name!r} is {fault}. Give it to "
+            "all of them, as one kind, or to none."
+        )
+    return {name: np.concatenate([part[name] for part in held]) for name in held[0]}

@@ -9,6 +9,7 @@ from numbers import Real
 import numpy as np
 
 from ..core import Day, Forecast, HistoryForecast, Requests
+from ..core.attributes import kind_of
 
 # Days of one data set share their history, which would otherwise be read once for each.
 _KNOWN: weakref.WeakKeyDictionary[Requests, str] = weakref.WeakKeyDictionary()
@@ -24,7 +25,7 @@ def digest(*values: object) -> str:
 
 
 def day_id(day: Day) -> str:
-    """The requests with their cancellations and risks, the horizon and the travel model."""
+    """Every field of the requests, the horizon and the travel model."""
     requests = day.requests
     # A user's travel model may be any object, so it is also asked about some of the day's legs.
     step = max(1, len(requests) // 2000)
@@ -55,6 +56,11 @@ def _requests_id(requests: Requests) -> str:
     """Stores from 0.1.0 hold these, so what has changed since counts only where it matters."""
     columns = {field.name: getattr(requests, field.name) for field in dataclasses.fields(requests)}
     optional = [(name, columns.pop(name, None)) for name in ("cancellation", "risk")]
+    # With its kind, because True and 1 have the same digest.
+    attributes = {
+        name: (kind_of(values), values) for name, values in columns.pop("attributes").items()
+    }
+    optional.append(("attributes", attributes or None))
     # A file without ids was numbered by row then, and is by release now.
     rows = np.arange(1, len(requests) + 1)
     if len(rows) and np.array_equal(requests.ids[requests.release.argsort(kind="stable")], rows):

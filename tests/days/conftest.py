@@ -22,7 +22,8 @@ def write(tmp_path):
 @pytest.fixture
 def assert_same():
     def assert_same(actual, expected):
-        for field in dataclasses.fields(expected):
+        np.testing.assert_equal(dict(actual.attributes), dict(expected.attributes))
+        for field in dataclasses.fields(expected)[:-1]:
             np.testing.assert_array_equal(
                 getattr(actual, field.name), getattr(expected, field.name), field.name
             )

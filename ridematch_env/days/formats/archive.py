@@ -22,9 +22,9 @@ from ..tables.text_files import byte_limit
 from .arrays import read_arrays
 from .metadata import check_version, describe_travel, restore_travel
 
-FORMAT, VERSION = "ridematch-day", 2
+FORMAT, VERSION = "ridematch-day", 3
 _BYTES_PER_ALLOWED_ROW = 20  # 1 GB by default
-_FIELDS = [field.name for field in fields(Requests)]
+_FIELDS = [field.name for field in fields(Requests) if field.name != "attributes"]
 _OPTIONAL = ("cancellation", "risk")
 
 
@@ -61,7 +61,12 @@ def to_archive(day: Day) -> bytes:
         given = [name for name in _FIELDS if getattr(requests, name) is not None]
         arrays |= {f"{group}.{name}": getattr(requests, name) for name in given}
         if set(given) & set(_OPTIONAL):  # A reader of version 1 would play on without them.
-            header["version"] = 2
+            header["version"] = max(header["version"], 2)
+        if requests.attributes:  # By number, because a name may not suit a member of a zip.
+            header["version"] = 3
+            header.setdefault("attributes", {})[group] = list(requests.attributes)
+            for index, values in enumerate(requests.attributes.values()):
+                arrays[f"{group}.attribute{index}"] = values
     arrays["header"] = np.array(json.dumps(header, default=_plain_value))
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
@@ -96,8 +101,8 @@ def read_archive(path: Path, travel: Travel | None, max_rows: int) -> Day:
         check_version(path, header, FORMAT, VERSION)
         assert header is not None
         return Day(
-            _requests(arrays, "requests"),
-            _forecast(arrays, header["forecast"]),
+            _requests(arrays, header, "requests"),
+            _forecast(arrays, header),
             restore_travel(path, header["travel"]) if travel is None else travel,
             header["horizon_minutes"],
             str(header["name"]),
@@ -105,19 +110,22 @@ def read_archive(path: Path, travel: Travel | None, max_rows: int) -> Day:
         )
     except RideMatchError:
         raise
-    except (KeyError, RecursionError, TypeError, ValueError) as error:
+    except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
         raise RideMatchError(f"{path} is damaged, or is not a saved day ({error}).") from None
 
 
-def _requests(arrays: Any, group: str) -> Requests:
+def _requests(arrays: Any, header: dict[str, Any], group: str) -> Requests:
     given = [name for name in _FIELDS if name not in _OPTIONAL or f"{group}.{name}" in arrays]
-    return Requests(**{name: arrays[f"{group}.{name}"] for name in given})
+    names = header.get("attributes", {}).get(group, [])
+    attributes = {name: arrays[f"{group}.attribute{index}"] for index, name in enumerate(names)}
+    return Requests(**{name: arrays[f"{group}.{name}"] for name in given}, attributes=attributes)
 
 
-def _forecast(arrays: Any, described: dict[str, Any] | None) -> Forecast | None:
+def _forecast(arrays: Any, header: dict[str, Any]) -> Forecast | None:
+    described = header["forecast"]
     if described is None:
         return None
     if described["kind"] == "independent":
-        return IndependentForecast(_requests(arrays, "potential"), arrays["probability"])
-    past = tuple(_requests(arrays, f"past{index}") for index in range(described["days"]))
+        return IndependentForecast(_requests(arrays, header, "potential"), arrays["probability"])
+    past = tuple(_requests(arrays, header, f"past{index}") for index in range(described["days"]))
     return HistoryForecast(past, described["pooled_days"], described["shift_minutes"])

@@ -67,17 +67,17 @@ def test_another_file_is_replaced_only_on_request(day, write):
 def test_a_newer_archive_is_refused(day, tmp_path):
     save_day(day, tmp_path / "day.npz")
     arrays = dict(np.load(tmp_path / "day.npz"))
-    arrays["header"] = json.dumps(json.loads(str(arrays["header"])) | {"version": 3})
+    arrays["header"] = json.dumps(json.loads(str(arrays["header"])) | {"version": 4})
     np.savez(tmp_path / "newer.npz", **arrays)
-    with pytest.raises(RideMatchError, match=r"version 3.*Upgrade"):
+    with pytest.raises(RideMatchError, match=r"version 4.*Upgrade"):
         load_day(tmp_path / "newer.npz")
 
 
 def test_a_newer_manifest_is_refused(write, trips, tmp_path):
     files = import_trips(write(trips), tmp_path / "days").files
     manifest = tmp_path / "days/ridematch.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 3}))
-    with pytest.raises(RideMatchError, match=r"version 3.*Upgrade"):
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 4}))
+    with pytest.raises(RideMatchError, match=r"version 4.*Upgrade"):
         load_day(files[0])
 
 
