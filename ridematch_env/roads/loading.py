@@ -35,7 +35,7 @@ def load_roads(
         access_kmh: The speed on the straight way between a point and its nearest node.
         far_km: Points further than this from the network are counted and reported.
     """
-    crs = None if crs is None else f"EPSG:{crs}" if str(crs).isdigit() else str(crs)
+    crs = _crs_name(crs)
     if isinstance(source, str | PathLike) and source != "":
         path = Path(source).expanduser()
         network = _from_file(path, Draft(str(path), crs))
@@ -48,6 +48,27 @@ def load_roads(
         raise RideMatchError(f"roads must be a file, a folder or a NetworkX graph, not {source!r}.")
     router_for(roads.network)  # now, so that workers find it in the cache
     return roads
+
+
+def load_nodes(path: str | PathLike[str], crs: object = None) -> dict[str, tuple[float, float]]:
+    """The nodes of a network, for trips that name them.
+
+    Args:
+        path: Any file or folder that `load_roads` takes.
+        crs: The coordinate system, such as "EPSG:28355", if the file does not state it.
+
+    Returns:
+        Each node's latitude and longitude by its id, whether or not a car can reach it. Of an
+        OpenStreetMap extract, only the nodes of roads.
+    """
+    path = Path(path).expanduser()
+    draft = Draft(str(path), _crs_name(crs))
+    read_file(source_files(path), draft)
+    return draft.places()
+
+
+def _crs_name(crs: object) -> str | None:
+    return None if crs is None else f"EPSG:{crs}" if str(crs).isdigit() else str(crs)
 
 
 def _from_file(path: Path, draft: Draft) -> Network:

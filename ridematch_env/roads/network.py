@@ -108,6 +108,10 @@ class Draft:
         points = self._on_earth(np.array(list(self.nodes.values()))[used])
         return points, ends, 1000 * great_circle_km(points[ends[:, 0]], points[ends[:, 1]])
 
+    def places(self) -> dict[str, tuple[float, float]]:
+        points = self._on_earth(np.array(list(self.nodes.values())).reshape(-1, 2))
+        return dict(zip(map(str, self.nodes), map(tuple, points.tolist()), strict=True))
+
     def finish(self) -> Network:
         points, ends, straight = self.geometry()
         metres, kmh, seconds = np.array([link[2:] for link in self.links]).T

@@ -30,6 +30,7 @@ class Roads:
     far_km: float = field(compare=False)
     path: str | None = field(default=None, compare=False)
     crs: str | None = field(default=None, compare=False)
+    summary: str = field(default="", repr=False, compare=False)  # what was read, in a few lines
     digest: str = field(init=False)  # a hash of the network's content
     _reported: set[tuple[int, int]] = field(
         init=False, default_factory=set, repr=False, compare=False
