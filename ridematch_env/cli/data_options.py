@@ -13,6 +13,7 @@ from click.core import ParameterSource
 from ..core import Day, GreatCircleTravel, RideMatchError, Travel
 from ..core.runtime.files import importable_from
 from ..days import ReadOptions, load_days
+from ..days.day_files import note_days
 from ..days.history import HISTORY_DAYS
 from ..days.trips.options import CHOICES
 from ..roads import load_roads
@@ -71,8 +72,8 @@ TRAVEL_OPTIONS = (
     click.option(
         "--roads",
         metavar="FILE",
-        help="Drive on a road network: OpenStreetMap, GraphML, node-link JSON, MATSim, or a "
-        "folder of node and link tables.",
+        help="Drive on a road network: OpenStreetMap, GraphML, node-link JSON, MATSim, SUMO, "
+        "TNTP, or a folder of node and link tables.",
     ),
     click.option("--roads-crs", metavar="CRS", help="Its coordinate system, such as EPSG:28355."),
 )
@@ -111,7 +112,10 @@ def take_travel(arguments: dict[str, Any]) -> tuple[Travel | None, dict[str, flo
     name, roads, crs = (arguments.pop(option) for option in ("travel", "roads", "roads_crs"))
     if roads is not None:
         refuse_typed(["travel", *_COEFFICIENTS], "cannot go with --roads, which replaces it.")
-        return load_roads(roads, crs), given
+        network = load_roads(roads, crs)
+        if network.summary:
+            click.echo(network.summary, err=True)
+        return network, given
     refuse_typed(["roads_crs"], "describes a road network; add --roads.")
     if name is None:
         GreatCircleTravel(**given)  # Checks them before any file is read.
@@ -144,6 +148,24 @@ def typed_options(names: Iterable[str]) -> list[click.Parameter]:
     return [option for option in context.command.params if option.name in typed]
 
 
+def typed_words(names: Iterable[str], arguments: Mapping[str, Any]) -> list[str]:
+    """Those of the options that the user gave, as the words of another command."""
+    words = []
+    for option in typed_options(names):
+        flag, value = option.opts[0], arguments[option.name or ""]
+        if isinstance(value, dict):
+            words += [word for pair in value.items() for word in (flag, "=".join(pair))]
+        elif isinstance(option, _ManyPaths):
+            words += [flag, *value]
+        elif isinstance(value, tuple) and option.multiple:
+            words += [word for item in value for word in (flag, item)]
+        elif isinstance(value, tuple):  # a range
+            words += [flag, "{:g}-{:g}".format(*value)]
+        else:
+            words += [flag] if value is True else [flag, str(value)]
+    return words
+
+
 def with_coefficients(day: Day, coefficients: Mapping[str, float]) -> Day:
     """The day on straight lines, keeping those of its own coefficients that are not given."""
     if not coefficients:
@@ -162,6 +184,12 @@ def take_days(
         return None
     reading = ReadOptions(**{name: own.pop(name) for name in _READING})
     days = load_days(data, travel=travel, reading=reading, **own)
+    if coefficients:
+        note_days(
+            "--speed-kmh, --intercept-km and --detour describe straight lines, which replace the "
+            "day's own roads. Leave them out to drive on the roads",
+            [day.name for day in days if type(day.travel) is not GreatCircleTravel],
+        )
     return [with_coefficients(day, coefficients) for day in days]
 
 

@@ -18,7 +18,7 @@ from .data_options import (
     refuse_typed,
     take_days,
     take_travel,
-    typed_options,
+    typed_words,
 )
 
 _SUITE_NAMES = ("suite_files", "split", "no_history")
@@ -79,23 +79,10 @@ _OPTIONS = (
 )
 
 
-def _words(arguments: dict[str, Any]) -> list[str]:
-    words = []
-    names = ("suite", *_SUITE_NAMES, "cancel_rate", *FILE_NAMES, *TRAVEL_NAMES)
-    for option in typed_options(names):
-        flag, value = option.opts[0], arguments[option.name or ""]
-        if isinstance(value, dict):
-            words += [word for pair in value.items() for word in (flag, "=".join(pair))]
-        elif isinstance(value, tuple):
-            words += [flag, *value]
-        else:
-            words += [flag] if value is True else [flag, str(value)]
-    return words
-
-
 def _choose(arguments: dict[str, Any]) -> ChosenDays:
     """Remove this module's options from `arguments`, and load what they name."""
-    words = _words(arguments)
+    names = ("suite", *_SUITE_NAMES, "cancel_rate", *FILE_NAMES, *TRAVEL_NAMES)
+    words = typed_words(names, arguments)
     name, folder, split, no_history = (arguments.pop(key) for key in ("suite", *_SUITE_NAMES))
     if arguments["data"]:
         refuse_typed(["suite"], "chooses its own days, so it cannot go with --data.")

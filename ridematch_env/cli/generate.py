@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from ..core import RideMatchError, check_count
+from ..core.limits import SUITE_DAYS
 from ..days import GeneratorConfig, generate_day, paper_suite
 from ..days.formats.saving import save_folder
 from ..days.suite import with_cancellations
@@ -51,6 +52,7 @@ def command(
 ) -> None:
     """Write generated days of one class, or of the paper's suite, and print their paths."""
     check_count("--days", days, 1)
+    SUITE_DAYS.check(days, "--days is {}", "Lower it")
     given = {name: value for name, value in given.items() if value is not None}
     if suite is None:
         config = GeneratorConfig(**given)
@@ -67,3 +69,5 @@ def command(
         made = (with_cancellations(recipe, rate).generate() for recipe in paper_suite(days, seed))
     for path in save_folder(made, Path(out).expanduser(), f".{suffix}", overwrite=overwrite):
         click.echo(path)
+    if suffix == "csv":
+        click.echo("Note: CSV files lack the days' forecasts, which --format npz keeps.", err=True)

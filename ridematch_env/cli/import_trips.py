@@ -7,10 +7,11 @@ from typing import Any
 
 import click
 
-from ..core import GreatCircleTravel
+from ..core import GreatCircleTravel, RideMatchError
 from ..days import ImportOptions, ImportResult, import_trips
+from ..days.trips.options import MissingColumnsError
 from ..roads import Roads
-from .data_options import READING_OPTIONS, TRAVEL_OPTIONS, choice, take_travel
+from .data_options import READING_OPTIONS, TRAVEL_OPTIONS, choice, take_travel, typed_words
 from .option_groups import TopicCommand, topic, with_options
 
 
@@ -45,7 +46,8 @@ def _shared_options(function: Callable[..., Any]) -> Callable[..., Any]:
     "--places",
     metavar="FILE",
     help="For trips that name zones, stations or nodes: a table of ids and coordinates, GeoJSON, "
-    "or a shapefile (its .shp, folder or zip). --column place_id=HEADER names its ids.",
+    "a shapefile (its .shp, folder or zip) or a road network. Nodes of --roads need none. "
+    "--column place_id=HEADER names its ids.",
 )
 @click.option(
     "--crs",
@@ -93,7 +95,14 @@ def command(files: list[str], out: str, overwrite: bool, as_json: bool, **settin
     travel, coefficients = take_travel(settings)
     if coefficients:
         travel = GreatCircleTravel(**coefficients)
-    result = import_trips(files, out, ImportOptions(travel=travel, **settings), overwrite=overwrite)
+    options = ImportOptions(travel=travel, **settings)
+    try:
+        result = import_trips(files, out, options, overwrite=overwrite)
+    except MissingColumnsError as error:
+        given = click.get_current_context().params
+        typed = typed_words(given.keys() - {"files"}, given)
+        again = " ".join([shlex.join(["ridematch", "import", *files, *typed]), *error.gaps])
+        raise RideMatchError(f"{error.cause}\nFill in the capitals and run:\n  {again}") from None
     follow_up = _next_command(result, out, model)
     if as_json:
         click.echo(json.dumps(result.to_json() | {"next": follow_up}))

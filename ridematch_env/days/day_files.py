@@ -4,16 +4,17 @@ import dataclasses
 import datetime
 import logging
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from ..core import Day, GreatCircleTravel, Requests, RideMatchError, Travel
 from ..core.runtime.forks import fork_safe
 from .formats.archive import is_archive, read_archive
 from .formats.manifest import Entries, read_manifest
-from .formats.metadata import restore_travel
+from .formats.metadata import describe_travel, restore_travel
 from .trips.options import ReadOptions
 
 _log = logging.getLogger(__name__)
@@ -44,6 +45,21 @@ def dated_by_name(day: Day, name: str) -> Day:
     if "date" in day.tags or (date := date_in(name)) is None:
         return day
     return dataclasses.replace(day, tags={**day.tags, "date": date.isoformat()})
+
+
+def note_days(what: str, names: Sequence[str]) -> None:
+    """Log something that befell these days, if there are any."""
+    if names:
+        more = f" and {len(names) - 5} more" if len(names) > 5 else ""
+        _log.warning("%s: %s%s.", what, ", ".join(names[:5]), more)
+
+
+def loses_model(stored: Mapping[str, Any], travel: Travel) -> bool:
+    """Whether `travel` is another model than the stored one, unless that is only the paper's."""
+    given = describe_travel(travel)
+    if "roads" in stored and "roads" in given:
+        return bool(stored["roads"].get("digest") != given["roads"]["digest"])
+    return stored not in (given, describe_travel(GreatCircleTravel()))
 
 
 def natural_order(path: Path) -> list[str]:
@@ -99,9 +115,18 @@ class DayReader:
         self._options = options
         self._days: dict[Path, Day] = {}
         self._manifests: dict[Path, Entries] = {}
+        self.replaced: list[str] = []  # the files whose own travel model gave way to another
 
     def read(self, paths: Sequence[Path], travel: Travel | None) -> list[Day]:
         """`travel` stands in for the stored model the first time that a file is read."""
+
+        def travel_for(path: Path, stored: Mapping[str, Any]) -> Travel:
+            if travel is None:
+                return restore_travel(path, stored)
+            if loses_model(stored, travel):
+                self.replaced.append(stem(path))
+            return travel
+
         new = {key: path for path in paths if (key := path.resolve()) not in self._days}
         tables = [path for path in new.values() if not (path.is_file() and is_archive(path))]
         # All in one call, because after a fork each call starts a process.
@@ -111,19 +136,16 @@ class DayReader:
                 requests, date, notices = read.pop(path)
                 for notice in notices:
                     _log.warning(notice)
-                day = self._with_manifest(path, requests, date, travel)
+                entry = self._manifest_entry(path)
+                own = travel_for(path, entry.get("travel", describe_travel(GreatCircleTravel())))
+                tags = ({"date": date.isoformat()} if date else {}) | entry.get("tags", {})
+                day = Day(requests, None, own, entry.get("horizon_minutes"), stem(path), tags)
             else:
-                day = read_archive(path, travel, self._options.max_rows)
+                day = read_archive(path, travel_for, self._options.max_rows)
             self._days[key] = dated_by_name(day, path.name)
         return [self._days[path.resolve()] for path in paths]
 
-    def _with_manifest(
-        self, path: Path, requests: Requests, date: datetime.date | None, travel: Travel | None
-    ) -> Day:
+    def _manifest_entry(self, path: Path) -> dict[str, Any]:
         if path.parent not in self._manifests:
             self._manifests[path.parent] = read_manifest(path.parent)
-        entry = self._manifests[path.parent].get(path.name, {})
-        if travel is None:
-            travel = restore_travel(path, entry["travel"]) if entry else GreatCircleTravel()
-        tags = ({"date": date.isoformat()} if date else {}) | entry.get("tags", {})
-        return Day(requests, None, travel, entry.get("horizon_minutes"), stem(path), tags)
+        return self._manifests[path.parent].get(path.name, {})

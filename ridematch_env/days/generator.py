@@ -20,6 +20,7 @@ from ..core import (
 from ..core.runtime.limits import POTENTIAL_REQUESTS
 from ..core.travel import check_travel
 from .cancellations import draw_cancellations
+from .trips.options import MAX_MINUTES
 
 # Latitude and longitude, in the order of section 5.1.1.
 MONTREAL_CENTRES = (
@@ -66,9 +67,9 @@ class GeneratorConfig:
     def __post_init__(self) -> None:
         for name in ("centrality", "recurrence", "driver_share", "cancel_rate"):
             check_number(name, getattr(self, name), high=1)
-        for name in ("slack_minutes", "centre_spread_degrees"):
-            check_number(name, getattr(self, name))
-        check_number("slot_minutes", self.slot_minutes, above=True)
+        check_number("centre_spread_degrees", self.centre_spread_degrees, high=10)
+        check_number("slack_minutes", self.slack_minutes, high=MAX_MINUTES)
+        check_number("slot_minutes", self.slot_minutes, high=MAX_MINUTES, above=True)
         check_count("potential_requests", self.potential_requests)
         POTENTIAL_REQUESTS.check(self.potential_requests, "potential_requests is {}", "Lower it")
         for name, low in (("periods", 1), ("max_lead_periods", 0)):

@@ -2,12 +2,17 @@
 
 import dataclasses
 from collections.abc import Iterator
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
 from ..core import RideMatchError
 from ..core.runtime.forks import fork_safe, refuse_if_forked
 from .day_files import dated_by_name, expand, stem
+from ..core import RideMatchError, Travel
+from ..core.forks import fork_safe, refuse_if_forked
+from .day_files import dated_by_name, expand, loses_model, stem
+from .formats.manifest import read_manifest
 from .formats.saving import save_folder
 from .trips.import_result import ImportResult
 from .trips.options import ImportOptions
@@ -40,6 +45,7 @@ def import_trips(
     travel = options.travel or result.travel
     days = [dataclasses.replace(dated_by_name(day, day.name), travel=travel) for day in result.days]
     result = dataclasses.replace(result, days=days, travel=travel)
+    result.notices.extend(_left_behind(sources, travel))
     if out is None:
         return result
 
@@ -54,6 +60,21 @@ def import_trips(
             f"{folder} also holds {others:,} other day file(s), which --data will play too."
         )
     return dataclasses.replace(result, files=files)
+
+
+def _left_behind(sources: list[tuple[str, object]], travel: Travel) -> list[str]:
+    """A notice if the sources are finished days whose folder knows more of them than the files."""
+    paths = [path for _, path in sources if isinstance(path, Path)]
+    for folder in {path.parent for path in paths}:
+        with suppress(RideMatchError):  # The import needs no manifest.
+            entries = read_manifest(folder)
+            for entry in (entries.get(path.name) for path in paths if path.parent == folder):
+                if entry and (entry.get("horizon_minutes") or loses_model(entry["travel"], travel)):
+                    return [
+                        f"The days in {folder} have a travel model or a horizon of their own, "
+                        "which an import does not take over. Give the travel options again."
+                    ]
+    return []
 
 
 def _named_sources(source: object) -> list[tuple[str, object]]:

@@ -2,18 +2,25 @@
 
 import dataclasses
 import datetime
-import logging
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
 from ..core import Day, GreatCircleTravel, RideMatchError, Travel, check_count, check_number
-from .day_files import DayReader, Source, Sources, date_in, date_of_day, expand
+from .day_files import (
+    DayReader,
+    Source,
+    Sources,
+    date_in,
+    date_of_day,
+    expand,
+    loses_model,
+    note_days,
+)
+from .formats.metadata import describe_travel
 from .history import HISTORY_DAYS, History, without_itself
 from .on_roads import report_far_points
 from .trips.options import ReadOptions
-
-_log = logging.getLogger(__name__)
 
 
 def load_days(
@@ -30,7 +37,7 @@ def load_days(
     With `history`, each day's forecast is the latest `history_days` days of it that come before
     that day. A day with none before it is left out, and so is a past day that holds a large part
     of the day's own trips, each with a logged warning. `travel` and `horizon_minutes` replace
-    what the files say.
+    what the files say. Whatever these arguments take from a day is logged as a warning too.
     """
     check_count("history_days", history_days, 1)
     if reading is not None and not isinstance(reading, ReadOptions):
@@ -39,6 +46,12 @@ def load_days(
     days = _read(data, "data", reader, travel)
     if not days:
         raise RideMatchError("data is empty; give at least one file, folder or Day.")
+    if travel is not None:
+        own = [day.name for day in days if loses_model(describe_travel(day.travel), travel)]
+        note_days(
+            "The travel model that was given replaces the day's own roads or model",
+            reader.replaced + own,
+        )
     # A past day's own travel model is never used.
     past = [] if history is None else _read(history, "history", reader, GreatCircleTravel())
     if past:
@@ -57,6 +70,13 @@ def load_days(
         }
         wanted: dict = {name: value for name, value in changes.items() if value is not None}
         loaded.append(dataclasses.replace(day, **wanted) if wanted else day)
+    if horizon_minutes is not None:
+        late = {day.name: (day.requests.release >= horizon_minutes).sum() for day in loaded}
+        note_days(
+            f"The horizon of {horizon_minutes:g} minutes leaves out {sum(late.values()):,} "
+            "requests, which are released later",
+            [name for name, count in late.items() if count],
+        )
     report_far_points(loaded)
     return loaded
 
@@ -95,14 +115,15 @@ def _read(sources: Sources, argument: str, reader: DayReader, travel: Travel | N
 def _with_history(days: list[Day], history: History) -> list[Day]:
     forecasts = [history.forecast_for(day) for day in days]
     first = [day.name for day, forecast in zip(days, forecasts, strict=True) if forecast is None]
-    names = ", ".join(first[:5]) + (f" and {len(first) - 5} more" if len(first) > 5 else "")
     if len(first) == len(days):
+        names = ", ".join(first[:5]) + (f" and {len(first) - 5} more" if len(first) > 5 else "")
         raise RideMatchError(
             f"The history has no day before {names}. A forecast may hold neither the day itself, "
             "under any name, nor a later one. Give --history an earlier day, or leave it out."
         )
-    if first:
-        _log.warning("Not played, because the history has no earlier day: %s.", names)
+    note_days("Not played, because the history has no earlier day", first)
+    own = [day.name for day in days if day.forecast is not None and day.name not in first]
+    note_days("The history replaces the day's own forecast", own)
     return [
         dataclasses.replace(day, forecast=forecast)
         for day, forecast in zip(days, forecasts, strict=True)

@@ -10,6 +10,8 @@ from typing import TypeVar, cast
 
 from ..core import Day, check_count, check_number
 from ..core.runtime.limits import SUITE_DAYS
+from ..core import Day, HistoryForecast, check_count, check_number
+from ..core.limits import SUITE_DAYS
 from .cancellations import add_cancellations
 from .generator import GeneratorConfig, generate_day
 
@@ -58,6 +60,12 @@ def with_cancellations(day: _AnyDay, rate: float) -> _AnyDay:
     if isinstance(changed, SuiteDay):
         changed = replace(changed, config=replace(changed.config, cancel_rate=rate))
     elif changed.requests.cancellation is None:
+        past = changed.forecast.days if isinstance(changed.forecast, HistoryForecast) else ()
+        if changed.requests.risk is not None or any(p.cancellation is not None for p in past):
+            warnings.warn(
+                "cancel_rate replaces a day's own risks and its history's cancellations.",
+                stacklevel=1,
+            )
         changed = add_cancellations(changed, rate, zlib.crc32(day.name.encode(errors="replace")))
     elif changed.tags.get("cancel_rate") != rate:
         warnings.warn("A day keeps its own cancellations at any cancel_rate.", stacklevel=1)

@@ -3,6 +3,7 @@
 import io
 import json
 import zipfile
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from ...core import (
 )
 from ..tables.text_files import byte_limit
 from .arrays import read_arrays
-from .metadata import check_version, describe_travel, restore_travel
+from .metadata import check_version, describe_travel
 
 FORMAT, VERSION = "ridematch-day", 3
 _BYTES_PER_ALLOWED_ROW = 20  # 1 GB by default
@@ -93,7 +94,10 @@ def is_archive(path: Path) -> bool:
         return False
 
 
-def read_archive(path: Path, travel: Travel | None, max_rows: int) -> Day:
+def read_archive(
+    path: Path, travel_for: Callable[[Path, Mapping[str, Any]], Travel], max_rows: int
+) -> Day:
+    """`travel_for` makes the day's travel model from the stored description."""
     limit = byte_limit(max_rows, _BYTES_PER_ALLOWED_ROW)
     arrays = read_arrays(path, limit, advice="Raise --max-rows if you have the memory.")
     try:
@@ -103,7 +107,7 @@ def read_archive(path: Path, travel: Travel | None, max_rows: int) -> Day:
         return Day(
             _requests(arrays, header, "requests"),
             _forecast(arrays, header),
-            restore_travel(path, header["travel"]) if travel is None else travel,
+            travel_for(path, header["travel"]),
             header["horizon_minutes"],
             str(header["name"]),
             dict(header["tags"]),

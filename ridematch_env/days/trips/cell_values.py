@@ -17,7 +17,10 @@ _SWITCH_WORDS = {"1": 1.0, "1.0": 1.0, "true": 1.0, "yes": 1.0}
 _SWITCH_WORDS |= {"0": 0.0, "0.0": 0.0, "false": 0.0, "no": 0.0}
 _MISSING_WORDS = ["na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n", "-"]
 _MISSING_WORDS += ["0000-00-00", "0000-00-00 00:00:00"]
-LIKE_A_POINT = re.compile(r"\d\.\d+[\s,;]+-?\d+\.\d")
+_COMMA_PAIR = r"(\d),(\d+[\s;]+-?\d+),(\d+\D*)$"  # with decimal commas
+_WHOLE_PAIR = r"(?:^|[(\[])-?[1-9]\d{4,7}[\s,;]+-?[1-9]\d{4,7}[)\]]*$"  # in metres or feet
+LIKE_A_POINT = re.compile(rf"\d\.\d+[\s,;]+-?\d+\.\d|^\D*\d*{_COMMA_PAIR}|{_WHOLE_PAIR}")
+_X_FIRST = r"(?i)point|linestring|^\[\s*\["
 _NUMBER = r"[-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?"
 
 
@@ -108,11 +111,17 @@ def points(column: pl.Series, *, last: bool) -> Floats:
     WKT, GeoJSON and polylines put the longitude first; a bare pair puts the latitude first.
     """
     text = column.cast(pl.String).str.replace_all("[−–]", "-")
+    text = text.str.replace(rf"^(\D*\d*){_COMMA_PAIR}", "$1$2.$3.$4")
     pair = rf"({_NUMBER})[\s,;]+({_NUMBER})"
     found = text.str.extract_groups(rf"{pair}\D*$" if last else pair).struct.unnest()
     both = np.column_stack([_floats(part) for part in found.get_columns()])
-    longitude_first = text.str.contains(r"(?i)point|linestring|^\[\s*\[").fill_null(False)
+    longitude_first = text.str.contains(_X_FIRST).fill_null(False)
     return np.where(longitude_first.to_numpy()[:, None], both[:, ::-1], both)
+
+
+def holds_bare_pairs(column: pl.Series) -> bool:
+    """Whether a column's points are in no format that says which number is which."""
+    return not column.cast(pl.String).str.contains(_X_FIRST).any()
 
 
 def roles(column: pl.Series, true_means: str | None) -> Floats:

@@ -95,7 +95,9 @@ def check_coordinates(records: Records, straight_km: Floats, options: ImportOpti
     if typical > _LONG_TRIP_KM and not fitting and not options.crs:
         _refuse_other_units(records, straight_km, rows, bool(detours), options)
     if measured.sum() >= _FEWEST_TRIPS and not options.crs:
-        _refuse_swapped(records, recorded, straight_km, measured)
+        _refuse_swapped(
+            records, recorded * KM_PER.get(stated or "", 1), straight_km, measured, bool(stated)
+        )
     if measured.sum() >= _FEWEST_TRIPS and (stated not in fitting if stated else not fitting):
         records.table.notices.append(
             f"{records.table.name}: {records.columns['distance'].name!r} does not fit the "
@@ -131,11 +133,15 @@ def _refuse_other_units(
     )
 
 
-def _refuse_swapped(records: Records, recorded: Floats, straight_km: Floats, rows: Bools) -> None:
+def _refuse_swapped(
+    records: Records, recorded: Floats, straight_km: Floats, rows: Bools, in_km: bool
+) -> None:
     """A swap stretches trips by their direction, and the distances tell which reading is true.
 
     Regress each trip's detour on that stretch: the slope is 0 if the columns are as named, and 1
-    if they are swapped. Neither the unit nor the typical detour matters.
+    if they are swapped. Neither the unit nor the typical detour matters. Roads that wind more in
+    one direction move the slope either way, so where the unit is known a surer sign comes first:
+    no trip is shorter than its straight line.
     """
     origin, destination = records.ends.origin[rows], records.ends.destination[rows]
     if not -56 < np.median(origin[:, 1]) < 72:  # No city could be there.
@@ -152,7 +158,11 @@ def _refuse_swapped(records: Records, recorded: Floats, straight_km: Floats, row
         return
     slope = stretch @ detour / (stretch @ stretch)
     error = (detour - slope * stretch).std() / np.sqrt(stretch @ stretch)
-    if 0.7 < slope < 1.4 and slope > 4 * error:
+    swapped = slope > max(0.7, 4 * error)
+    too_short = [np.mean(recorded[rows] < 0.95 * km) for km in (straight_km[rows], swapped_km)]
+    if in_km and min(too_short) < 0.02 and max(too_short) > 0.15:
+        swapped = too_short[0] > too_short[1] and slope > 4 * error
+    if swapped:
         latitude, longitude = np.median(origin, axis=0)
         raise RideMatchError(
             f"{records.table.name}: latitude and longitude seem swapped: the distances in "

@@ -9,6 +9,7 @@ import numpy as np
 from ...core import Requests, RideMatchError
 from ..formats.request_csv import RISK
 from .cell_values import numbers
+from .columns.layout import choose_columns
 from .options import ReadOptions
 from .reader import Records, number_by_release, open_trips, read_ids, read_records
 from .times.day_clock import date_of
@@ -22,7 +23,8 @@ def read_requests(
 ) -> tuple[Requests, datetime.date | None, list[str]]:
     """The requests, their date if the times carry one, and notices. Any bad row is an error."""
     to_import = f"ridematch import {shlex.quote(str(path))} --out days"
-    table, layout = open_trips(path, options)
+    table = open_trips(path, options)
+    layout = choose_columns(table, options, None)
     if missing := [field for field in _NEEDED if field not in layout.positions]:
         raise RideMatchError(
             f"{path} is not a day of requests: it has no column for {', '.join(missing)}. To turn "

@@ -1,6 +1,6 @@
 """The settings that settle what a file leaves open. Each field is also a command-line option."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -10,6 +10,7 @@ from ...core import RideMatchError, Travel, check_choice, check_count, check_num
 from ...core.travel import check_travel
 
 MAX_ROWS = 50_000_000
+MAX_MINUTES = 1e9  # of any option. It is 1,900 years, so it can still stand for "no limit".
 CHOICES = {
     "decimal": ("point", "comma"),
     "date_order": ("dmy", "mdy", "ymd"),
@@ -20,6 +21,17 @@ CHOICES = {
     "distance_unit": ("km", "miles", "metres", "feet"),
     "duration_unit": ("milliseconds", "seconds", "minutes", "hours"),
 }
+
+
+class MissingColumnsError(RideMatchError):
+    """Columns were not recognised. `gaps` are the options to add, with a blank in capitals."""
+
+    def __init__(self, cause: str, gaps: Sequence[str]) -> None:
+        super().__init__(cause, gaps)  # Both, so that it can be pickled.
+        self.cause, self.gaps = cause, list(gaps)
+
+    def __str__(self) -> str:
+        return f"{self.cause} Add {' '.join(self.gaps)}."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,7 +96,7 @@ class ImportOptions(ReadOptions):
     distance_unit: str | None = None
     duration_unit: str | None = None
     times: str | None = None  # "as-written" accepts times that the durations contradict
-    places: object = None  # a table or data frame of ids and points, GeoJSON, or a shapefile
+    places: object = None  # a table or data frame of ids and points, shapes, or a road network
     crs: str | None = None  # of `places`, or else of the trips: "EPSG:2263", or a unit such as "km"
     jitter_km: float = 0.0  # the radius within which each end that is a point is moved
 
@@ -94,7 +106,7 @@ class ImportOptions(ReadOptions):
         check_count("seed", self.seed)
         check_number("driver_share", self.driver_share, high=1)
         check_number("cancel_rate", self.cancel_rate, high=1)
-        check_number("slack_minutes", self.slack_minutes)
+        check_number("slack_minutes", self.slack_minutes, high=MAX_MINUTES)
         check_number("sample", self.sample, high=1, above=True)
         check_switch("fit_travel", self.fit_travel)
         check_number("jitter_km", self.jitter_km, high=100)
@@ -109,8 +121,8 @@ class ImportOptions(ReadOptions):
         lead = self.lead_minutes
         if not isinstance(lead, tuple | list) or len(lead) != 2:
             raise RideMatchError(f"lead_minutes must be a pair (shortest, longest), not {lead!r}.")
-        check_number("The shortest of lead_minutes", lead[0])
-        check_number("The longest of lead_minutes", lead[1], lead[0])
+        check_number("The shortest of lead_minutes", lead[0], high=MAX_MINUTES)
+        check_number("The longest of lead_minutes", lead[1], lead[0], MAX_MINUTES)
         if self.travel is not None:
             check_travel(self.travel)
             if self.fit_travel:

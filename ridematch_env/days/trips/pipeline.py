@@ -2,17 +2,22 @@
 
 import dataclasses
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from ...core import Floats, GreatCircleTravel, RideMatchError, Travel, great_circle_km
 from ...core.travel import measure
+from ...roads import Roads
+from ..formats.request_csv import RISK
+from ..tables.table import Table
+from .columns.layout import choose_columns, lacks_coordinates
 from .cross_checks import check_coordinates, check_times
 from .filling import build_days, describe_rules, draw_points
 from .import_result import ImportResult
 from .joining import TripFile, Trips, join
-from .options import ImportOptions
+from .options import ImportOptions, MissingColumnsError
 from .places.locating import Places
 from .reader import open_trips, read_ids, read_records
 from .recorded_lengths import Measure, read_distances, read_durations
@@ -30,9 +35,12 @@ _CROWDED_DAY = 50_000
 
 def make_days(sources: Sequence[tuple[str, object]], options: ImportOptions) -> ImportResult:
     """Each source is a path or a frame, with the name for its day if it has no dates."""
-    places = None if options.places is None else Places(options)
+    tables = (open_trips(source, options) for _, source in sources)
+    first = next(tables)
+    places = _find_places(first, options)
+    named = zip((name for name, _ in sources), chain([first], tables), strict=True)
     files, centres, radii = zip(
-        *(_read_file(name, source, options, places) for name, source in sources), strict=True
+        *(_read_file(name, table, options, places) for name, table in named), strict=True
     )
     trips = join(files, options)
     ledger, centre = trips.ledger, np.median(centres, axis=0)
@@ -75,11 +83,33 @@ def make_days(sources: Sequence[tuple[str, object]], options: ImportOptions) -> 
     )
 
 
+def _find_places(trips: Table, options: ImportOptions) -> Places | None:
+    """Those of the options, or else the nodes of the roads if the trips have no coordinates."""
+    roads = options.travel
+    if options.places is None:
+        if not (isinstance(roads, Roads) and roads.path and lacks_coordinates(trips, options)):
+            return None
+        options = dataclasses.replace(options, places=roads.path, crs=None)
+        trips.notices.append(
+            f"The trips' ends were read as nodes of {roads.path}. If they are zones or stations, "
+            "give those with --places."
+        )
+    try:
+        return Places(options)
+    except MissingColumnsError as error:
+        try:  # What the trips lack goes in the same message.
+            choose_columns(trips, options, None)
+        except MissingColumnsError as more:
+            both = f"{error.cause} {more.cause}"
+            raise MissingColumnsError(both, error.gaps + more.gaps) from None
+        raise
+
+
 def _read_file(
-    name: str, source: object, options: ImportOptions, places: Places | None
+    name: str, table: Table, options: ImportOptions, places: Places | None
 ) -> tuple[TripFile, Floats, float]:
     """The file, with the centre and the radius of its trips."""
-    table, layout = open_trips(source, options, places)
+    layout = choose_columns(table, options, places)
     if places is not None and not layout.names_places:  # The projection is that of the places.
         options = dataclasses.replace(options, crs=None)
     records = read_records(
@@ -89,6 +119,11 @@ def _read_file(
         raise RideMatchError(
             f"{table.name} has its own cancellations, in {records.columns['cancellation'].name!r}. "
             "Leave out --cancel-rate, or ignore them with --column cancellation=."
+        )
+    if RISK in layout.positions:
+        table.notices.append(
+            f"{RISK} is not imported, so policies will learn the risks from the history. To keep "
+            "it, play the file as it is, with --data."
         )
     _require_rows(records.ledger)
     straight_km = great_circle_km(records.ends.origin, records.ends.destination)

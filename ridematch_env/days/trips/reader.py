@@ -11,13 +11,7 @@ from ..formats.request_csv import COLUMNS, RISK, unescape
 from ..tables.any_format import open_table
 from ..tables.table import Table
 from . import cell_values
-from .columns.layout import (
-    MELBOURNE_FIRST_RIDER,
-    Layout,
-    choose_columns,
-    header_score,
-    unused_calendar,
-)
+from .columns.layout import MELBOURNE_FIRST_RIDER, Layout, header_score, unused_calendar
 from .columns.words import meanings
 from .options import ReadOptions
 from .places.locating import Places
@@ -43,11 +37,8 @@ class Records:
     timeline: Timeline
 
 
-def open_trips(
-    source: object, options: ReadOptions, places: Places | None = None
-) -> tuple[Table, Layout]:
-    table = open_table(source, options, partial(header_score, options=options))
-    return table, choose_columns(table, options, places)
+def open_trips(source: object, options: ReadOptions) -> Table:
+    return open_table(source, options, partial(header_score, options=options))
 
 
 def read_records(
@@ -74,7 +65,7 @@ def read_records(
         if places is not None and layout.names_places:
             ends = ends_from_places(columns, ledger, options, places)
         else:
-            ends = ends_from_coordinates(columns, ledger, options, as_day)
+            ends = ends_from_coordinates(columns, ledger, options, as_day, table.notices)
         day_numbers = assemble_parts(columns)
         timeline = read_timeline(
             {f: column for f, column in columns.items() if f != "date" or day_numbers is None},

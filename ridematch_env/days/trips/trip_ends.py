@@ -39,7 +39,11 @@ def ends_from_places(
 
 
 def ends_from_coordinates(
-    columns: dict[str, pl.Series], ledger: Ledger, options: ReadOptions, as_day: bool
+    columns: dict[str, pl.Series],
+    ledger: Ledger,
+    options: ReadOptions,
+    as_day: bool,
+    notices: list[str],
 ) -> Ends:
     crs = getattr(options, "crs", None)
     sources = [
@@ -61,7 +65,12 @@ def ends_from_coordinates(
     for end, source in zip(ends, sources, strict=True):
         ledger.flag(np.isnan(end).any(axis=1), "unreadable coordinates", *source)
     if crs:
-        ends = to_degrees(ends, crs)
+        bare = [len(source) == 1 and cell_values.holds_bare_pairs(source[0]) for source in sources]
+        if bare[0] == bare[1]:  # Together, because a grid is laid out by all of its points.
+            ends = to_degrees(ends, crs, options.coordinates, notices, bare=bare[0])
+        else:
+            for end, is_bare in zip(ends, bare, strict=True):
+                end[:] = to_degrees(end, crs, options.coordinates, notices, bare=is_bare)
 
     placed = ledger.good & ends[0].any(axis=1) & ends[1].any(axis=1)
     centres = np.zeros((2, 2))

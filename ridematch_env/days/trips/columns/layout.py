@@ -8,10 +8,10 @@ from ....core import RideMatchError
 from ...formats.request_csv import COLUMNS, RISK
 from ...tables.table import Table
 from ..cell_values import LIKE_A_POINT, ROLE_WORDS
-from ..options import ReadOptions
+from ..options import MissingColumnsError, ReadOptions
 from ..places.locating import Places
 from ..places.place_columns import place_columns
-from ..times.date_parts import PARTS, add_parts
+from ..times.date_parts import PARTS, add_parts, is_only_a_part
 from ..times.day_clock import TIME_FIELDS
 from .field_names import TIME_UNITS, field_of
 from .header_names import bare_names, merged_coordinates
@@ -121,20 +121,28 @@ def choose_columns(table: Table, options: ReadOptions, places: Places | None) ->
     if not {"role", *COLUMNS[-3:]} <= set(chosen):
         add_parts(table, names, chosen)
     positions = {field: position for field, position in chosen.items() if position is not None}
+    # Only the start is put together from parts. One part of another moment is not its time.
+    others = ("end_time", "release", "latest_arrival", "cancellation") * ("hour" in positions)
+    for field in ("end_date", *others):
+        at = positions.get(field)
+        if at is not None and at not in taken and is_only_a_part(table, at):
+            table.notices.append(f"{table.header[at]!r} is only part of a time, and was not used.")
+            del positions[field]
     for clock, date in (("earliest_departure", "date"), ("end_time", "end_date")):
         # A lone "Start date" holds the time of day too.
         if date not in positions or clock in chosen or (date == "date" and "hour" in positions):
             continue
         if "release" not in positions or any(":" in v for v in table.sample(positions[date])):
             positions[clock] = positions.pop(date)
-    names_places = places is not None and _use_place_ids(table, names, positions, taken, places)
+    has_places = places is not None or getattr(options, "places", None) is not None
+    names_places = has_places and _use_place_ids(table, names, positions, taken, places)
     for place in ("origin", "destination"):
         pair = {f"{place}_lat", f"{place}_lon"}
         if place in positions:
             by_pair = pair <= set(positions) and positions[place] not in taken and not names_places
             for field in {place} if by_pair else pair:
                 positions.pop(field, None)
-    _require_trip(table, names, positions)
+    _require_trip(table, names, positions, has_places=has_places)
     if (
         "origin_lat" in positions
         and positions["origin_lat"] not in taken
@@ -153,7 +161,7 @@ def _use_place_ids(
     names: list[str],
     positions: dict[str, int],
     named: set[int | None],
-    places: Places,
+    places: Places | None,
 ) -> bool:
     """Point `origin` and `destination` at the columns of ids, if the file has them."""
     found = place_columns(table, names, named, places)
@@ -164,11 +172,8 @@ def _use_place_ids(
         positions.update(found)
     elif set(COORDINATES) <= set(positions) or {"origin", "destination"} <= set(positions):
         table.notices.append(f"{table.name} names no places, so its own coordinates were used.")
-    else:
-        raise RideMatchError(
-            f"{table.name} has no columns that name each trip's two places. {listing(table)} Name "
-            "them with --column origin=HEADER --column destination=HEADER."
-        )
+    elif not set(COORDINATES) & set(positions):
+        positions.update(found)  # Only the other end is then asked for.
     return len(found) == 2
 
 
@@ -248,22 +253,42 @@ def _overrides(table: Table, options: ReadOptions) -> dict[str, int | None]:
     return chosen
 
 
-def _require_trip(table: Table, names: list[str], positions: dict[str, int]) -> None:
+def _require_trip(
+    table: Table, names: list[str], positions: dict[str, int], *, has_places: bool
+) -> None:
+    """Raise one error for all that the file lacks."""
     missing = [f for f in COORDINATES if f not in positions and f[:-4] not in positions]
+    causes, gaps = [], []
+    ids = place_columns(table, names, positions.values(), None)
+    if has_places and not set(COORDINATES) & set(positions):
+        missing = [end for end in ("origin", "destination") if end not in positions]
+    elif len(missing) == len(COORDINATES) and len(ids) == 2:
+        both = " and ".join(repr(table.header[at]) for at in ids.values())
+        causes.append(
+            f"{table.name} gives places as zones, stations or node numbers ({both}), and no "
+            "coordinates. Import it with a table of ids and coordinates, GeoJSON, a shapefile or "
+            "a road network."
+        )
+        missing, gaps = [], ["--places FILE"]
     if not {"earliest_departure", "release", "hour"} & set(positions):
         missing.append("earliest_departure")
-    if not missing:
-        return
-    ids = place_columns(table, names, positions.values(), None)
-    if set(COORDINATES) <= set(missing) and len(ids) == 2:
-        both = " and ".join(repr(table.header[at]) for at in ids.values())
-        raise RideMatchError(
-            f"{table.name} gives places as zones, stations or node numbers ({both}), and no "
-            "coordinates. Import it with --places FILE: a table of ids and coordinates, GeoJSON "
-            "or a shapefile."
-        )
-    example = f"{missing[0]}={'HEADER' if table.has_header else 'POSITION'}"
-    raise RideMatchError(
-        f"{table.name} has no column for {', '.join(missing)}. {listing(table)} "
-        f"Name each with --column, as in --column {example}."
-    )
+    if missing:
+        causes.append(f"{table.name} has no column for {', '.join(missing)}. {listing(table)}")
+        if {"origin", "destination"} <= set(missing):
+            causes.append("For coordinates in place of ids, name origin_lat and the like instead.")
+        elif set(COORDINATES) <= set(missing):
+            causes.append("If it names zones or stations, give --places instead.")
+        blank = "HEADER" if table.has_header else "POSITION"
+        gaps += [f"--column {field}={blank}" for field in missing]
+    if gaps:
+        raise MissingColumnsError(" ".join(causes), gaps)
+
+
+def lacks_coordinates(table: Table, options: ReadOptions) -> bool:
+    """Whether the trips can only be placed by the ids that they give."""
+    try:
+        positions = choose_columns(table, options, None).positions
+    except MissingColumnsError as error:
+        return sum("_lat=" in gap for gap in error.gaps) == 2 or "--places FILE" in error.gaps
+    cells = table.sample(positions["origin"]) if "origin" in positions else []
+    return bool(cells) and not any(re.search(r"\d[\s,;]+-?\d", cell) for cell in cells)

@@ -1,4 +1,4 @@
-"""Read a file of places: a table of points, GeoJSON or a shapefile, packed or not."""
+"""Read a file of places: a table of points, GeoJSON, a shapefile or a network, packed or not."""
 
 import io
 import json
@@ -17,6 +17,7 @@ from ....core import RideMatchError
 from ...tables.text_files import byte_limit, open_bytes, refusing_damage
 from ..options import ImportOptions
 from ..projection import geo_library
+from .network_nodes import from_network, in_network_crs, is_network
 from .place_list import PlaceList, from_shapes
 from .place_tables import from_table
 
@@ -42,9 +43,11 @@ def read_place_file(options: ImportOptions) -> PlaceList:
     def content(file: Path) -> bytes:
         check(file.stat().st_size)
         with open_bytes(file) as (stream, _):
-            found = stream.read(limit + 1)
-        check(len(found))
-        return found
+            found = bytearray()
+            while block := stream.read(1 << 22):  # One read would first allocate the whole limit.
+                found += block
+                check(len(found))
+        return bytes(found)
 
     if path.is_dir() or path.suffix.lower() in (".shp", ".dbf", ".shx"):
         files = path.iterdir() if path.is_dir() else path.parent.iterdir()
@@ -53,6 +56,8 @@ def read_place_file(options: ImportOptions) -> PlaceList:
             for file in files
             if path.is_dir() or file.stem.lower() == path.stem.lower()
         }
+        if path.is_dir() and not _shape_names(members) and is_network(path):
+            return from_network(path, options)
         return _from_members(str(path), members, options)
     if zipfile.is_zipfile(path):
         with refusing_damage(path), zipfile.ZipFile(path) as archive:
@@ -60,9 +65,11 @@ def read_place_file(options: ImportOptions) -> PlaceList:
             members = {name.lower(): partial(archive.read, name) for name in archive.namelist()}
             if _shape_names(members):
                 return _from_members(str(path), members, options)
+    elif is_network(path):
+        return from_network(path, options)
     elif (text := content(path))[:100].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1] in (b"{", b"["):
         return _from_json(str(path), text, options)
-    return from_table(path, options)
+    return in_network_crs(from_table(path, options), path, options)
 
 
 def _shape_names(members: _Members) -> list[str]:
@@ -146,6 +153,7 @@ def _from_json(name: str, text: bytes, options: ImportOptions) -> PlaceList:
 
 
 def _as_text(rows: Sequence[dict[str, Any]]) -> dict[str, pl.Series]:
+    rows = [_by_language(row) for row in rows]
     return {
         key: pl.Series(
             [None if row.get(key) is None else str(row[key]).strip() or None for row in rows],
@@ -153,6 +161,16 @@ def _as_text(rows: Sequence[dict[str, Any]]) -> dict[str, pl.Series]:
         )
         for key in dict.fromkeys(key for row in rows for key in row)
     }
+
+
+def _by_language(row: dict[str, Any]) -> dict[str, Any]:
+    """GBFS 3 gives a name as a list of texts. Each language becomes a column, such as name_fr."""
+    flat = dict(row)
+    for key, value in row.items():
+        if isinstance(value, list) and all(isinstance(v, dict) and "text" in v for v in value):
+            flat[key] = value[0]["text"] if value else None
+            flat |= {f"{key}_{text.get('language')}": text["text"] for text in value}
+    return flat
 
 
 def _from_features(

@@ -29,10 +29,13 @@ def from_shapes(
 ) -> PlaceList:
     """`crs` is what the file declares."""
     shapely = geo_library("shapely")
+    notices: list[str] = []
     if options.coordinates == "swapped":
         shapes = shapely.transform(shapes, lambda xy: xy[:, ::-1])
     if crs := options.crs or crs:
-        shapes = shapely.transform(shapes, lambda xy: to_degrees(xy[:, ::-1], crs)[:, ::-1])
+        shapes = shapely.transform(
+            shapes, lambda xy: to_degrees(xy[:, ::-1], crs, options.coordinates, notices)[:, ::-1]
+        )
     if not (np.abs(shapely.get_coordinates(shapes)) <= (180, 90)).all():
         raise RideMatchError(f"{name} has coordinates that are not degrees. {CRS_ADVICE}")
     for index in np.flatnonzero(~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)):
@@ -40,4 +43,4 @@ def from_shapes(
         shapes[index] = shapely.union_all(shapely.make_valid(shapely.get_parts(shapes[index])))
     inside = shapely.point_on_surface(shapes)
     points = shapely.bounds(inside).reshape(-1, 4)[:, 1::-1]
-    return PlaceList(name, labels, points, shapes)
+    return PlaceList(name, labels, points, shapes, notices=notices)

@@ -12,7 +12,7 @@ from ...tables.table import Table
 from .. import cell_values
 from ..columns.named import listing, position_of
 from ..columns.words import meanings, names_an_axis, squash
-from ..options import ImportOptions
+from ..options import ImportOptions, MissingColumnsError
 from ..projection import geo_library, to_degrees
 from .place_list import PlaceList, from_shapes
 
@@ -57,7 +57,7 @@ def _read(source: object, options: ImportOptions) -> PlaceList:
         for at, name in reversed(list(enumerate(table.header)))
         if at not in axes and body.columns[at].dtype != pl.Duration
     }
-    names = PlaceList.axes
+    names, bare = PlaceList.axes, False
     if axes[0] is not None and axes[1] is not None:
         columns = [body.columns[at].alias(table.header[at]) for at in (axes[0], axes[1])]
         points = cell_values.coordinates(columns, options.decimal, projected=bool(options.crs))
@@ -72,15 +72,16 @@ def _read(source: object, options: ImportOptions) -> PlaceList:
             raise RideMatchError(f"{table.name} has a damaged shape ({error}).") from None
         return from_shapes(table.name, labels, geometries, options)
     elif pairs := _column_like(labels, cell_values.LIKE_A_POINT.pattern):
+        bare = cell_values.holds_bare_pairs(labels[pairs])
         points = cell_values.points(labels.pop(pairs), last=False)
     else:
-        raise RideMatchError(
-            f"{table.name} has no coordinates for its places. {listing(table)} Name them with "
-            "--column place_lat=HEADER --column place_lon=HEADER, or give --places the shapes."
+        raise MissingColumnsError(
+            f"{table.name} has no coordinates or shapes for its places. {listing(table)}",
+            ["--column place_lat=HEADER", "--column place_lon=HEADER"],
         )
     points = points[:, ::-1] if options.coordinates == "swapped" else points
     if options.crs:
-        points = to_degrees(points, options.crs)
+        points = to_degrees(points, options.crs, options.coordinates, table.notices, bare=bare)
     return PlaceList(table.name, labels, points, None, names, table.notices)
 
 

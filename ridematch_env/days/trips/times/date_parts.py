@@ -27,6 +27,10 @@ def add_parts(table: Table, names: Sequence[str], chosen: dict[str, int | None])
     """Choose columns for the parts of the start that no other column gives."""
     lead = "earliest_departure" if chosen.get("earliest_departure") is not None else "release"
     clock = chosen.get(lead)
+    if lead == "release" and clock is not None and is_only_a_part(table, clock):
+        parts = (_NAME.fullmatch(squash(name)) for name in names)
+        if any(part and part[2][0] == "h" and "start" in meanings(part[1]) for part in parts):
+            clock = None  # A column such as request_min must not hide the start's own parts.
     subjects = [{"start"}, set()] if lead != "release" else [{"start"}, set(), {"release"}]
     if clock is not None:  # The parts of another moment, such as the arrival, will not do.
         subjects = [_SUBJECT & {*meanings(names[clock])}, set()]
@@ -51,6 +55,12 @@ def add_parts(table: Table, names: Sequence[str], chosen: dict[str, int | None])
         wanted += ["date", "month"] + ["year"] * ("month" in found)
     for part in set(wanted) & set(found):
         chosen.setdefault(part, found[part])
+
+
+def is_only_a_part(table: Table, position: int) -> bool:
+    """Whether a column such as end_date or end_min holds one part of a date or a time."""
+    name = squash(table.header[position])
+    return bool(name.endswith("date") or _NAME.fullmatch(name)) and _is_part(table, position)
 
 
 def _is_part(table: Table, position: int) -> bool:
