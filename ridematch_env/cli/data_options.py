@@ -155,7 +155,7 @@ def typed_words(names: Iterable[str], arguments: Mapping[str, Any]) -> list[str]
         flag, value = option.opts[0], arguments[option.name or ""]
         if isinstance(value, dict):
             words += [word for pair in value.items() for word in (flag, "=".join(pair))]
-        elif isinstance(option, _ManyPaths):
+        elif isinstance(option, ManyPaths):
             words += [flag, *value]
         elif isinstance(value, tuple) and option.multiple:
             words += [word for item in value for word in (flag, item)]

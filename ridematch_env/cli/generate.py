@@ -1,15 +1,17 @@
 """`ridematch generate`: write generated days to a folder."""
 
+import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
 from ..core import RideMatchError, check_count
+from ..core.files import importable_from
 from ..core.limits import SUITE_DAYS
-from ..days import GeneratorConfig, generate_day, paper_suite
+from ..days import PAPER_CLASSES, GeneratorConfig, generate_day, paper_suite
 from ..days.formats.saving import save_folder
-from ..days.suite import with_cancellations
 
 _CLASS_OPTIONS = {
     "pattern": "The demand centres, 2g to 7g.",
@@ -46,6 +48,11 @@ def _class_options(function: Any) -> Any:
 @click.option("--seed", default=0, show_default=True, help="A new seed gives new days.")
 @click.option("--suite", type=click.Choice(["paper"]), help="All 24 classes, as in evaluate.")
 @_class_options
+@click.option(
+    "--attributes",
+    metavar="MODULE:NAME",
+    help="A function f(requests, rng) that gives the requests' attributes; also for --suite.",
+)
 @click.option("--overwrite", is_flag=True, help="Replace days of the same name in the folder.")
 def command(
     out: str, suffix: str, days: int, seed: int, suite: str | None, overwrite: bool, **given: Any
@@ -54,6 +61,8 @@ def command(
     check_count("--days", days, 1)
     SUITE_DAYS.check(days, "--days is {}", "Lower it")
     given = {name: value for name, value in given.items() if value is not None}
+    if "attributes" in given:
+        click.get_current_context().with_resource(importable_from(os.getcwd()))
     if suite is None:
         config = GeneratorConfig(**given)
         # Stream 0 belongs to plain seeds, so none of these is a day of the suite.
@@ -61,12 +70,12 @@ def command(
             generate_day(config, (0, seed, index), f"{config.name}-seed{seed}-day{index}")
             for index in range(days)
         )
-    elif fixed := [name for name in given if name != "cancel_rate"]:
+    elif fixed := [name for name in given if name not in ("cancel_rate", "attributes")]:
         flag = fixed[0].replace("_", "-")
         raise RideMatchError(f"--suite fixes the classes; leave out --{flag}, or --suite.")
     else:
-        rate = given.get("cancel_rate", 0)
-        made = (with_cancellations(recipe, rate).generate() for recipe in paper_suite(days, seed))
+        classes = [replace(config, **given) for config in PAPER_CLASSES]
+        made = (recipe.generate() for recipe in paper_suite(days, seed, classes=classes))
     for path in save_folder(made, Path(out).expanduser(), f".{suffix}", overwrite=overwrite):
         click.echo(path)
     if suffix == "csv":

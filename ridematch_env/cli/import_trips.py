@@ -60,6 +60,13 @@ def _shared_options(function: Callable[..., Any]) -> Callable[..., Any]:
 @_setting("start_hour", "The hour at which a day begins.")
 @_setting("sample", "The share of each day's trips to keep.")
 @click.option(
+    "--keep",
+    multiple=True,
+    metavar="COLUMN",
+    help="Keep a column as an attribute of the requests; COLUMN:text keeps digits as text. "
+    "Repeatable.",
+)
+@click.option(
     "--max-radius-km",
     type=float,
     help="Drop trips further than this from the centre.  [default: 100, more for a wide region]",
@@ -129,6 +136,9 @@ def _report(result: ImportResult, out: str, several: bool) -> Iterator[str]:
     yield "Columns"
     # repr keeps control characters in a header away from the terminal.
     yield from (f"  {field:<20}{header!r}" for field, header in result.columns.items())
+    if result.attributes:
+        yield "Attributes"
+        yield from (f"  {name!r:<19} {kind}" for name, kind in result.attributes.items())
     if result.made_up:
         yield "Made up"
         yield from (f"  {field:<20}{rule}" for field, rule in result.made_up.items())

@@ -102,17 +102,24 @@ def expand(sources: Sources, argument: str) -> Iterator[Path | Day]:
 @fork_safe
 def _read_tables(
     paths: list[Path], options: ReadOptions
-) -> list[tuple[Requests, datetime.date | None, list[str]]]:
-    from .trips.finished_day import read_requests  # Loads Polars.
+) -> tuple[list[tuple[Requests, datetime.date | None]], list[str]]:
+    from .trips.finished_day import read_days  # Loads Polars.
 
-    return [read_requests(path, options) for path in paths]
+    return read_days(paths, options)
 
 
 class DayReader:
-    """Reads files with one set of options. The same file gives the same Day object."""
+    """Reads these files with one set of options. The same file gives the same Day object."""
 
-    def __init__(self, options: ReadOptions) -> None:
+    def __init__(self, paths: Sequence[Path], options: ReadOptions) -> None:
         self._options = options
+        distinct = {path.resolve(): path for path in paths}
+        tables = {key: p for key, p in distinct.items() if not (p.is_file() and is_archive(p))}
+        # All in one call, which gives a column one kind, and after a fork starts one process.
+        read, notices = _read_tables(list(tables.values()), options) if tables else ([], [])
+        for notice in notices:
+            _log.warning(notice)
+        self._tables = dict(zip(tables, read, strict=True))
         self._days: dict[Path, Day] = {}
         self._manifests: dict[Path, Entries] = {}
         self.replaced: list[str] = []  # the files whose own travel model gave way to another
@@ -128,14 +135,9 @@ class DayReader:
             return travel
 
         new = {key: path for path in paths if (key := path.resolve()) not in self._days}
-        tables = [path for path in new.values() if not (path.is_file() and is_archive(path))]
-        # All in one call, because after a fork each call starts a process.
-        read = dict(zip(tables, _read_tables(tables, self._options), strict=True)) if tables else {}
         for key, path in new.items():
-            if path in read:
-                requests, date, notices = read.pop(path)
-                for notice in notices:
-                    _log.warning(notice)
+            if key in self._tables:
+                requests, date = self._tables[key]
                 entry = self._manifest_entry(path)
                 own = travel_for(path, entry.get("travel", describe_travel(GreatCircleTravel())))
                 tags = ({"date": date.isoformat()} if date else {}) | entry.get("tags", {})

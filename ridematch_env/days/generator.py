@@ -1,8 +1,10 @@
 """The instance generator of section 5.1."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+import pkgutil
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +20,8 @@ from ..core import (
     check_number,
 )
 from ..core.runtime.limits import POTENTIAL_REQUESTS
+from ..core.attributes import checked_attributes
+from ..core.limits import POTENTIAL_REQUESTS
 from ..core.travel import check_travel
 from .cancellations import draw_cancellations
 from .trips.options import MAX_MINUTES
@@ -33,6 +37,7 @@ MONTREAL_CENTRES = (
     (45.59797576, -73.63821111),  # Montréal-Nord
 )
 MONTREAL_REGION = ((45.4146, -73.9058), (45.7029, -73.4769))
+AttributeMaker = Callable[[Requests, np.random.Generator], Mapping[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,9 @@ class GeneratorConfig:
 
     `potential_requests` and `slack_minutes` differ from the paper's text, under which no pair is
     feasible. They are our inference from its tables: see docs/reference/problem.md.
+
+    `attributes` is a function `f(requests, rng)`, or its name as "module:name". It gets the
+    potential requests and a random generator of its own, and returns a mapping of arrays.
     """
 
     pattern: str = "5g"  # "Ng" uses the first N centres
@@ -63,6 +71,7 @@ class GeneratorConfig:
     region: tuple[tuple[float, float], ...] = MONTREAL_REGION  # south-west, north-east
     travel: Travel = field(default_factory=GreatCircleTravel)
     cancel_rate: float = 0.0  # the mean risk of cancelling. The requests are the same at any rate
+    attributes: AttributeMaker | str | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         for name in ("centrality", "recurrence", "driver_share", "cancel_rate"):
@@ -85,10 +94,17 @@ class GeneratorConfig:
             for period in getattr(self, name):
                 check_count(name, period)
         check_travel(self.travel)
+        maker = self.attributes
+        if not (maker is None or callable(maker) or (isinstance(maker, str) and ":" in maker)):
+            raise RideMatchError(
+                "attributes must be a function f(requests, rng) that returns a mapping of arrays, "
+                f"or its name as 'module:name', not {maker!r:.80}."
+            )
 
     def __repr__(self) -> str:
-        """It leaves out a `cancel_rate` of 0, so that a class reads as it always has."""
-        shown = [name for name in vars(self) if name != "cancel_rate" or self.cancel_rate]
+        """It leaves out a `cancel_rate` of 0 and absent `attributes`, as the paper has neither."""
+        optional = ("cancel_rate", "attributes")
+        shown = [name for name, value in vars(self).items() if value or name not in optional]
         return f"GeneratorConfig({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
     def _check_places(self) -> None:
@@ -175,6 +191,8 @@ def generate_day(
     potential = Requests(
         np.arange(count), is_driver, origin, destination, release, departure, arrival.round(6)
     )
+    if config.attributes is not None:  # Before the cancellations, which it must not see.
+        potential = _with_attributes(potential, config.attributes, parts)
     if config.cancel_rate:
         potential = draw_cancellations(potential, config.cancel_rate, parts)
     return Day(
@@ -192,3 +210,19 @@ def generate_day(
             **({"cancel_rate": config.cancel_rate} if config.cancel_rate else {}),
         },
     )
+
+
+def _with_attributes(requests: Requests, maker: AttributeMaker | str, seed: list[int]) -> Requests:
+    """The draws are a stream of their own, so the trips are the same without them."""
+    name = maker if isinstance(maker, str) else getattr(maker, "__name__", type(maker).__name__)
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2,)))
+    try:
+        function = pkgutil.resolve_name(maker) if isinstance(maker, str) else maker
+        return replace(
+            requests, attributes=checked_attributes(function(requests, rng), len(requests))
+        )
+    except Exception as error:  # The user's code may raise anything.
+        raise RideMatchError(
+            f"The attributes function {name} failed ({type(error).__name__}: {error}). It must "
+            "take (requests, rng) and return a mapping of arrays, with a value for each request."
+        ) from error

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..core import Day, GreatCircleTravel, RideMatchError, Travel, check_count, check_number
+from ..core.attributes import unshared_attributes
 from .day_files import (
     DayReader,
     Source,
@@ -42,10 +43,13 @@ def load_days(
     check_count("history_days", history_days, 1)
     if reading is not None and not isinstance(reading, ReadOptions):
         raise RideMatchError(f"reading must be a ReadOptions, not {type(reading)}.")
-    reader = DayReader(reading or ReadOptions())
-    days = _read(data, "data", reader, travel)
-    if not days:
+    found = list(expand(data, "data"))
+    if not found:
         raise RideMatchError("data is empty; give at least one file, folder or Day.")
+    earlier = [] if history is None else list(expand(history, "history"))
+    paths = [source for source in found + earlier if isinstance(source, Path)]
+    reader = DayReader(paths, reading or ReadOptions())
+    days = _read(found, reader, travel)
     if travel is not None:
         own = [day.name for day in days if loses_model(describe_travel(day.travel), travel)]
         note_days(
@@ -53,9 +57,14 @@ def load_days(
             reader.replaced + own,
         )
     # A past day's own travel model is never used.
-    past = [] if history is None else _read(history, "history", reader, GreatCircleTravel())
+    past = _read(earlier, reader, GreatCircleTravel())
     if past:
         days = _with_history(days, History(past, history_days))
+        held = [day.requests.attributes for day in days + past if len(day.requests)]
+        note_days(
+            "A forecast has an attribute only if all its days do, and the days differ",
+            [f"{name!r} is {fault}" for name, fault in unshared_attributes(held).items()],
+        )
     else:
         days = [without_itself(day) for day in days]
 
@@ -104,9 +113,8 @@ def load_day(
     )[0]
 
 
-def _read(sources: Sources, argument: str, reader: DayReader, travel: Travel | None) -> list[Day]:
+def _read(found: list[Path | Day], reader: DayReader, travel: Travel | None) -> list[Day]:
     """A file that is named twice counts once."""
-    found = list(expand(sources, argument))
     read = iter(reader.read([source for source in found if isinstance(source, Path)], travel))
     days = [next(read) if isinstance(source, Path) else source for source in found]
     return list({id(day): day for day in days}.values())

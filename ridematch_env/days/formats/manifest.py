@@ -7,21 +7,27 @@ from typing import Any
 from ...core import Day, RideMatchError
 from .metadata import check_version, describe_travel
 
-NAME, FORMAT, VERSION = "ridematch.json", "ridematch-days", 2
+NAME, FORMAT, VERSION = "ridematch.json", "ridematch-days", 3
 Entries = dict[str, dict[str, Any]]  # by file name
 
 
 def entry_for(day: Day) -> dict[str, Any]:
-    return {
+    entry: dict[str, Any] = {
         "travel": describe_travel(day.travel),
         "horizon_minutes": day.horizon_minutes,
         "tags": dict(day.tags),
-    } | ({} if day.requests.cancellation is None else {"cancellations": True})
+    }
+    if day.requests.cancellation is not None:
+        entry["cancellations"] = True
+    if day.requests.attributes:
+        entry["attributes"] = list(day.requests.attributes)
+    return entry
 
 
 def to_manifest(entries: Entries) -> bytes:
-    # A reader of version 1 would ignore the column, and play the days without it.
-    version = 2 if any(entry.get("cancellations") for entry in entries.values()) else 1
+    # A reader of an older version would ignore those columns, and play the days without them.
+    held = {key for entry in entries.values() for key in entry}
+    version = 3 if "attributes" in held else 2 if "cancellations" in held else 1
     content = {"format": FORMAT, "version": version, "days": dict(sorted(entries.items()))}
     return (json.dumps(content, indent=1) + "\n").encode()
 

@@ -23,7 +23,7 @@ COLUMNS = (
     "earliest_departure",
     "latest_arrival",
 )
-RISK = "cancellation_risk"  # This and "cancellation" follow, if the requests have them.
+RISK = "cancellation_risk"  # This, "cancellation" and the attributes follow, if there are any.
 # A spreadsheet runs a cell that starts like this as a formula, unless an apostrophe comes first.
 _FORMULA = r"'*[-=+@\t\r]"
 
@@ -33,14 +33,21 @@ def unescape(ids: pl.Series) -> pl.Series:
     return ids.str.replace(f"^'({_FORMULA})", "$1")
 
 
+def _escaped(texts: list[str]) -> pl.Series:
+    import polars as pl
+
+    return pl.Series(texts, dtype=pl.String).str.replace(f"^({_FORMULA})", "'$1")
+
+
 @fork_safe
 def to_csv(requests: Requests) -> bytes:
     """UTF-8, with as many digits as it takes to read back the very same numbers."""
     import polars as pl
 
-    ids = pl.Series([str(name) for name in requests.ids.tolist()], dtype=pl.String)
+    from .attribute_cells import header_for
+
     data = (
-        ids.str.replace(f"^({_FORMULA})", "'$1"),
+        _escaped([str(name) for name in requests.ids.tolist()]),
         pl.Series(np.where(requests.is_driver, "driver", "rider"), dtype=pl.String),
         *requests.origin.T,
         *requests.destination.T,
@@ -53,4 +60,7 @@ def to_csv(requests: Requests) -> bytes:
         columns[RISK] = requests.risk
     if requests.cancellation is not None:
         columns["cancellation"] = pl.Series(requests.cancellation).replace(np.inf, None)
+    for name, values in requests.attributes.items():
+        cells = _escaped(values.tolist()) if values.dtype.kind == "U" else values
+        columns[header_for(name, values, COLUMNS)] = cells
     return pl.DataFrame(columns).write_csv().encode()

@@ -1,7 +1,8 @@
 """Cut the good rows into days, and make up the fields that they lack."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -49,9 +50,17 @@ def draw_points(trips: Trips, places: Places | None, options: ImportOptions) -> 
 
 
 def build_days(
-    trips: Trips, trip_minutes: Floats, travel: Travel, options: ImportOptions
+    trips: Trips,
+    trip_minutes: Floats,
+    attributes: Mapping[str, np.ndarray],
+    travel: Travel,
+    options: ImportOptions,
 ) -> Iterator[Day]:
-    """The days, after sampling. A finished day keeps the order of its rows."""
+    """The days, after sampling. A finished day keeps the order of its rows.
+
+    `attributes` have a value for each good row.
+    """
+    among_good = np.cumsum(trips.ledger.good) - 1
     left_out = np.zeros(len(trips.day), bool)
     for day, rows in _rows_by_day(trips, in_file_order=set(trips.columns) >= _FINISHED).items():
         label = trips.labels[day]
@@ -61,7 +70,11 @@ def build_days(
             if not label.date:  # Without a date, nothing else tells two small samples of one day.
                 tags["sample_of"] = f"{zlib.crc32(np.sort(trips.departure[rows]).tobytes()):08x}"
             left_out[rows] = rank >= max(1, round(options.sample * len(rows)))
-        requests = _requests(trips, day, rows[~left_out[rows]], trip_minutes, options)
+        rows = rows[~left_out[rows]]
+        requests = _requests(trips, day, rows, trip_minutes, options)
+        if attributes:
+            own = {name: values[among_good[rows]] for name, values in attributes.items()}
+            requests = replace(requests, attributes=own)
         if options.cancel_rate:
             seed = [options.seed, label.number, _CANCEL]
             drawn = draw_cancellations(requests, options.cancel_rate, seed)

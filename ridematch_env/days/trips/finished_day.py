@@ -2,6 +2,8 @@
 
 import datetime
 import shlex
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,18 +12,31 @@ from ...core import Requests, RideMatchError
 from ..formats.request_csv import RISK
 from .cell_values import numbers
 from .columns.layout import choose_columns
+from .kept_columns import KeptColumn, to_attributes
 from .options import ReadOptions
 from .reader import Records, number_by_release, open_trips, read_ids, read_records
 from .times.day_clock import date_of
 
 _NEEDED = ("role", "release", "earliest_departure", "latest_arrival")
 _LONGEST_DATED_DAY_MINUTES = 48 * 60
+FinishedDay = tuple[Requests, datetime.date | None]  # with a date if the times carry one
 
 
-def read_requests(
-    path: Path, options: ReadOptions
-) -> tuple[Requests, datetime.date | None, list[str]]:
-    """The requests, their date if the times carry one, and notices. Any bad row is an error."""
+def read_days(paths: Sequence[Path], options: ReadOptions) -> tuple[list[FinishedDay], list[str]]:
+    """A day for each file, and notices. Any bad row is an error."""
+    notices: list[str] = []
+    read = [_read_day(path, options, notices) for path in paths]
+    attributes = to_attributes([kept for _, kept in read], notices)
+    days = [
+        (replace(requests, attributes=own) if own else requests, date)
+        for ((requests, date), _), own in zip(read, attributes, strict=True)
+    ]
+    return days, list(dict.fromkeys(notices))
+
+
+def _read_day(
+    path: Path, options: ReadOptions, notices: list[str]
+) -> tuple[FinishedDay, dict[str, KeptColumn]]:
     to_import = f"ridematch import {shlex.quote(str(path))} --out days"
     table = open_trips(path, options)
     layout = choose_columns(table, options, None)
@@ -60,7 +75,8 @@ def read_requests(
         else np.nan_to_num(cancellation[keep], nan=np.inf),
         risk=None if risk is None else risk[keep],
     )
-    return requests, date, table.notices
+    notices += table.notices
+    return (requests, date), {name: c.select(keep) for name, c in records.kept.items()}
 
 
 def _refuse_faults(records: Records, to_import: str) -> None:

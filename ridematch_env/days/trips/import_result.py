@@ -21,6 +21,8 @@ class ImportResult:
     # By reason: the file that each of those lines is in.
     first_sources: dict[str, list[str]] = dataclasses.field(default_factory=dict)
     columns: dict[str, str]  # the header of each field that the file has
+    # The kind of each attribute: "number", "boolean" or "text".
+    attributes: dict[str, str] = dataclasses.field(default_factory=dict)
     made_up: dict[str, str]  # the rule for each field that it lacks
     centre: tuple[float, float]  # the median origin
     radius_km: float  # from the centre; a trip beyond it is a far outlier

@@ -99,6 +99,7 @@ class ImportOptions(ReadOptions):
     places: object = None  # a table or data frame of ids and points, shapes, or a road network
     crs: str | None = None  # of `places`, or else of the trips: "EPSG:2263", or a unit such as "km"
     jitter_km: float = 0.0  # the radius within which each end that is a point is moved
+    keep: Sequence[str] = ()  # columns to keep as attributes; "zone:text" also gives the kind
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -116,6 +117,10 @@ class ImportOptions(ReadOptions):
             raise RideMatchError("places must name a file, not ''.")
         if self.crs is not None:  # An EPSG number and a pyproj.CRS both read well as text.
             object.__setattr__(self, "crs", str(self.crs))
+        keep = (self.keep,) if isinstance(self.keep, str) else self.keep
+        if not isinstance(keep, Sequence) or not all(isinstance(one, str) and one for one in keep):
+            raise RideMatchError(f"keep must list headers, such as ['fare'], not {self.keep!r}.")
+        object.__setattr__(self, "keep", tuple(keep))
         if self.max_radius_km is not None:
             check_number("max_radius_km", self.max_radius_km, above=True)
         lead = self.lead_minutes

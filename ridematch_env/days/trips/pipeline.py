@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core import Floats, GreatCircleTravel, RideMatchError, Travel, great_circle_km
+from ...core.attributes import kind_of, unshared_attributes
 from ...core.travel import measure
 from ...roads import Roads
 from ..formats.request_csv import RISK
@@ -17,6 +18,7 @@ from .cross_checks import check_coordinates, check_times
 from .filling import build_days, describe_rules, draw_points
 from .import_result import ImportResult
 from .joining import TripFile, Trips, join
+from .kept_columns import to_attributes
 from .options import ImportOptions, MissingColumnsError
 from .places.locating import Places
 from .reader import open_trips, read_ids, read_records
@@ -57,7 +59,8 @@ def make_days(sources: Sequence[tuple[str, object]], options: ImportOptions) -> 
     )[1]
     ledger.flag(np.isinf(trip_minutes), "no route")
     _require_rows(ledger)
-    days = list(build_days(trips, trip_minutes, travel, options))
+    attributes = _attributes(trips, files)
+    days = list(build_days(trips, trip_minutes, attributes, travel, options))
 
     faults = dict(sorted(ledger.faults.items(), key=lambda item: (-item[1].count, item[0])))
     firsts = {reason: fault.first_rows for reason, fault in faults.items()}
@@ -74,6 +77,7 @@ def make_days(sources: Sequence[tuple[str, object]], options: ImportOptions) -> 
             for reason, rows in firsts.items()
         },
         columns=trips.columns | ({"place_id": places.label} if places and places.label else {}),
+        attributes={name: kind_of(values) for name, values in attributes.items()},
         made_up=describe_rules(trips, places, options),
         centre=(round(float(centre[0]), 4), round(float(centre[1]), 4)),
         radius_km=max(radii),
@@ -146,6 +150,21 @@ def _require_rows(ledger: Ledger) -> None:
     if not ledger.good.any():
         fix = "No row can be kept. If a wrong column was used, name the right one with --column."
         raise RideMatchError("\n".join([*ledger.describe(), fix]))
+
+
+def _attributes(trips: Trips, files: Sequence[TripFile]) -> dict[str, np.ndarray]:
+    """The good rows' values, for the columns that every file has."""
+    ends = np.cumsum([len(file.records.is_driver) for file in files])
+    kept = [
+        {name: column.select(good) for name, column in file.records.kept.items()}
+        for file, good in zip(files, np.split(trips.ledger.good, ends[:-1]), strict=True)
+    ]
+    parts = to_attributes(kept, trips.notices)
+    unshared = unshared_attributes(parts)
+    for name in unshared:
+        trips.notices.append(f"Not every file has {name!r}, so it was not made an attribute.")
+    shared = [name for name in parts[0] if name not in unshared]
+    return {name: np.concatenate([part[name] for part in parts]) for name in shared}
 
 
 def _fit(trips: Trips, files: Sequence[TripFile]) -> tuple[Travel, dict[str, Any]]:

@@ -11,8 +11,15 @@ from ..formats.request_csv import COLUMNS, RISK, unescape
 from ..tables.any_format import open_table
 from ..tables.table import Table
 from . import cell_values
-from .columns.layout import MELBOURNE_FIRST_RIDER, Layout, header_score, unused_calendar
+from .columns.layout import (
+    IMPORT_ONLY,
+    MELBOURNE_FIRST_RIDER,
+    Layout,
+    header_score,
+    unused_calendar,
+)
 from .columns.words import meanings
+from .kept_columns import KeptColumn, choose_kept, read_kept
 from .options import ReadOptions
 from .places.locating import Places
 from .row_faults import Ledger
@@ -21,7 +28,6 @@ from .times.day_clock import TIME_FIELDS, Timeline, read_timeline
 from .trip_ends import Ends, ends_from_coordinates, ends_from_places
 
 _MAX_ID_LENGTH = 200
-_EXTRAS = ("end_time", "end_date", "duration", "distance")  # Only an import uses these.
 
 
 @dataclass
@@ -35,6 +41,7 @@ class Records:
     is_driver: Floats  # (rows,) 1 or 0
     ends: Ends
     timeline: Timeline
+    kept: dict[str, KeptColumn]  # by the attribute's name
 
 
 def open_trips(source: object, options: ReadOptions) -> Table:
@@ -52,9 +59,10 @@ def read_records(
 ) -> Records:
     """With `as_day`, the table is one finished day, in which nothing may be left blank."""
     positions = {
-        f: at for f, at in layout.positions.items() if f not in (_EXTRAS if as_day else [RISK])
+        f: at for f, at in layout.positions.items() if f not in (IMPORT_ONLY if as_day else [RISK])
     }
-    body = table.read(sorted(set(positions.values())))
+    chosen = choose_kept(table, layout, getattr(options, "keep", ()), as_day=as_day)
+    body = table.read(sorted({*positions.values(), *(one.position for one in chosen.values())}))
     columns = {field: body.columns[at].alias(table.header[at]) for field, at in positions.items()}
     ledger = Ledger(table.name, table.unit, body.lines)
     ledger.flag(body.malformed, "wrong number of cells")
@@ -97,7 +105,9 @@ def read_records(
     _check_times(columns, timeline, ledger, as_day)
     is_driver = _roles(columns, layout, decimal, ledger)
     table.notices += timeline.notices
-    return Records(table, columns, decimal, ledger, is_driver, ends, timeline)
+    cancelled = np.isfinite(timeline.minutes.get("cancellation", np.full(len(is_driver), np.nan)))
+    kept = read_kept(table, chosen, body.columns, decimal, positions.get("cancellation"), cancelled)
+    return Records(table, columns, decimal, ledger, is_driver, ends, timeline, kept)
 
 
 def _roles(columns: dict[str, pl.Series], layout: Layout, decimal: str, ledger: Ledger) -> Floats:

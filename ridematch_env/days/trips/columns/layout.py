@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ....core import RideMatchError
+from ...formats.attribute_cells import split_header
 from ...formats.request_csv import COLUMNS, RISK
 from ...tables.table import Table
 from ..cell_values import LIKE_A_POINT, ROLE_WORDS
@@ -29,6 +30,7 @@ FIELDS: tuple[str, ...] = (
     "distance",
 )
 FIELDS += ("cancellation", RISK, *PARTS)
+IMPORT_ONLY = ("end_time", "end_date", "duration", "distance")  # A finished day needs none.
 COORDINATES = ("origin_lat", "origin_lon", "destination_lat", "destination_lon")
 PLACE_FIELDS = ("place_id", "place_lat", "place_lon")  # columns of the file of places
 MELBOURNE_FIRST_RIDER = 100_000
@@ -88,9 +90,17 @@ def _fits(field: str, name: str, values: list[str], rank: int) -> bool:
     return True
 
 
+def _field_headers(table: Table) -> list[str]:
+    """The headers, with a blank for each that a request CSV declares to be an attribute."""
+    if not table.has_header:
+        return [""] * len(table.header)
+    finished = "latestarrival" in map(squash, table.header)
+    return ["" if finished and split_header(name)[1] else name for name in table.header]
+
+
 def choose_columns(table: Table, options: ReadOptions, places: Places | None) -> Layout:
     """Recognise the columns, with `options.columns` taking precedence."""
-    names = bare_names(table.header) if table.has_header else [""] * len(table.header)
+    names = bare_names(_field_headers(table))
     squashed = [squash(name) for name in names]
     melbourne = set(_MELBOURNE.values()) <= set(squashed)
     chosen = _overrides(table, options)
@@ -227,7 +237,7 @@ def unused_calendar(table: Table, layout: Layout, options: ReadOptions) -> str |
     if "date" in options.columns:
         return None
     numbered = "date" in layout.positions  # Then only a longer unit could still part the days.
-    for position, name in enumerate(table.header):
+    for position, name in enumerate(_field_headers(table)):
         if numbered:
             suggestive = squash(name) in ("year", "month", "week")
         else:
