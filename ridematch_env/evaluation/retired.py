@@ -1,12 +1,15 @@
-"""Built-in policies whose results changed, and whose stored runs now have a versioned name."""
+"""What older releases stored otherwise: policies whose results changed, and days' digests."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 
+from ..core import Day, HistoryForecast
+from .identity import day_id, forecast_id
 from .records import Label, Run
 
 # By the release that made a run and its `policy_id`: what the name of that form has gained since.
 _SUFFIXES = {("0.1.0", "0.1.0+84d629edc0bcc515"): ":1"}
+RELEASES_WITHOUT_ATTRIBUTES = ("0.1.0", "0.2.0")
 
 
 def current_name(run: Label) -> str:
@@ -30,3 +33,12 @@ def rename_retired(runs: list[Run], coming: Iterable[Label] = ()) -> list[Run]:
         )
 
     return [replace(run, policy=current_name(run)) if must_yield(run) else run for run in runs]
+
+
+def ids_without_attributes(day: Day) -> dict[str, str]:
+    """A day's digests in the releases that ignored the extra columns of a request CSV."""
+    forecast = day.forecast
+    if isinstance(forecast, HistoryForecast):
+        forecast = replace(forecast, days=[replace(past, attributes={}) for past in forecast.days])
+    plain = replace(day, requests=replace(day.requests, attributes={}))
+    return {"day_id": day_id(plain), "forecast_id": forecast_id(forecast)}

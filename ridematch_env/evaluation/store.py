@@ -114,7 +114,9 @@ class Store:
             first = days.setdefault(label.instance, label)
             if (first.day_id, first.forecast_id) != (label.day_id, label.forecast_id):
                 same = first.day_id == label.day_id
-                part = "history" if same else "requests, cancellations, travel or horizon"
+                part = (
+                    "history" if same else "requests, attributes, cancellations, travel or horizon"
+                )
                 raise RideMatchError(
                     f"{self.folder} holds runs on a day named {label.instance} with other "
                     f"{part}. Use another store, or rename the day."

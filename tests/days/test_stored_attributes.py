@@ -22,6 +22,7 @@ from ridematch_env.days import (
 )
 from ridematch_env.days.formats.request_csv import COLUMNS
 from ridematch_env.days.trips.columns.words import _WORDS
+from ridematch_env.evaluation import evaluate
 
 SMALL = GeneratorConfig(potential_requests=80)
 THREE = generate_day(SMALL).requests[:3]
@@ -90,6 +91,7 @@ AWKWARD = {
     "unknown": [np.nan] * 3,
     "pet": [True, False, True],
     "zone": ["12", "13", ""],
+    "owed": ["(5)", "1,234", "-5"],
     "answer": ["true", "false", "true"],
     "country": ["NA", "NA", ""],
     "blank": [""] * 3,
@@ -143,6 +145,7 @@ def test_an_archive_keeps_its_forecasts_attributes(tmp_path):
     [
         (["1", "-2"], [1, -2]),
         (["1", "2.5", "", "NA"], [1.0, 2.5, np.nan, np.nan]),
+        (['"1,234.5"', "2 000", "(3)", "4-", "\u22125"], [1234.5, 2000.0, -3.0, -4.0, -5.0]),
         (["TRUE", "false"], [True, False]),
         (["007", "12"], ["007", "12"]),
         (["+4412", "12E3"], ["+4412", "12E3"]),
@@ -231,3 +234,21 @@ def test_too_much_text_is_refused_or_left_out(write, monkeypatch, caplog):
         kept(path, "note")
     assert load_day(path).requests.attributes == {}
     assert "not made an attribute" in caplog.text
+
+
+@pytest.mark.parametrize("version", ["0.2.0", "0.3.0"])
+def test_only_an_older_releases_store_takes_a_day_that_has_gained_attributes(tmp_path, version):
+    plain = Day(THREE, HistoryForecast([generate_day(SMALL, 1).requests]))
+    evaluate(["stat"], plain, store=tmp_path)
+    for path in tmp_path.glob("*/*.json"):
+        content = json.loads(path.read_text())
+        content["run"]["settings"]["version"] = version
+        path.write_text(json.dumps(content))
+    past = generate_day(replace(SMALL, attributes=draw), 1).requests
+    day = Day(replace(THREE, attributes={"a": [1, 2, 3]}), HistoryForecast([past]))
+    if version == "0.2.0":
+        for _ in range(2):
+            assert len(evaluate(["stat"], day, store=tmp_path, replications=2).runs) == 2
+        day = replace(day, requests=day.requests[:2])
+    with pytest.raises(RideMatchError, match="other requests, attributes"):
+        evaluate(["stat"], day, store=tmp_path)

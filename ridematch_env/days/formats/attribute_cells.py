@@ -15,6 +15,8 @@ _MISLEADING = re.compile("date|day|week|month|year|cancel|unnamed")
 _NO_NUMBER = ["na", "n/a", "#n/a", "nan", "null", "none", "\\n", "-"]
 # A leading zero or plus marks a code, and so does an exponent such as that of 12E3.
 _NUMBER = r"^-?(inf|(0|[1-9]\d*)(e[-+]?\d+|E[-+]\d+)?|(0|[1-9]\d*)?\.\d+([eE][-+]?\d+)?)$"
+_GROUP_MARK = r"[,\s'\u2019]"
+_GROUPED = rf"^-?[1-9]\d{{0,2}}({_GROUP_MARK}\d{{3}})+(\.\d+)?$"
 _TOO_LONG_FOR_A_FLOAT = r"^-?\d{16,}$"
 
 
@@ -46,6 +48,9 @@ def as_booleans(cells: pl.Series) -> NDArray[Any] | None:
 def as_numbers(cells: pl.Series) -> NDArray[Any] | None:
     """The values, if the cells are numbers or blank (NaN), and no digit would be lost."""
     cells = cells.set(cells.str.to_lowercase().is_in(_NO_NUMBER).fill_null(False), None)
+    cells = cells.str.replace("[−–]", "-").str.replace(r"^\((.+)\)$|^([^-]+)-$", "-$1$2")
+    grouped = cells.str.contains(_GROUPED).fill_null(False)
+    cells = cells.str.replace_all(_GROUP_MARK, "").zip_with(grouped, cells)
     if not cells.str.contains(_NUMBER).all():
         return None
     whole = cells.cast(pl.Int64, strict=False)

@@ -14,7 +14,7 @@ from ..identity import day_id, forecast_id, policy_seed
 from ..policies import PolicySource
 from ..records import Failure, Label, Run, Settings
 from ..results import Results
-from ..retired import rename_retired
+from ..retired import RELEASES_WITHOUT_ATTRIBUTES, ids_without_attributes, rename_retired
 from ..store import Store
 from .cluster import DaskWorkers
 from .player import Task
@@ -117,6 +117,26 @@ def list_days(
     return list(listed.values())
 
 
+def _as_stored(days: Sequence[ListedDay], runs: Iterable[Run]) -> list[ListedDay]:
+    """The days, with the digests that an older release stored if only their attributes differ."""
+    older = {
+        run.instance: {"day_id": run.day_id, "forecast_id": run.forecast_id}
+        for run in runs
+        if run.settings.version in RELEASES_WITHOUT_ATTRIBUTES
+    }
+
+    def as_stored(listed: ListedDay) -> ListedDay:
+        ids = older.get(listed.identity["instance"], {})
+        if all(listed.identity[name] == value for name, value in ids.items()):
+            return listed
+        day = listed.load()
+        if isinstance(day, Day) and ids_without_attributes(day) == ids:
+            return replace(listed, identity={**listed.identity, **ids})
+        return listed
+
+    return [as_stored(listed) for listed in days]
+
+
 class Schedule:
     """Runs in the order in which they were added. Nothing is written before `run_waiting`."""
 
@@ -151,12 +171,6 @@ class Schedule:
         store: Store | None = None,
     ) -> None:
         check_runs(len(sources) * len(days), replications, self.total)
-        new = [
-            (day.label(source.name, source.content_id, replication, settings), source, day)
-            for replication in range(replications)
-            for day in days
-            for source in sources
-        ]
         if store:
             if unknown := [source.name for source in sources if not source.content_id]:
                 raise RideMatchError(
@@ -168,6 +182,14 @@ class Schedule:
                 self._stores[settings] = store
                 found = store.read()[0].runs if store.exists else ()
                 self._stored[settings] = {run.key: run for run in found}
+            days = _as_stored(days, self._stored[settings].values())
+        new = [
+            (day.label(source.name, source.content_id, replication, settings), source, day)
+            for replication in range(replications)
+            for day in days
+            for source in sources
+        ]
+        if store:
             labels = [label for label, _, _ in new]
             held = rename_retired(list(self._stored[settings].values()), labels)
             store.refuse_mixing([*held, *labels])
