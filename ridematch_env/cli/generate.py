@@ -7,12 +7,12 @@ from typing import Any
 
 import click
 
-from ..core import RideMatchError, check_count
+from ..core import Limit, RideMatchError, check_count
 from ..core.files import importable_from
-from ..core.limits import SUITE_DAYS
 from ..days import PAPER_CLASSES, GeneratorConfig, generate_day, paper_suite
 from ..days.formats.saving import save_folder
 
+WRITTEN_DAYS = Limit("WRITTEN_DAYS", 100_000)
 _CLASS_OPTIONS = {
     "pattern": "The demand centres, 2g to 7g.",
     "centrality": "The share of requests to or from downtown.",
@@ -59,7 +59,8 @@ def command(
 ) -> None:
     """Write generated days of one class, or of the paper's suite, and print their paths."""
     check_count("--days", days, 1)
-    SUITE_DAYS.check(days, "--days is {}", "Lower it")
+    files = days * (len(PAPER_CLASSES) if suite else 1)
+    WRITTEN_DAYS.check(files, "That makes {} files", "Lower --days")
     given = {name: value for name, value in given.items() if value is not None}
     if "attributes" in given:
         click.get_current_context().with_resource(importable_from(os.getcwd()))

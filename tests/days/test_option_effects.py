@@ -97,9 +97,10 @@ def test_an_oversized_setting_is_refused_with_its_limit(kind, name, value):
         kind(**{name: value})
 
 
-def test_too_many_generated_days_are_refused(tmp_path):
-    result = CliRunner().invoke(cli, ["generate", "--out", str(tmp_path), "--days", str(10**9)])
-    assert "the limit is 1,000,000" in str(result.exception)
+def test_too_many_generated_days_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setenv("RIDEMATCH_MAX_WRITTEN_DAYS", "3")
+    result = CliRunner().invoke(cli, ["generate", "--out", str(tmp_path), "--days", "4"])
+    assert "4 files; the limit is 3" in str(result.exception)
 
 
 def test_a_huge_row_limit_allocates_nothing(write):

@@ -133,3 +133,9 @@ def test_one_message_gives_the_whole_command(write, tmp_path, axes):
 def test_missing_places_and_a_missing_time_share_a_message(write):
     with pytest.raises(RideMatchError, match="--places FILE --column earliest_departure=HEADER"):
         imported(write(["beginn,start_station,end_station", "8:00,a,b"]))
+
+
+def test_an_hour_is_not_taken_for_a_station(write):
+    places = write(["id,lat,lon", "8,50,10", "9,50.1,10"], "places.csv")
+    with pytest.raises(RideMatchError, match="no column for origin"):
+        imported(write(["start_hour,start_minute,end_station", "8,9,9"]), places=places)

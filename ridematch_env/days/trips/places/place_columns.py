@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 from ...tables.table import Table
 from ..cell_values import LIKE_A_POINT
 from ..columns.words import meanings, squash
+from ..times.date_parts import is_only_a_part
 from .locating import Places
 
 _NAMES_A_PLACE = re.compile(
@@ -26,6 +27,8 @@ def place_columns(
         if side is None or position in taken or _OTHER_THINGS & set(words):
             continue
         by_name = len(words) == 1 or bool(_NAMES_A_PLACE.search(squash(name)))
+        if not by_name and is_only_a_part(table, position):  # Any hour is some station's id.
+            continue
         known = places.count_known(values) if places else 0
         if known or (by_name and values and not any(map(LIKE_A_POINT.search, values))):
             rank = (known > 0, by_name, known, "id" in words, -position)
