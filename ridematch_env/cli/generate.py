@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from ..core import Limit, RideMatchError, check_count
-from ..core.files import importable_from
+from ..core.runtime.files import importable_from
 from ..days import PAPER_CLASSES, GeneratorConfig, generate_day, paper_suite
 from ..days.formats.saving import save_folder
 

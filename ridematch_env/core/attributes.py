@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import freeze
-from .errors import RideMatchError
+from .runtime.arrays import freeze
+from .runtime.errors import RideMatchError
 
 _KINDS = {"b": "boolean", "i": "number", "f": "number", "U": "text"}
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .attributes import Attributes, checked_attributes, unshared_attributes
 from .runtime.arrays import Bools, Floats, freeze
 from .runtime.errors import RideMatchError
-from .attributes import Attributes, checked_attributes, unshared_attributes
 
 TIMES = ("release", "earliest_departure", "latest_arrival")
 _WHEN_ABSENT = {"cancellation": np.inf, "risk": 0.0}
@@ -80,7 +80,7 @@ class Requests:
         """The same trips, sharing their arrays, with other cancellation times and risks."""
         changed = copy.copy(self)
         vars(changed).update(cancellation=cancellation, risk=risk)
-        changed._check_cancellations()  # noqa: SLF001
+        Requests._check_cancellations(changed)
         return changed
 
     def _store(self, name: str, dtype: Any, shape: tuple[int, ...]) -> NDArray[Any]:

@@ -19,9 +19,8 @@ from ..core import (
     check_count,
     check_number,
 )
-from ..core.runtime.limits import POTENTIAL_REQUESTS
 from ..core.attributes import checked_attributes
-from ..core.limits import POTENTIAL_REQUESTS
+from ..core.runtime.limits import POTENTIAL_REQUESTS
 from ..core.travel import check_travel
 from .cancellations import draw_cancellations
 from .trips.options import MAX_MINUTES

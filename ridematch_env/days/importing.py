@@ -6,11 +6,8 @@ from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
-from ..core import RideMatchError
-from ..core.runtime.forks import fork_safe, refuse_if_forked
-from .day_files import dated_by_name, expand, stem
 from ..core import RideMatchError, Travel
-from ..core.forks import fork_safe, refuse_if_forked
+from ..core.runtime.forks import fork_safe, refuse_if_forked
 from .day_files import dated_by_name, expand, loses_model, stem
 from .formats.manifest import read_manifest
 from .formats.saving import save_folder

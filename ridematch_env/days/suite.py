@@ -8,10 +8,8 @@ from enum import IntEnum, unique
 from itertools import product
 from typing import TypeVar, cast
 
-from ..core import Day, check_count, check_number
-from ..core.runtime.limits import SUITE_DAYS
 from ..core import Day, HistoryForecast, check_count, check_number
-from ..core.limits import SUITE_DAYS
+from ..core.runtime.limits import SUITE_DAYS
 from .cancellations import add_cancellations
 from .generator import GeneratorConfig, generate_day
 

@@ -1,6 +1,7 @@
 """Request attributes in memory: they follow their requests, and bad ones are refused."""
 
 import copy
+import json
 import pickle
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ import pytest
 
 from ridematch_env.core import Day, HistoryForecast, Requests, RideMatchError
 from ridematch_env.days import GeneratorConfig, add_cancellations, generate_day
+from ridematch_env.envs.episodes.arguments import from_plain, to_plain
 from ridematch_env.evaluation.identity import day_id, forecast_id
 
 PLAIN = generate_day(GeneratorConfig(potential_requests=40), 1).requests[:6]
@@ -105,3 +107,10 @@ def test_days_and_forecasts_are_told_apart_by_their_attributes():
     assert len({forecast_id(HistoryForecast((requests,))) for requests in days}) == len(kinds)
     forwards, backwards = {"a": ones, "b": -ones}, {"b": -ones, "a": ones}
     assert len({day_id(Day(replace(PLAIN, attributes=a))) for a in (forwards, backwards)}) == 1
+
+
+@pytest.mark.parametrize("requests", [PLAIN, labelled()])
+def test_a_specs_json_holds_requests_with_or_without_attributes(requests):
+    restored = from_plain(json.loads(json.dumps(to_plain(requests))))
+    np.testing.assert_equal(dict(restored.attributes), dict(requests.attributes))
+    np.testing.assert_array_equal(restored.ids, requests.ids)

@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ...core import Bools, RideMatchError
-from ...core.limits import Limit
+from ...core.runtime.limits import Limit
 from ..formats.attribute_cells import as_booleans, as_numbers, split_header
 from ..formats.request_csv import COLUMNS, RISK, unescape
 from ..tables.table import Table

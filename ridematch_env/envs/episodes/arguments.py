@@ -80,7 +80,7 @@ def to_plain(value: Any) -> Any:
         )
     state = vars(value)
     if dataclasses.is_dataclass(kind):
-        state = {f.name: state[f.name] for f in dataclasses.fields(kind) if f.init}
+        state = {f.name: getattr(value, f.name) for f in dataclasses.fields(kind) if f.init}
     return {"$class": f"{kind.__module__}:{kind.__qualname__}", **to_plain(state)}
 
 
