@@ -2,6 +2,7 @@
 
 from . import moved_modules  # noqa: F401
 from .core import (
+    Candidates,
     Day,
     Decision,
     GreatCircleTravel,
@@ -12,6 +13,7 @@ from .core import (
     Rules,
     Simulator,
     View,
+    all_pairs,
     play,
 )
 from .envs.registration import register_environments as _register
@@ -20,6 +22,7 @@ from .version import __version__
 _register()
 
 __all__ = [
+    "Candidates",
     "Day",
     "Decision",
     "GreatCircleTravel",
@@ -31,5 +34,6 @@ __all__ = [
     "Simulator",
     "View",
     "__version__",
+    "all_pairs",
     "play",
 ]

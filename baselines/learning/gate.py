@@ -36,5 +36,5 @@ class Learned:
         outputs = self.weights.outputs(self._look_ahead.features(view))
         allowed = outputs[:, -1] > 0
         if self.weights.sets_prices:
-            return priced_decision(view, outputs[:, 0] * view.pairs.savings_km, allowed)
+            return priced_decision(view, outputs[:, 0] * view.pairs.value, allowed)
         return gated_decision(view, allowed)

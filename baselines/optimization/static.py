@@ -47,6 +47,6 @@ class Static:
         planned = self._chosen & (pairs.first_period <= period) & (period <= pairs.last_period)
         return bool(
             shown[planned].all()
-            and np.array_equal(pairs.savings_km[keys], view.pairs.savings_km)
+            and np.array_equal(pairs.savings_km[keys], view.pairs.value)
             and (pairs.cancel_period[keys] > period).all()
         )

@@ -51,7 +51,7 @@ class TwoStage:
     def of(view: View, futures: list[Future], future_unmatch: bool = True) -> "TwoStage":
         pairs, rules = view.pairs, view.rules
         stays_open = pairs.last_period > view.period
-        worth, next_cost = myopic_weights(view), rules.cost(pairs.savings_km, pairs.delay + 1)
+        worth, next_cost = myopic_weights(view), rules.cost(pairs.value, pairs.delay + 1)
         survival, loss = np.ones((len(pairs), len(futures))), np.zeros(len(pairs))
         if futures[0].survival is not None:
             survival = np.array([future.survival for future in futures]).T
@@ -68,7 +68,7 @@ class TwoStage:
             required=pairs.active & (not rules.unmatch),
             revocable=stays_open & (rules.unmatch and future_unmatch),
             next_cost=next_cost,
-            next_profit=np.maximum(rules.profit(pairs.savings_km, pairs.delay + 1), 0) * stays_open,
+            next_profit=np.maximum(rules.profit(pairs.value, pairs.delay + 1), 0) * stays_open,
             futures=futures,
             survival=survival,
             loss=loss,

@@ -44,6 +44,7 @@ from .runtime.limits import Limit
 from .simulator import Move, Outcome, Simulator, play
 from .timetable import NEVER, Timetable
 from .travel import GreatCircleTravel, Travel, great_circle_km
+from .value import Candidates, End, ValueRule, all_pairs
 from .view import DayWatch, Decision, OpenPairs, OpenRequests, Policy, View, ViewArrays
 
 __all__ = [
@@ -54,10 +55,12 @@ __all__ = [
     "PRICE_FEATURES",
     "PRICE_FEATURE_LIMIT",
     "Bools",
+    "Candidates",
     "Clairvoyant",
     "Day",
     "DayWatch",
     "Decision",
+    "End",
     "Floats",
     "Floats32",
     "Forecast",
@@ -91,8 +94,10 @@ __all__ = [
     "Simulator",
     "Timetable",
     "Travel",
+    "ValueRule",
     "View",
     "ViewArrays",
+    "all_pairs",
     "as_positions",
     "best_decision",
     "check_choice",

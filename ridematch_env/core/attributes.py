@@ -40,6 +40,26 @@ class Attributes(Mapping[str, NDArray[Any]]):
         return repr(self._arrays)
 
 
+NO_ATTRIBUTES = Attributes({})
+
+
+def select_attributes(attributes: Mapping[str, NDArray[Any]], rows: Any) -> Attributes:
+    """The attributes of the requests that a mask, an index array or a slice selects."""
+    if attributes is NO_ATTRIBUTES:
+        return NO_ATTRIBUTES
+    return Attributes({name: values[rows] for name, values in attributes.items()})
+
+
+def append_attributes(
+    first: Mapping[str, NDArray[Any]], second: Mapping[str, NDArray[Any]]
+) -> Attributes:
+    """The attributes that two sets of requests share, with those of the `first` set first."""
+    if first is NO_ATTRIBUTES:
+        return NO_ATTRIBUTES
+    shared = [name for name in first if name in second]
+    return Attributes({name: np.concatenate((first[name], second[name])) for name in shared})
+
+
 def kind_of(values: NDArray[Any]) -> str:
     """Whether a checked attribute is of the kind "number", "boolean" or "text"."""
     return _KINDS[values.dtype.kind]

@@ -11,11 +11,11 @@ from .forecast import HistoryForecast
 from .matching import max_weight_matching
 from .pairs import Pairs, find_pairs
 from .period import Arrivals, ArrivingPairs
-from .rules import Rules
+from .rules import Rules, check_not_overridden
 from .runtime.arrays import Floats, Ints, stable_order
 from .runtime.errors import RideMatchError
 from .runtime.limits import DAY_MINUTES, PERIODS
-from .timetable import FIRST, LAST, NEVER, Timetable, count_periods, first_decision, schedule
+from .timetable import FIRST, LAST, NEVER, count_periods, first_decision, schedule
 
 MAX_PERIODS = PERIODS.default
 
@@ -25,7 +25,7 @@ class PairArrays(NamedTuple):
 
     driver: Ints
     rider: Ints
-    savings_km: Floats
+    savings_km: Floats  # `Pairs.value`, so kilometres only without a value rule
     first_period: Ints
     last_period: Ints
     mean_release: Floats
@@ -46,10 +46,12 @@ class Instance:
 
     def __init__(self, day: Day, rules: Rules | None = None) -> None:
         if not isinstance(day, Day):
-            raise RideMatchError(f"Expected a Day, not {type(day)}; load_day reads a file.")
+            fix = "call its generate()" if hasattr(day, "generate") else "load_day reads a file"
+            raise RideMatchError(f"Expected a Day, not {type(day)}; {fix}.")
         self.day = day
         self.id = int.from_bytes(os.urandom(8))  # Unlike a digest, it tells nothing of the day.
         self.rules = rules = rules or Rules()
+        check_not_overridden(rules)
         period_minutes = rules.period_minutes
         trips, end = day.requests, day.horizon_minutes
         if end is None:
@@ -69,15 +71,25 @@ class Instance:
         self.periods = self.announced_periods or int(last.max(initial=0)) + 1
         order = stable_order(np.minimum(first, self.periods).astype(np.int64))
         order = order[: np.count_nonzero(first < self.periods)]
-        self.requests = Timetable(requests.ids.take(order), requests.table.take(order, axis=0))
-        self.pairs = find_pairs(self.requests, day.travel)
+        self.requests = requests.take(order)
+        self.pairs = find_pairs(self.requests, day.travel, rules.value)
         #: The period in which each request's cancellation takes effect, or NEVER.
         self.cancel_period = np.full(len(order), NEVER)
         broken = np.full(len(self.pairs), NEVER)
         if trips.cancellation is not None:
             broken = self._cancel(first_decision(trips.cancellation[order], period_minutes))
-        rates = rules.profit_decay, rules.cost_growth, rules.unmatch
-        self.arrays = PairArrays._make((*vars(self.pairs).values(), *rates, broken))
+        self.arrays = PairArrays(
+            self.pairs.driver,
+            self.pairs.rider,
+            self.pairs.value,
+            self.pairs.first_period,
+            self.pairs.last_period,
+            self.pairs.mean_release,
+            rules.profit_decay,
+            rules.cost_growth,
+            rules.unmatch,
+            broken,
+        )
 
     def _cancel(self, period: Floats) -> Ints:
         """Drop what is never seen, and return `PairArrays.cancel_period` for the pairs left."""
@@ -105,9 +117,10 @@ class Instance:
             pairs.rider[new],
             pairs.last_period[new],
             pairs.savings_km[new],
+            pairs.value[new],
             pairs.mean_release[new],
         )
-        return Arrivals(requests.ids[rows], requests.table[rows], rows.start, arriving)
+        return Arrivals(requests[rows], rows.start, arriving)
 
     @cached_property
     def _first_keys(self) -> tuple[list[int], list[int]]:
@@ -146,6 +159,12 @@ class Instance:
 
 def gap_percent(profit: float, oracle: float) -> float:
     """The share of STAT's profit that was missed; 0 when there was none to earn."""
+    if profit > oracle + 1e-6 * max(abs(oracle), 1.0):
+        raise RideMatchError(
+            f"The profit {profit:,.6f} is above the oracle's {oracle:,.6f}, which no play of the "
+            "same day under the same rules can be. To change what a pair is worth, pass a function "
+            "as Rules(value=...), and leave the simulator and its rewards as they are."
+        )
     return 100.0 * (regret(profit, oracle) / oracle) if oracle > 0 else 0.0
 
 

@@ -31,6 +31,7 @@ from .timetable import (
     Timetable,
 )
 from .travel import EARTH_RADIUS_KM, GreatCircleTravel, Travel, measure
+from .value import Candidates, Member, ValueRule, sees_all_pairs, values_of
 
 # Rounding must not decide a trip that arrives exactly on time, or one that saves exactly nothing.
 _ROUNDING = 1e-9
@@ -49,10 +50,15 @@ class Pairs:
 
     driver: Ints  # (pairs,) positions among the requests
     rider: Ints  # (pairs,)
-    savings_km: Floats  # (pairs,) s in the paper
+    savings_km: Floats  # (pairs,)
     first_period: Ints  # (pairs,)
     last_period: Ints  # (pairs,)
     mean_release: Floats  # (pairs,) in periods: Δ at period t is t − mean_release
+    value: Floats = None  # type: ignore[assignment]  # (pairs,) s: the savings, without a value rule
+
+    def __post_init__(self) -> None:
+        if self.value is None:
+            vars(self)["value"] = self.savings_km
 
     def __len__(self) -> int:
         return len(self.driver)
@@ -61,27 +67,40 @@ class Pairs:
 class Side(NamedTuple):
     """Some drivers or some riders, sorted by departure for the sweep."""
 
-    label: Ints  # (n,) the number that each gets in the pairs
-    table: Floats  # (n, WIDTH) rows of a timetable
+    requests: Timetable
+    rows: Ints  # (n,) positions among the requests
+    table: Floats  # (n, columns) those rows of their table
 
     @staticmethod
     def of(requests: Timetable, rows: Ints, stable: bool = True) -> Side:
         """Unless `stable`, requests that depart together come in any order, which is quicker."""
         rows = rows[requests.earliest_departure[rows].argsort(kind="stable" if stable else None)]
-        return Side(rows, requests.table.take(rows, axis=0))
+        return Side(requests, rows, requests.table.take(rows, axis=0))
 
     def part(self, mask: Bools) -> Side:
-        return Side(self.label[mask], self.table.compress(mask, axis=0))
+        return Side(self.requests, self.rows[mask], self.table.compress(mask, axis=0))
 
 
-def find_pairs(requests: Timetable, travel: Travel) -> Pairs:
+class Found(NamedTuple):
+    """The compatible pairs between two sides."""
+
+    driver: Ints  # (pairs,) positions among that side's requests
+    rider: Ints  # (pairs,)
+    savings_km: Floats  # (pairs,)
+    value: Floats  # (pairs,) above zero
+
+
+def find_pairs(requests: Timetable, travel: Travel, rule: ValueRule | None = None) -> Pairs:
     """All compatible pairs, ordered by their later request and then their earlier one."""
     is_driver = requests.is_driver
-    driver, rider, savings = sweep(
-        Side.of(requests, is_driver.nonzero()[0], stable=False),
-        Side.of(requests, (~is_driver).nonzero()[0], stable=False),
-        travel,
-    )
+    drivers = Side.of(requests, is_driver.nonzero()[0], stable=False)
+    riders = Side.of(requests, (~is_driver).nonzero()[0], stable=False)
+    return in_order(requests, sweep(drivers, riders, travel, rule))
+
+
+def in_order(requests: Timetable, found: Found) -> Pairs:
+    """Pairs among these `requests`, ordered by their later request and then their earlier one."""
+    driver, rider = found.driver, found.rider
     order = stable_order(np.maximum(driver, rider) * len(requests) + np.minimum(driver, rider))
     driver, rider = driver.take(order), rider.take(order)
     first, last = requests.first_period, requests.last_period
@@ -89,29 +108,36 @@ def find_pairs(requests: Timetable, travel: Travel) -> Pairs:
     return Pairs(
         driver,
         rider,
-        savings.take(order),
+        found.savings_km.take(order),
         np.maximum(*releases),
         np.minimum(last.take(driver), last.take(rider)),
         np.add(*releases) / 2,
+        found.value.take(order),
     )
 
 
-def sweep(drivers: Side, riders: Side, travel: Travel) -> tuple[Ints, Ints, Floats]:
-    """The driver's label, the rider's label and the savings of each compatible pair."""
+def sweep(drivers: Side, riders: Side, travel: Travel, rule: ValueRule | None = None) -> Found:
+    """The pairs that fit both time windows, and that save distance or that the `rule` values."""
     ranges = np.empty((len(drivers.table) + len(riders.table), 3), np.int64)
     ranges = ranges[: _find_overlaps(drivers.table, riders.table, ranges)]
-    most = PAIRS.value
+    most, must_save = PAIRS.value, not sees_all_pairs(rule)
     if len(drivers.table) * len(riders.table) > most:
         overlaps = int(_sizes(ranges).sum())
         if overlaps > most and (step := overlaps // _SAMPLED_OVERLAPS) > 4:
             sample = ranges[::step].copy()
-            estimate = step * len(_compatible(drivers.table, riders.table, sample, travel)[0])
-            if estimate > 1.25 * most:  # Closer cases wait for the true count.
-                check_pairs(estimate, "about {}")
-    driver, rider, savings = _compatible(drivers.table, riders.table, ranges, travel)
+            sampled, _, _ = _compatible(drivers.table, riders.table, sample, travel, must_save)
+            if step * len(sampled) > 1.25 * most:  # Closer cases wait for the true count.
+                check_pairs(step * len(sampled), "about {}")
+    driver, rider, savings = _compatible(drivers.table, riders.table, ranges, travel, must_save)
     if len(driver) > most:
         check_pairs(len(driver))
-    return drivers.label.take(driver), riders.label.take(rider), savings
+    driver, rider = drivers.rows.take(driver), riders.rows.take(rider)
+    if rule is None:
+        return Found(driver, rider, savings, savings)
+    members = Member(drivers.requests, driver), Member(riders.requests, rider)
+    value = values_of(rule, Candidates.of_pairs(*members, savings, travel))
+    allowed = value > 0
+    return Found(driver[allowed], rider[allowed], savings[allowed], value[allowed])
 
 
 def check_pairs(count: int, shown: str = "{}") -> None:
@@ -133,20 +159,22 @@ def straight_line(travel: Travel) -> StraightLine | None:
 
 
 def _compatible(
-    drivers: Floats, riders: Floats, ranges: Ints, travel: Travel
+    drivers: Floats, riders: Floats, ranges: Ints, travel: Travel, must_save: bool
 ) -> tuple[Ints, Ints, Floats]:
     if line := straight_line(travel):
-        return _check_great_circle(drivers, riders, ranges, line)
+        return _check_great_circle(drivers, riders, ranges, line, must_save)
     batches: Iterator[tuple[Ints, Ints]]
     if bound := getattr(travel, "lower_bound", None):
         intercept_km, detour, minutes_per_km = map(float, bound)
         line = intercept_km, detour * EARTH_RADIUS_KM, minutes_per_km
-        i, j, _ = _check_great_circle(drivers, riders, ranges, line)
+        i, j, _ = _check_great_circle(drivers, riders, ranges, line, must_save)
         cuts = range(_LEGS_PER_CALL, len(i), _LEGS_PER_CALL)
         batches = zip(np.split(i, cuts), np.split(j, cuts), strict=True)
     else:
         batches = _batches(ranges, len(drivers))
-    found = [_check_any_travel(drivers, riders, *candidates, travel) for candidates in batches]
+    found = [
+        _check_any_travel(drivers, riders, *candidates, travel, must_save) for candidates in batches
+    ]
     driver, rider, savings = map(np.concatenate, zip(*found, strict=True))
     return driver, rider, savings
 
@@ -182,15 +210,15 @@ def _find_overlaps(drivers: Floats, riders: Floats, ranges: Ints) -> int:
 
 
 def _check_great_circle(
-    drivers: Floats, riders: Floats, ranges: Ints, line: StraightLine
+    drivers: Floats, riders: Floats, ranges: Ints, line: StraightLine, must_save: bool
 ) -> tuple[Ints, Ints, Floats]:
     capacity = min(8 * len(ranges), 2**20) + 1024
     ends, savings = np.empty((capacity, 2), np.int64), np.empty(capacity)
-    done, found = _check_ranges(drivers, riders, ranges, line, ends, savings, 0)
+    done, found = _check_ranges(drivers, riders, ranges, line, must_save, ends, savings, 0)
     while done < len(ranges):  # The capacity follows the true pairs, not the overlaps.
         ends, savings = np.concatenate((ends, ends)), np.concatenate((savings, savings))
         ranges = ranges[done:]
-        done, found = _check_ranges(drivers, riders, ranges, line, ends, savings, found)
+        done, found = _check_ranges(drivers, riders, ranges, line, must_save, ends, savings, found)
     return ends[:found, 0], ends[:found, 1], savings[:found]
 
 
@@ -200,6 +228,7 @@ def _check_ranges(
     riders: Floats,
     ranges: Ints,
     line: StraightLine,
+    must_save: bool,
     ends: Ints,
     savings: Floats,
     at: int,
@@ -208,7 +237,7 @@ def _check_ranges(
     intercept_km, km_per_radian, minutes_per_km = line
     near, done, per_km = at, 0, 1 / km_per_radian
     while done < len(ranges) and near + ranges[done, _HIGH] - ranges[done, _LOW] < len(ends):
-        # A chord is shorter than its arc, so this cheap test rejects no pair that saves distance.
+        # A chord is shorter than its arc, so this cheap test rejects no pair that could be kept.
         row, first = ranges[done, _ROW], near
         drives = row < len(drivers)
         row, others = (row, riders) if drives else (row - len(drivers), drivers)
@@ -216,7 +245,12 @@ def _check_ranges(
         place, own_km = _place(own), own[TRIP_KM]
         for other in range(unsigned(ranges[done, _LOW]), unsigned(ranges[done, _HIGH])):
             out, back = _chords_squared(place, _place(others[other]))
-            reach = ((own_km if drives else others[other, TRIP_KM]) - 2 * intercept_km) * per_km
+            if must_save:  # The two legs to and from the rider must be shorter than this.
+                legs_km = own_km if drives else others[other, TRIP_KM]
+            else:
+                car = own if drives else others[other]
+                legs_km = (car[ARRIVAL] - car[DEPARTURE] + _ROUNDING) / minutes_per_km
+            reach = (legs_km - 2 * intercept_km) * per_km
             spare = reach * reach - out - back  # √out + √back ≤ reach, without the roots
             ends[unsigned(near), unsigned(drives)] = other
             near += (spare >= 0) & (4 * out * back <= spare * spare)
@@ -235,7 +269,7 @@ def _check_ranges(
         dropoff = pickup + rider[TRIP_MINUTES] - _ROUNDING
         ends[at, 0], ends[at, 1], savings[at] = i, j, driver[TRIP_KM] - out_km - back_km
         at += (
-            (savings[at] > _ROUNDING)
+            ((savings[at] > _ROUNDING) | (not must_save))
             & (dropoff <= rider[ARRIVAL])
             & (dropoff + back_km * minutes_per_km <= driver[ARRIVAL])
         )
@@ -274,7 +308,7 @@ def _batches(ranges: Ints, driver_count: int) -> Iterator[tuple[Ints, Ints]]:
 
 
 def _check_any_travel(
-    drivers: Floats, riders: Floats, i: Ints, j: Ints, travel: Travel
+    drivers: Floats, riders: Floats, i: Ints, j: Ints, travel: Travel, must_save: bool
 ) -> tuple[Ints, Ints, Floats]:
     together = np.maximum(drivers[i, FIRST], riders[j, FIRST]) <= np.minimum(
         drivers[i, LAST], riders[j, LAST]
@@ -289,7 +323,7 @@ def _check_any_travel(
     pickup = np.maximum(driver[:, DEPARTURE] + out_minutes, rider[:, DEPARTURE])
     dropoff = pickup + rider[:, TRIP_MINUTES] - _ROUNDING
     keep = (
-        (savings > _ROUNDING)
+        ((savings > _ROUNDING) | (not must_save))
         & (dropoff <= rider[:, ARRIVAL])
         & (dropoff + back_minutes <= driver[:, ARRIVAL])
     )

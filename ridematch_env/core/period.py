@@ -5,16 +5,16 @@
 They share a `booking`, which holds for each open request the key of its active pair, or -1.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .attributes import append_attributes, select_attributes
 from .rules import match_profit, unmatch_cost
 from .runtime.arrays import Bools, Floats, Ints, freeze
 from .runtime.errors import InfeasibleDecisionError
 from .runtime.kernels import kernel, subroutine
-from .timetable import LAST
+from .timetable import LAST, Timetable
 from .view import OpenPairs, OpenRequests, View, ViewArrays
 
 _NOT_ACTIVE, _ALREADY_ACTIVE, _TAKEN = 1, 2, 3
@@ -23,9 +23,9 @@ _FAULTS = {
     _ALREADY_ACTIVE: "it is already active, or match lists it twice",
     _TAKEN: "its driver or its rider is in another pair; unmatch that one in the same decision",
 }
-# The fields of open pairs are rows of two tables, which are quicker to make than eight arrays.
+# The fields of open pairs are rows of two tables, which are quicker to make than nine arrays.
 _KEY, _DRIVER, _RIDER, _LAST_PERIOD = range(4)
-_SAVINGS, _DELAY, _PROFIT, _COST = range(4)
+_SAVINGS, _VALUE, _DELAY, _PROFIT, _COST = range(5)
 
 
 class ArrivingPairs(NamedTuple):
@@ -36,14 +36,14 @@ class ArrivingPairs(NamedTuple):
     rider: Ints  # (pairs,)
     last_period: Ints  # (pairs,)
     savings_km: Floats  # (pairs,)
+    value: Floats  # (pairs,)
     mean_release: Floats  # (pairs,)
 
 
 class Arrivals(NamedTuple):
     """What is new in a period. Its keys are above all earlier ones."""
 
-    ids: NDArray[Any]  # (requests,)
-    table: Floats  # (requests, columns) rows of a timetable
+    requests: Timetable
     first_key: int  # The others follow it.
     pairs: ArrivingPairs
 
@@ -95,15 +95,24 @@ def dissolve(view: View, cancelled: Bools, booking: Ints) -> tuple[Ints, Floats]
     holds = (booking[pairs.driver] == pairs.key) & (pairs.last_period > view.period)
     broken = (holds & (cancelled[pairs.driver] | cancelled[pairs.rider])).nonzero()[0]
     booking[pairs.driver[broken]] = booking[pairs.rider[broken]] = -1
-    return broken, view.rules.cost(pairs.savings_km[broken], pairs.delay[broken] + 1)
+    return broken, view.rules.cost(pairs.value[broken], pairs.delay[broken] + 1)
 
 
 def carry_over(view: View, cancelled: Bools, booking: Ints, new: Arrivals) -> View:
     """The next period: the requests that stay and the `new` ones, and the pairs among them."""
+    old, added = view.requests, new.requests
     stayed, table, key, matched, ints, floats, active = _carry(
-        view.arrays, view.pairs.delay, cancelled, booking, new.table, new.first_key, new.pairs
+        view.arrays,
+        view.pairs.savings_km,
+        view.pairs.delay,
+        cancelled,
+        booking,
+        added.table,
+        new.first_key,
+        new.pairs,
     )
-    ids = np.concatenate((view.requests.ids.take(stayed), new.ids))
+    ids = np.concatenate((old.ids.take(stayed), added.ids))
+    attributes = append_attributes(select_attributes(old.attributes, stayed), added.attributes)
     freeze(ids, table, key, matched, ints, floats, active)
     pairs = OpenPairs(
         ints[_KEY],
@@ -115,13 +124,16 @@ def carry_over(view: View, cancelled: Bools, booking: Ints, new: Arrivals) -> Vi
         floats[_PROFIT],
         floats[_COST],
         active,
+        floats[_VALUE],
     )
-    return view.showing(view.period + 1, OpenRequests(ids, table, key, matched), pairs)
+    requests = OpenRequests(ids, table, key, matched, attributes=attributes)
+    return view.showing(view.period + 1, requests, pairs)
 
 
 @kernel
 def _carry(
     old: ViewArrays,
+    old_savings: Floats,
     old_delay: Floats,
     cancelled: Bools,
     booking: Ints,
@@ -146,22 +158,23 @@ def _carry(
         matched[slot] = booked[slot] >= 0
 
     listed, count = _open_pairs(old, new, key)
-    ints, floats = np.empty((4, count), np.int64), np.empty((4, count))
+    ints, floats = np.empty((4, count), np.int64), np.empty((5, count))
     active = np.empty(count, np.bool_)
     for slot in range(count):
         pair, driver, rider = listed[slot, 0], listed[slot, 1], listed[slot, 2]
         if pair < len(old_delay):
             pair_key, last = old.pair_key[pair], old.last_period[pair]
-            savings, delay = old.savings_km[pair], old_delay[pair] + 1
+            savings, value, delay = old_savings[pair], old.savings_km[pair], old_delay[pair] + 1
         else:
             pair -= len(old_delay)
             pair_key, last = new.first_key + pair, new.last_period[pair]
-            savings, delay = new.savings_km[pair], old.period + 1 - new.mean_release[pair]
+            savings, value = new.savings_km[pair], new.value[pair]
+            delay = old.period + 1 - new.mean_release[pair]
         ints[_KEY, slot], ints[_LAST_PERIOD, slot] = pair_key, last
         ints[_DRIVER, slot], ints[_RIDER, slot] = driver, rider
-        floats[_SAVINGS, slot], floats[_DELAY, slot] = savings, delay
-        floats[_PROFIT, slot] = match_profit(savings, delay, old.profit_decay)
-        floats[_COST, slot] = unmatch_cost(savings, delay, old.cost_growth)
+        floats[_SAVINGS, slot], floats[_VALUE, slot], floats[_DELAY, slot] = savings, value, delay
+        floats[_PROFIT, slot] = match_profit(value, delay, old.profit_decay)
+        floats[_COST, slot] = unmatch_cost(value, delay, old.cost_growth)
         active[slot] = booked[driver] == pair_key
     return stayed, table, key, matched, ints, floats, active
 

@@ -10,13 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .attributes import Attributes, checked_attributes, unshared_attributes
+from .attributes import (
+    NO_ATTRIBUTES,
+    checked_attributes,
+    select_attributes,
+    unshared_attributes,
+)
 from .runtime.arrays import Bools, Floats, freeze
 from .runtime.errors import RideMatchError
 
 TIMES = ("release", "earliest_departure", "latest_arrival")
 _WHEN_ABSENT = {"cancellation": np.inf, "risk": 0.0}
-_NO_ATTRIBUTES = Attributes({})
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +40,7 @@ class Requests:
     latest_arrival: Floats  # (n,) b
     cancellation: Floats | None = None  # (n,) the minute, or infinity for never. No policy sees it
     risk: Floats | None = None  # (n,) the probability of cancelling, which policies may know
-    attributes: Mapping[str, NDArray[Any]] = _NO_ATTRIBUTES  # each (n,)
+    attributes: Mapping[str, NDArray[Any]] = NO_ATTRIBUTES  # each (n,)
 
     def __post_init__(self) -> None:
         count = np.size(self.ids)
@@ -59,7 +63,7 @@ class Requests:
     def _check_attributes(self) -> None:
         # Requests without any use the class's default, as those pickled by older releases do.
         given = vars(self).pop("attributes")
-        if given is _NO_ATTRIBUTES or given is None:
+        if given is NO_ATTRIBUTES or given is None:
             return
         if attributes := checked_attributes(given, len(self)):
             vars(self)["attributes"] = attributes
@@ -119,8 +123,7 @@ class Requests:
         subset = object.__new__(Requests)  # Part of what was checked needs no check.
         vars(subset).update(selected)
         if self.attributes:
-            taken = {name: values.take(rows) for name, values in self.attributes.items()}
-            vars(subset)["attributes"] = Attributes(taken)
+            vars(subset)["attributes"] = select_attributes(self.attributes, rows)
         return subset
 
     @staticmethod

@@ -1,11 +1,12 @@
-"""The period length and the prices of matching and unmatching."""
+"""The period length, what a pair is worth, and the prices of matching and unmatching."""
 
 from dataclasses import dataclass
 from typing import Any
 
 from .runtime.arrays import Floats
-from .runtime.errors import check_number, check_switch
+from .runtime.errors import RideMatchError, check_number, check_switch
 from .runtime.kernels import subroutine
+from .value import ValueRule, find_function
 
 
 # Kernels call these two on numbers, and Python calls them on arrays.
@@ -21,12 +22,28 @@ def unmatch_cost(savings_km: Any, delay: Any, cost_growth: float) -> Any:
 
 @dataclass(frozen=True)
 class Rules:
-    """What a match earns and an unmatch costs (section 5.1.7), and how often one decides."""
+    """What a match earns and an unmatch costs (section 5.1.7), and how often one decides.
+
+    Args:
+        period_minutes: The time between two decisions.
+        lambda_p: The percent of a pair's value that its match loses per hour of delay.
+        lambda_c: The percent of a pair's value that its unmatch adds per hour of delay.
+        unmatch: Whether an active pair may be unmatched.
+        value: A value rule, or "module:name" of one. It is a function that takes `Candidates` and
+            returns what each is worth; zero or less forbids the pair. By default, a pair is worth
+            the kilometres that it saves.
+
+    Example:
+        >>> def fee(candidates):
+        ...     return candidates.savings_km - 2
+        >>> rules = Rules(period_minutes=5, value=fee)
+    """
 
     period_minutes: float = 20.0
-    lambda_p: float = 5.0  # percent of the savings that a match loses per hour of delay
-    lambda_c: float = 2.0  # percent of the savings that an unmatch adds per hour of delay
+    lambda_p: float = 5.0
+    lambda_c: float = 2.0
     unmatch: bool = True
+    value: ValueRule | None = None
 
     def __post_init__(self) -> None:
         for name in ("period_minutes", "lambda_p", "lambda_c"):
@@ -34,15 +51,18 @@ class Rules:
             object.__setattr__(self, name, float(getattr(self, name)))
         check_switch("unmatch", self.unmatch)
         object.__setattr__(self, "unmatch", bool(self.unmatch))
+        if self.value is not None:
+            object.__setattr__(self, "value", find_function("value", self.value))
+        check_not_overridden(self)
 
     @property
     def profit_decay(self) -> float:
-        """The share of the savings that a match loses per period of delay."""
+        """The share of its value that a match loses per period of delay."""
         return self.lambda_p * self.period_minutes / 6000.0
 
     @property
     def cost_growth(self) -> float:
-        """The share of the savings that an unmatch adds per period of delay."""
+        """The share of its value that an unmatch adds per period of delay."""
         return self.lambda_c * self.period_minutes / 6000.0
 
     @property
@@ -51,9 +71,24 @@ class Rules:
         return self.period_minutes, self.profit_decay, self.cost_growth, self.unmatch
 
     def profit(self, savings_km: Floats, delay: Floats) -> Floats:
-        """p, for pairs whose requests have waited `delay` periods on average (Δ)."""
+        """p, for pairs of this value whose requests have waited `delay` periods (Δ)."""
         return match_profit(savings_km, delay, self.profit_decay)
 
     def cost(self, savings_km: Floats, delay: Floats) -> Floats:
-        """c, for pairs whose requests have waited `delay` periods on average (Δ)."""
+        """c, for pairs of this value whose requests have waited `delay` periods (Δ)."""
         return unmatch_cost(savings_km, delay, self.cost_growth)
+
+
+# The simulator and the baselines work these out in kernels, which never call a method.
+_FIXED = {name: vars(Rules)[name] for name in ("profit", "cost", "rates")}
+
+
+def check_not_overridden(rules: Rules) -> None:
+    """Raise if only some of the code would follow these rules, which would give wrong gaps."""
+    for name, original in _FIXED.items():
+        if getattr(type(rules), name) is not original or name in vars(rules):
+            raise RideMatchError(
+                f"{type(rules).__name__} overrides Rules.{name}, which the simulator and the "
+                "baselines would ignore. Pass a function as Rules(value=...) to change what a pair "
+                "is worth, and set lambda_p and lambda_c to change what waiting costs."
+            )

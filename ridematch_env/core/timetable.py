@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .attributes import NO_ATTRIBUTES, append_attributes, select_attributes
 from .requests import Requests
 from .runtime.arrays import Bools, Floats, Ints
 from .runtime.limits import PERIODS
@@ -16,8 +19,8 @@ from .travel import Travel, measure
 
 # The fields share one table so that selecting rows is one copy, which each step does.
 DEPARTURE, ARRIVAL, TRIP_KM, TRIP_MINUTES, FIRST, LAST = range(6)
-ORIGIN_XYZ, DESTINATION_XYZ, ORIGIN, DESTINATION, IS_DRIVER, WIDTH = 6, 9, 12, 14, 16, 17
-RISK, RELEASE = WIDTH, WIDTH + 1  # Only requests that have risks get these two columns.
+ORIGIN_XYZ, DESTINATION_XYZ, ORIGIN, DESTINATION, IS_DRIVER, RELEASE = 6, 9, 12, 14, 16, 17
+RISK = WIDTH = 18  # Only requests that have risks get this further column.
 
 NEVER = 2**40  # a period after every horizon
 
@@ -31,13 +34,35 @@ class Timetable:
     """Requests with the periods in which they are open. Periods count from 0."""
 
     ids: NDArray[Any]  # (n,)
-    table: Floats  # (n, WIDTH), or two columns more
+    table: Floats  # (n, WIDTH), or one column more
+    #: The user's own arrays, each (n,).
+    attributes: Mapping[str, NDArray[Any]] = field(default=NO_ATTRIBUTES, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.attributes is NO_ATTRIBUTES:  # The class's default serves, and `vars` has arrays.
+            del vars(self)["attributes"]
 
     def __len__(self) -> int:
         return len(self.table)
 
     def __getitem__(self, rows: NDArray[Any] | slice) -> Timetable:
-        return Timetable(self.ids[rows], self.table[rows])
+        attributes = select_attributes(self.attributes, rows)
+        return Timetable(self.ids[rows], self.table[rows], attributes=attributes)
+
+    def take(self, rows: Ints) -> Timetable:
+        """`self[rows]` for an array of positions, which is quicker."""
+        attributes = select_attributes(self.attributes, rows)
+        return Timetable(self.ids.take(rows), self.table.take(rows, axis=0), attributes=attributes)
+
+    @staticmethod
+    def concatenate(parts: Sequence[Timetable]) -> Timetable:
+        """All the parts, with the attributes that they share. A risk that one lacks is 0."""
+        table = np.zeros((sum(map(len, parts)), max(part.table.shape[1] for part in parts)))
+        table[:, :WIDTH] = np.concatenate([part.table[:, :WIDTH] for part in parts])
+        if table.shape[1] > WIDTH:
+            table[:, RISK] = np.concatenate([part.risk for part in parts])
+        attributes = functools.reduce(append_attributes, [part.attributes for part in parts])
+        return Timetable(np.concatenate([part.ids for part in parts]), table, attributes=attributes)
 
     @property
     def is_driver(self) -> Bools:
@@ -52,6 +77,11 @@ class Timetable:
     def destination(self) -> Floats:
         """(n, 2) latitude and longitude."""
         return self.table[:, DESTINATION : DESTINATION + 2]
+
+    @property
+    def release(self) -> Floats:
+        """The minute at which the request was made."""
+        return self.table[:, RELEASE]
 
     @property
     def earliest_departure(self) -> Floats:
@@ -133,9 +163,10 @@ def schedule(
 
     One that is released after the horizon of `periods` has its last period before its first.
     """
-    table = np.empty((len(requests), WIDTH if requests.risk is None else RELEASE + 1))
+    table = np.empty((len(requests), WIDTH if requests.risk is None else WIDTH + 1))
     if requests.risk is not None:
-        table[:, RISK], table[:, RELEASE] = requests.risk, requests.release
+        table[:, RISK] = requests.risk
+    table[:, RELEASE] = requests.release
     first = first_decision(requests.release, period_minutes)
     departure = np.maximum(requests.earliest_departure, first * period_minutes)
     last = np.floor(departure / period_minutes + _ON_GRID)
@@ -157,4 +188,4 @@ def schedule(
         table[:, xyz] = radius * np.cos(longitude)
         table[:, xyz + 1] = radius * np.sin(longitude)
         table[:, xyz + 2] = np.sin(latitude)
-    return Timetable(requests.ids, table)
+    return Timetable(requests.ids, table, attributes=requests.attributes)

@@ -13,7 +13,7 @@ from .forecast import Forecast
 from .rules import Rules
 from .runtime.arrays import Bools, Floats, Ints, freeze
 from .runtime.errors import InfeasibleDecisionError, MissingForecastError, RideMatchError
-from .timetable import RELEASE, WIDTH, Timetable
+from .timetable import WIDTH, Timetable
 from .travel import Travel
 
 _SETS = (set, frozenset)
@@ -30,8 +30,14 @@ class OpenRequests(Timetable):
     @staticmethod
     def none_of(requests: Timetable) -> OpenRequests:
         """No requests, with the types and columns of these."""
-        arrays = requests.ids[:0], requests.table[:0], np.zeros(0, np.int64), np.zeros(0, np.bool_)
-        return OpenRequests(*arrays)
+        return OpenRequests.of(requests[:0], np.zeros(0, np.int64), np.zeros(0, np.bool_))
+
+    @staticmethod
+    def of(requests: Timetable, key: Ints, matched: Bools) -> OpenRequests:
+        """It takes the arrays over, and makes them read-only."""
+        ids, table = requests.ids, requests.table
+        freeze(ids, table, key, matched)
+        return OpenRequests(ids, table, key, matched, attributes=requests.attributes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +53,11 @@ class OpenPairs:
     profit: Floats  # (pairs,) what matching earns now
     cost: Floats  # (pairs,) what unmatching costs now
     active: Bools  # (pairs,)
+    value: Floats = None  # type: ignore[assignment]  # (pairs,) s: the savings, without a value rule
+
+    def __post_init__(self) -> None:
+        if self.value is None:
+            vars(self)["value"] = self.savings_km
 
     def __len__(self) -> int:
         return len(self.key)
@@ -69,7 +80,7 @@ class ViewArrays(NamedTuple):
     driver: Ints
     rider: Ints
     last_period: Ints
-    savings_km: Floats
+    savings_km: Floats  # `OpenPairs.value`, so kilometres only without a value rule
     profit: Floats
     cost: Floats
     active: Bools
@@ -98,7 +109,9 @@ class View:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        freeze(*vars(self.requests).values(), *vars(self.pairs).values())  # Pickle thaws them.
+        requests = self.requests  # Pickle thaws arrays.
+        freeze(requests.ids, requests.table, requests.key, requests.matched)
+        freeze(*vars(self.pairs).values())
         self.__dict__.pop("arrays", None)
 
     @property
@@ -112,7 +125,7 @@ class View:
         ends = np.concatenate([pairs.driver, pairs.rider])
         if not (
             all(array.shape == pairs.key.shape for array in vars(pairs).values())
-            and requests.table.shape[1:] in ((WIDTH,), (RELEASE + 1,))
+            and requests.table.shape[1:] in ((WIDTH,), (WIDTH + 1,))
             and requests.key.shape == requests.matched.shape == (len(requests),)
             and (np.diff(requests.key, prepend=-1) > 0).all()
             and ((ends >= 0) & (ends < len(requests))).all()
@@ -162,7 +175,7 @@ class View:
             pairs.driver,
             pairs.rider,
             pairs.last_period,
-            pairs.savings_km,
+            pairs.value if self.rules.value else pairs.savings_km,
             pairs.profit,
             pairs.cost,
             pairs.active,

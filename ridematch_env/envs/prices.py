@@ -26,14 +26,14 @@ from .episodes.arguments import accepts_config
 from .single import RideMatchEnv
 from .wrappers import ActionForm, Env, padded_env
 
-#: An action of 1 is a price of this many times the pair's savings.
+#: An action of 1 is a price of this many times the pair's value.
 PRICE_SCALE = 2.0
 
 
 class PriceAction(ActionForm):
     """Two numbers from −1 to 1 for each pair slot: first all the prices, then all the gates.
 
-    A price of x takes `PRICE_SCALE` × x times the pair's savings off its weight, and the best
+    A price of x takes `PRICE_SCALE` × x times the pair's value off its weight, and the best
     matching on those weights is the plan. A planned pair is matched now if its gate is positive or
     its last period has come: see `priced_decision`. Prices of 0 with gates of 1 are MYO.
     """
@@ -104,7 +104,7 @@ def _action_space(slots: int) -> spaces.Box:
 
 def _decide(view: View, action: Any, slots: int) -> Decision:
     price, gate = as_finite(action, 2 * slots).reshape(2, slots)[:, : len(view.pairs)]
-    return priced_decision(view, PRICE_SCALE * price * view.pairs.savings_km, gate > 0)
+    return priced_decision(view, PRICE_SCALE * price * view.pairs.value, gate > 0)
 
 
 def _with_features(space: spaces.Space[Any], slots: int) -> spaces.Dict:

@@ -33,12 +33,13 @@ class Settings:
 
     def flat(self) -> dict[str, Any]:
         values = asdict(self)
-        return {**values.pop("rules"), **values}
+        rules = {name: value for name, value in values.pop("rules").items() if value is not None}
+        return {**rules, **values}
 
     @staticmethod
     def from_flat(values: Mapping[str, Any]) -> Settings:
         rest = dict(values)
-        rules = Rules(**{name: rest.pop(name) for name in asdict(Rules())})
+        rules = Rules(**{name: rest.pop(name) for name in asdict(Rules()) if name in rest})
         return Settings(rules, **rest)
 
     def differences(self, other: Settings) -> str:

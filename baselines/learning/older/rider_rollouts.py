@@ -69,7 +69,7 @@ def roll_out(instance: Instance, weights: Weights, rng: np.random.Generator) -> 
         by_margin = np.argsort(-features[:, _MARGIN], kind="stable")
         positions, first = np.unique(open_pairs.rider[by_margin], return_index=True)
         riders, best = view.requests.key[positions], by_margin[first]
-        turns.append((features[best], open_pairs.savings_km[best], riders, prospects()[riders]))
+        turns.append((features[best], open_pairs.value[best], riders, prospects()[riders]))
         links.append(latest_turn[riders])
         latest_turn[riders] = turn_count + np.arange(len(riders))
         turn_count += len(riders)

@@ -83,7 +83,7 @@ def collect_examples(instance: Instance, weights: Weights, rng: np.random.Genera
         view = simulator.view
         features, pairs, keys = look_ahead.features(view), view.pairs, view.requests.key
         share, logit = weights.outputs(features).T
-        price, allowed = share * pairs.savings_km, logit > 0
+        price, allowed = share * pairs.value, logit > 0
         plan = _solve(pairs.driver, pairs.rider, priced_weights(view, price), len(keys))
         waiting = waits_from[keys[pairs.rider]] <= view.period
         unsure = rng.random(len(pairs)) < sample * np.maximum(np.exp(-np.abs(logit) / 2), 0.1)
@@ -95,8 +95,8 @@ def collect_examples(instance: Instance, weights: Weights, rng: np.random.Genera
         active[np.asarray(decision.match)], active[np.asarray(decision.unmatch)] = True, False
         worth_next = np.where(
             pairs.active,
-            view.rules.cost(pairs.savings_km, pairs.delay + 1),
-            view.rules.profit(pairs.savings_km, pairs.delay + 1),
+            view.rules.cost(pairs.value, pairs.delay + 1),
+            view.rules.profit(pairs.value, pairs.delay + 1),
         )
         _advance(hindsight, view.arrays, keys, pairs.key, worth_next * possible[pairs.key], active)
         closes = pairs.last_period == view.period
@@ -106,7 +106,7 @@ def collect_examples(instance: Instance, weights: Weights, rng: np.random.Genera
         widest = np.where(closes, _CLOSE_CALL * (1 - luck), _CLOSE_SWAP * (luck < due))
         worth, doomed = myopic_weights(view), ~possible[pairs.key]
         row, factor, size, target = _compare(
-            view.arrays, plan, hindsight, keys, worth, doomed, widest * pairs.savings_km
+            view.arrays, plan, hindsight, keys, worth, doomed, widest * pairs.value
         )
         rows.append(features[row])
         factors.append(factor)
@@ -154,7 +154,7 @@ class _Timings:
         self._ending = np.concatenate([self._ending, np.zeros(len(new))])
         self._examples.append((features[chosen], case[pairs.key[chosen]], pairs.profit[chosen]))
         still = (case[pairs.key] >= 0).nonzero()[0]  # Unless it is seen again, it was cancelled.
-        cost = view.rules.cost(pairs.savings_km[still], pairs.delay[still] + 1)
+        cost = view.rules.cost(pairs.value[still], pairs.delay[still] + 1)
         self._ending[case[pairs.key[still]]] = -cost
 
     def results(self) -> tuple[Floats32, Floats]:

@@ -24,7 +24,7 @@ _PER_END = (
     "patience",  # log(1 + the periods that the end can still wait) / 3
 )
 
-#: The columns of `LookAhead.features`. Values are shares of the pair's savings, probabilities or
+#: The columns of `LookAhead.features`. Values are shares of the pair's value, probabilities or
 #: flags, so they mean the same in any city and at any size.
 FEATURES = (
     "margin",  # weight − both messages, where the weight is c if active and p otherwise

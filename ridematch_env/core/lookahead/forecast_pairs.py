@@ -57,8 +57,9 @@ class Outlook:
         to_come, is_driver = self._release > view.period, self.pool.is_driver
         self._drivers = Side.of(self.pool, (to_come & is_driver).nonzero()[0])
         self._riders = Side.of(self.pool, (to_come & ~is_driver).nonzero()[0])
-        self._unreported = [sweep(self._drivers, self._riders, view.travel)]
-        self._pairs_found = len(self._unreported[0][0])
+        found = sweep(self._drivers, self._riders, view.travel, view.rules.value)
+        self._unreported = [(found.driver, found.rider, found.value)]
+        self._pairs_found = len(found.value)
         nothing = np.zeros(0, np.int64)
         self._pairs = FuturePairs(nothing, nothing, nothing, np.zeros(0), nothing)
 
@@ -98,11 +99,14 @@ class Outlook:
         self._period = view.period
         drivers, riders = self._admit(view)
         if view.period % _PRUNE_EVERY == 0:
-            self._drivers = self._drivers.part(self.alive.take(self._drivers.label))
-            self._riders = self._riders.part(self.alive.take(self._riders.label))
+            self._drivers = self._drivers.part(self.alive.take(self._drivers.rows))
+            self._riders = self._riders.part(self.alive.take(self._riders.rows))
         found, self._unreported = self._unreported, []
-        found.append(sweep(drivers, self._riders, view.travel))
-        found.append(sweep(self._drivers, riders, view.travel))
+        node = self.size + view.arrays.request_key
+        pairs = sweep(drivers, self._riders, view.travel, view.rules.value)
+        found.append((node.take(pairs.driver), pairs.rider, pairs.value))
+        pairs = sweep(self._drivers, riders, view.travel, view.rules.value)
+        found.append((pairs.driver, node.take(pairs.rider), pairs.value))
         driver, rider, profit = map(np.concatenate, zip(*found, strict=True))
         count = _price(driver, rider, profit, self.alive, self.release, view.rules.profit_decay)
         return NewPairs(driver[:count], rider[:count], profit[:count])
@@ -121,8 +125,9 @@ class Outlook:
         self.make_room(self.nodes)
         new = np.empty(len(keys), np.int64)
         drivers, count = _list_new(view.arrays, self.size, self.alive, self.release, new)
-        nodes, table = self.size + keys.take(new[:count]), view.arrays.table.take(new[:count], 0)
-        return Side(nodes[:drivers], table[:drivers]), Side(nodes[drivers:], table[drivers:])
+        requests, table = view.requests, view.arrays.table.take(new[:count], axis=0)
+        riders = Side(requests, new[drivers:count], table[drivers:])
+        return Side(requests, new[:drivers], table[:drivers]), riders
 
 
 @kernel
@@ -154,7 +159,7 @@ def _list_new(
 def _price(
     driver: Ints, rider: Ints, value: Floats, alive: Bools, release: Ints, decay: float
 ) -> int:
-    """Turn savings into first profits, close up the pairs that can earn, and count those."""
+    """Turn values into first profits, close up the pairs that can earn, and count those."""
     count = 0
     for pair in range(len(value)):
         a, b = driver[pair], rider[pair]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..forecast import HistoryForecast
-from ..pairs import find_pairs, squared, straight_line
+from ..pairs import StraightLine, find_pairs, squared, straight_line
 from ..runtime.arrays import Floats, Ints, positions, unsigned
 from ..runtime.kernels import kernel, subroutine
 from ..timetable import (
@@ -22,10 +22,12 @@ from ..timetable import (
     IS_DRIVER,
     LAST,
     ORIGIN_XYZ,
-    WIDTH,
+    RELEASE,
+    Timetable,
     schedule,
 )
 from ..travel import GreatCircleTravel, Travel, great_circle_km, measure
+from ..value import Candidates, Member, sees_all_pairs, values_of
 from ..view import View, ViewArrays
 from .marginal_values import marginal_values
 
@@ -35,16 +37,19 @@ _TODAY_MINUTES, _TODAY_TRIPS = 360.0, 4000  # How far today's trips of each role
 _FIT_TRIPS = 500
 
 # The rows of a table of past trips. The first six are the origin and the destination in space.
-_ROW = positions(["ox", "oy", "oz", "dx", "dy", "dz", "departure", "seen", "window", "price"])
+_ROW = positions(
+    ["ox", "oy", "oz", "dx", "dy", "dz", "departure", "seen", "window", "price", "number"]
+)
 # The columns of the table of offers. Partners come at a steady `rate` from `start` to `end`.
-_COLUMN = positions(["key", "savings", "surplus", "rate", "start", "end"])
+# They are like the past `trip` of that number, and a match would earn that `share` of its `value`.
+_COLUMN = positions(["key", "trip", "value", "share", "price", "rate", "start", "end"])
 
 
 class Offers(NamedTuple):
     """Kinds of partner that are not released yet, each for one open request."""
 
     request: Ints  # (offers,) positions in the view's requests
-    savings_km: Floats  # (offers,)
+    value: Floats  # (offers,)
     surplus: Floats  # (offers,) the pair's profit less the partner's price
     expected: Floats  # (offers,) how many come before the request departs
     expected_next: Floats  # (offers,) how many in the next period
@@ -68,21 +73,27 @@ class SimilarTrips:
         self._offers = np.zeros((0, len(_COLUMN)))
         self._next_key, self._opened_at = 0, math.inf
         self._capacity = 4096  # for one period's new offers
-        tables, prices = [np.zeros((0, WIDTH))], [np.zeros(0)]
+        self._rule = view.rules.value
+        #: Under a value rule, what a kilometre saved was worth in the latest offers.
+        self.per_km = 1.0
+        self._remembered: list[Timetable] = []  # for a value rule: the past trips, by number
+        days: list[Timetable] = []
+        prices = [np.zeros(0)]
         for day in view.forecast.days[::-1] if isinstance(view.forecast, HistoryForecast) else ():
-            if sum(map(len, tables)) >= _HISTORY_TRIPS:
+            if sum(map(len, days)) >= _HISTORY_TRIPS:
                 break
             self._fit_travel(view.travel, day.origin, day.destination)
             requests = schedule(day, view.rules.period_minutes, self._travel)
-            pairs = find_pairs(requests, self._travel)
-            profit = view.rules.profit(pairs.savings_km, pairs.first_period - pairs.mean_release)
-            tables.append(requests.table[:, :WIDTH])
+            pairs = find_pairs(requests, self._travel, self._rule)
+            profit = view.rules.profit(pairs.value, pairs.first_period - pairs.mean_release)
+            days.append(requests)
             prices.append(marginal_values(pairs.driver, pairs.rider, profit, len(day))[0])
-        table, price = np.concatenate(tables), np.concatenate(prices)
-        order = np.argsort(table[:, DEPARTURE], kind="stable")
         in_history, size = np.zeros((2, 2), np.int64)
-        self._past = _Past(np.zeros((2, len(_ROW), 0)), in_history, size, len(tables) - 1)
-        self._add(table[order], price[order], view)
+        self._past = _Past(np.zeros((2, len(_ROW), 0)), in_history, size, len(days))
+        if days:
+            history = Timetable.concatenate(days)
+            order = np.argsort(history.earliest_departure, kind="stable")
+            self._add(history.take(order), np.concatenate(prices)[order], view)
         self._past.in_history[:] = self._past.size
 
     def evidence(self, view: View) -> tuple[int, float]:
@@ -98,33 +109,73 @@ class SimilarTrips:
             self._fit_travel(view.travel, requests.origin[new:], requests.destination[new:])
             line = straight_line(self._travel)
             assert line is not None
-            near, minutes = np.empty(self._past.size.max(), np.bool_), self.evidence(view)[1]
+            near, minutes = np.empty(self._past.size.max(), np.bool_), float(self.evidence(view)[1])
+            must_save = not sees_all_pairs(self._rule)
             while True:
                 found = np.empty((self._capacity, len(_COLUMN)))
-                count = _find(view.arrays, new, self._past, line, float(minutes), near, found)
+                count = _find(view.arrays, new, self._past, line, must_save, minutes, near, found)
                 if count <= self._capacity:
                     break
                 self._capacity = 2 * count
-            self._offers = np.concatenate([self._offers, found[:count]])
+            self._offers = np.concatenate([self._offers, self._valued(found[:count], view)])
         request, chances = np.empty(len(self._offers), np.int64), np.empty((2, len(self._offers)))
         count = _still_open(view.arrays, self._offers, request, chances[0], chances[1])
         self._offers = table = self._offers[:count]
-        savings, surplus = table[:, _COLUMN.savings].copy(), table[:, _COLUMN.surplus].copy()
-        return Offers(request[:count], savings, surplus, chances[0, :count], chances[1, :count])
+        value = table[:, _COLUMN.value].copy()
+        surplus = value * table[:, _COLUMN.share] - table[:, _COLUMN.price]
+        return Offers(request[:count], value, surplus, chances[0, :count], chances[1, :count])
+
+    def _valued(self, offers: Floats, view: View) -> Floats:
+        """The offers that the value rule allows, with its values in place of their savings."""
+        if self._rule is None or len(offers) == 0:
+            return offers
+        rows = view.requests.key.searchsorted(offers[:, _COLUMN.key])
+        numbers = offers[:, _COLUMN.trip].astype(np.int64)
+        drives = view.requests.is_driver[rows]
+        savings_km, first = offers[:, _COLUMN.value].copy(), 0
+        for past in self._remembered:
+            for role in (True, False):
+                among = (numbers >= first) & (numbers < first + len(past))
+                chosen = (among & (drives == role)).nonzero()[0]
+                # A partner is like the past trip, but is seen in the middle of the offer's time.
+                partners = past.take(numbers[chosen] - first)
+                seen = (offers[chosen, _COLUMN.start] + offers[chosen, _COLUMN.end]) / 2
+                shift = seen - partners.first_period * view.rules.period_minutes
+                partners.table[:, [RELEASE, DEPARTURE, ARRIVAL]] += shift[:, None]
+                own, other = (
+                    Member(view.requests, rows[chosen]),
+                    Member(partners, np.arange(len(chosen))),
+                )
+                driver, rider = (own, other) if role else (other, own)
+                pairs = Candidates.of_pairs(
+                    driver, rider, offers[chosen, _COLUMN.value], self._travel
+                )
+                offers[chosen, _COLUMN.value] = values_of(self._rule, pairs)
+            first += len(past)
+        allowed = offers[:, _COLUMN.value] > 0
+        if allowed.any():
+            self.per_km = value_per_km(offers[allowed, _COLUMN.value], savings_km[allowed])
+        return offers[allowed]
 
     def remember(self, view: View, price: Floats) -> None:
         """Add the new requests to the past trips. `price` has an entry for each open request."""
         new = int(np.searchsorted(view.requests.key, self._next_key))
         if new < len(price):
-            self._add(view.requests.table[new:], price[new:], view)
+            self._add(view.requests[new:], price[new:], view)
             self._next_key = int(view.requests.key[-1]) + 1
 
-    def _add(self, table: Floats, price: Floats, view: View) -> None:
-        trips, needed = self._past.trips, self._past.size.max() + len(table)
+    def _add(self, requests: Timetable, price: Floats, view: View) -> None:
+        trips, needed = self._past.trips, self._past.size.max() + len(requests)
         if needed > trips.shape[2]:
             spare = np.zeros((2, len(_ROW), needed + 1024))
             self._past = self._past._replace(trips=np.concatenate([trips, spare], axis=2))
-        _append(self._past, table.copy(), price, view.rules.period_minutes)
+        _append(self._past, requests.table.copy(), price, view.rules.period_minutes)
+        if self._rule is not None:
+            remembered = self._remembered
+            remembered.append(requests)
+            # Parts of like size are joined, so that there are few, and each trip is seldom copied.
+            while len(remembered) > 1 and len(remembered[-2]) <= 8 * len(remembered[-1]):
+                remembered[-2:] = [Timetable.concatenate(remembered[-2:])]
 
     def _fit_travel(self, travel: Travel, origin: Floats, destination: Floats) -> None:
         """Keep a straight-line stand-in for `travel`: routing every guess would take too long."""
@@ -136,6 +187,11 @@ class SimilarTrips:
             if len(self._places) > 1.5 * self._fitted_to:
                 self._fitted_to = len(self._places)
                 self._travel = _fitted_line(travel, self._places[:, 0], self._places[:, 1])
+
+
+def value_per_km(value: Floats, savings_km: Floats) -> float:
+    """The scale of a value rule, by which features mean the same in any unit."""
+    return float(value.sum() / max(np.abs(savings_km).sum(), 1e-9))
 
 
 def _fitted_line(travel: Travel, origin: Floats, destination: Floats) -> GreatCircleTravel:
@@ -162,6 +218,7 @@ def _append(past: _Past, table: Floats, price: Floats, period_minutes: float) ->
         trip[_ROW.departure], trip[_ROW.price] = table[row, DEPARTURE], price[row]
         trip[_ROW.seen] = table[row, FIRST] * period_minutes
         trip[_ROW.window] = table[row, ARRIVAL] - table[row, DEPARTURE]
+        trip[_ROW.number] = past.size[0] + past.size[1]
         past.size[role] += 1
 
 
@@ -170,7 +227,8 @@ def _find(
     view: ViewArrays,
     new: int,
     past: _Past,
-    line: tuple[float, float, float],
+    line: StraightLine,
+    must_save: bool,
     today_minutes: float,
     near: np.ndarray,
     found: Floats,
@@ -201,7 +259,7 @@ def _find(
         for low, high in ((before, after), (recent, size)):
             _mark_near(trips, low, high, own, intercept_km / km_per_radian, near)
             for other in range(low, high):
-                if not near[other - low]:
+                if must_save and not near[other - low]:
                     continue
                 trip = trips[:, other]
                 out = intercept_km + km_per_radian * _chord(own[ORIGIN_XYZ:], trip[at.ox :])
@@ -211,7 +269,8 @@ def _find(
                 windows = own[ARRIVAL] - own[DEPARTURE], trip[at.window]
                 driver_window, rider_window = windows if drives else windows[::-1]
                 savings = driver_km - out - back
-                if savings <= 0 or (out + rider_km + back) * minutes_per_km > driver_window:
+                too_long = (out + rider_km + back) * minutes_per_km > driver_window
+                if too_long or (must_save and savings <= 0):
                     continue
                 # How long after the driver the rider may depart, and so when the partner is seen.
                 least = (out + rider_km) * minutes_per_km - rider_window
@@ -223,8 +282,9 @@ def _find(
                     continue
                 delay = ((start + end) / 2 / period_minutes - own[FIRST]) / 2
                 offer = found[min(count, len(found) - 1)]
-                offer[_COLUMN.key], offer[_COLUMN.savings] = keys[row], savings
-                offer[_COLUMN.surplus] = savings * (1 - view.profit_decay * delay) - trip[at.price]
+                offer[_COLUMN.key], offer[_COLUMN.value] = keys[row], savings
+                offer[_COLUMN.trip], offer[_COLUMN.price] = trip[at.number], trip[at.price]
+                offer[_COLUMN.share] = 1 - view.profit_decay * delay
                 offer[_COLUMN.rate] = 1 / max(watched, period_minutes)
                 offer[_COLUMN.start], offer[_COLUMN.end] = start, end
                 count += 1

@@ -13,7 +13,7 @@ from ..timetable import ARRIVAL, DEPARTURE, FIRST, IS_DRIVER, LAST, TRIP_KM, TRI
 from ..view import View, ViewArrays
 from .features import FEATURES, LookAhead, PeriodFeatures
 from .marginal_values import marginal_values
-from .offers import Offers, SimilarTrips
+from .offers import Offers, SimilarTrips, value_per_km
 from .prospects import SCENARIOS, Prospects, add_up, at_level, scenario_messages
 
 _PER_END = (
@@ -46,7 +46,7 @@ _FROM_MESSAGES = (
     ),
 )
 
-#: The columns of `PriceLookAhead.features`. Values are shares of the pair's savings, chances,
+#: The columns of `PriceLookAhead.features`. Values are shares of the pair's value, chances,
 #: flags or logarithms. The rough plan is the best matching once `rough_price` is off each weight,
 #: and the rest is discounted by the chance of a cancellation.
 PRICE_FEATURES = (
@@ -119,8 +119,11 @@ class PriceLookAhead(PeriodFeatures):
             last_minute = requests.table[:, LAST] * view.rules.period_minutes
             cancelling = (1 - requests.survival(last_minute) / alive).clip(0, 1)
             staying = (1 - cancelling / 2) * (1 - requests.risk.mean() / 2)
-        prospects = add_up(arrays, offers, staying)
-        value = _describe(arrays, prospects, myopic_weights(view), cancelling, features)
+        per_km = source.per_km if isinstance(source, SimilarTrips) else 1.0
+        if view.rules.value is not None and len(view.pairs):
+            per_km = value_per_km(view.pairs.value, view.pairs.savings_km)
+        prospects = add_up(arrays, offers, staying, per_km)
+        value = _describe(arrays, prospects, myopic_weights(view), cancelling, per_km, features)
         if isinstance(source, SimilarTrips):
             source.remember(view, value)
         return features
@@ -160,7 +163,12 @@ class _Plan(NamedTuple):
 
 
 def _describe(
-    view: ViewArrays, prospects: Prospects, worth: Floats, cancelling: Floats, features: Floats32
+    view: ViewArrays,
+    prospects: Prospects,
+    worth: Floats,
+    cancelling: Floats,
+    per_km: float,
+    features: Floats32,
 ) -> Floats:
     """Fill in `features`, and return each request's whole value: in the plan and from offers."""
     driver, rider, count = view.driver, view.rider, len(view.table)
@@ -178,6 +186,7 @@ def _describe(
     _describe_requests(view, prospects, weight, cancelling, np.full((2, 2), 1e-9), shared, typical)
     plan = _Plan(worth, rough_price, weight, value, mate, there, message)
     _describe_pairs(view, prospects, plan, cancelling, shared, typical, features)
+    features[:, [_COLUMN.driver_trip_share, _COLUMN.rider_trip_share]] /= per_km
     features.clip(-PRICE_FEATURE_LIMIT, PRICE_FEATURE_LIMIT, out=features)
     return value + np.where(mate >= 0, _REVOCABLE_SHARE, 1) * future
 
@@ -219,7 +228,7 @@ def _describe_pairs(
             for column in range(len(_PER_END)):
                 row[first + column] = shared[end, column]
             # What is left for this end once its partner has had what it could get elsewhere.
-            other, step = d if side else r, prospects.step_km[end]
+            other, step = d if side else r, prospects.step[end]
             rival = weight[pair] - value[end] if planned else value[other]
             own = (worth[pair] - rival - _REVOCABLE_SHARE * future[other]) / step
             better = at_level(prospects.above, end, own)
@@ -276,7 +285,7 @@ def _describe_requests(
     for request in range(len(table)):
         own = table[request]
         left = math.log1p((own[LAST] - view.period) * view.period_minutes / 10) / 2
-        rows[request, at.minutes_left], typical[request] = left, prospects.step_km[request] * left
+        rows[request, at.minutes_left], typical[request] = left, prospects.step[request] * left
         total[int(own[IS_DRIVER]), 0] += prospects.excess[request, 0]
         total[int(own[IS_DRIVER]), 1] += typical[request]
     for request in range(len(table)):
@@ -286,7 +295,7 @@ def _describe_requests(
         role, slack = int(own[IS_DRIVER]), own[ARRIVAL] - own[DEPARTURE] - own[TRIP_MINUTES]
         typical[request] = typical[request] * total[role, 0] / total[role, 1]
         row[at.partners], row[at.degree] = math.log1p(partners) / 2, math.log(row[at.degree]) / 2
-        row[at.partner_savings] = prospects.savings_km[request] / (partners + 0.01)
+        row[at.partner_savings] = prospects.value[request] / (partners + 0.01)
         row[at.leaves] = own[LAST] == view.period
         row[at.slack] = math.log1p(max(slack, 0.0) / 10) / 2
         row[at.age] = math.log1p((view.period - own[FIRST]) * view.period_minutes / 10) / 2

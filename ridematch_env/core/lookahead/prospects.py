@@ -12,7 +12,7 @@ from ..view import ViewArrays
 from .offers import Offers
 
 SCENARIOS = 32
-_LEVELS = 32  # of surplus, from 0 to the length of the request's trip
+_LEVELS = 32  # of surplus, from 0 to what the length of the request's trip is worth
 _SWEEPS = 5
 # Which scenario gets which slice of a request's distribution. Its key picks the row.
 _ORDERS = np.random.RandomState(0).rand(101, SCENARIOS).argsort(axis=1)
@@ -22,22 +22,22 @@ _TURNS = _ORDERS.argsort(axis=1)  # the slice of each scenario
 class Prospects(NamedTuple):
     """What the offers add up to, for each open request and each level of surplus."""
 
-    step_km: Floats  # (requests,) from one level to the next
+    step: Floats  # (requests,) from one level to the next
     above: Floats  # (requests, levels + 1) the expected number of better offers
     excess: Floats  # (requests, levels + 1) the best offer's expected excess over the level
     excess_next: Floats  # (requests, levels + 1) the same for the next period's offers
     partners: Floats  # (requests,) the expected number of offers
-    savings_km: Floats  # (requests,) the expected sum of their savings
+    value: Floats  # (requests,) the expected sum of their values
 
 
-def add_up(view: ViewArrays, offers: Offers, staying: Floats) -> Prospects:
+def add_up(view: ViewArrays, offers: Offers, staying: Floats, per_km: float) -> Prospects:
     """Offers come independently, so none of n expected ones comes with probability e⁻ⁿ.
 
-    Each request gets only the share `staying` of its offers.
+    Each request gets only the share `staying` of its offers. A kilometre is worth about `per_km`.
     """
     count = len(view.table)
     above, excess, excess_next = np.zeros((3, count, _LEVELS + 1))
-    step = np.minimum(view.table[:, TRIP_KM], 1e6) / _LEVELS + 1e-12
+    step = np.minimum(view.table[:, TRIP_KM], 1e6) * per_km / _LEVELS + 1e-12
     prospects = Prospects(step, above, excess, excess_next, np.zeros(count), np.zeros(count))
     _add_up(offers, staying, prospects)
     return prospects
@@ -45,11 +45,11 @@ def add_up(view: ViewArrays, offers: Offers, staying: Floats) -> Prospects:
 
 @kernel
 def _add_up(offers: Offers, staying: Floats, prospects: Prospects) -> None:
-    step, above, excess, excess_next, partners, savings = prospects
+    step, above, excess, excess_next, partners, value = prospects
     for offer, request in enumerate(offers.request):
         expected = offers.expected[offer] * staying[request]
         partners[request] += expected
-        savings[request] += expected * offers.savings_km[offer]
+        value[request] += expected * offers.value[offer]
         if offers.surplus[offer] > 0:
             level = int(min(offers.surplus[offer] / step[request], _LEVELS - 1))
             above[request, level] += expected
@@ -111,7 +111,7 @@ def scenario_messages(
 def _draw_offers(prospects: Prospects, requests: Ints, order: Ints, offer: Floats32) -> None:
     """The mean of each equally likely slice, from the top. So rare offers keep their worth."""
     for index, request in enumerate(requests):
-        excess, step = prospects.excess[request], prospects.step_km[request]
+        excess, step = prospects.excess[request], prospects.step[request]
         level, before = _LEVELS, 0.0
         for turn in range(SCENARIOS):
             top = (turn + 1) / SCENARIOS

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from ...days import GeneratorConfig, Stream, generate_day
 SLOTS = Limit("SLOTS", 2_000_000)
 
 # Large days vary less and cost more, so they get fewer trials.
-_TRIAL_DAYS, _LARGE_TRIAL_DAYS, _LARGE = 8, 2, 20_000
+TRIAL_DAYS, _LARGE_TRIAL_DAYS, _LARGE = 8, 2, 20_000
 
 
 class Capacity(NamedTuple):
@@ -42,23 +43,31 @@ def largest(sizes: Iterable[tuple[int, int]]) -> Capacity:
     return Capacity(int(requests), int(pairs))
 
 
-def capacity_of_class(config: GeneratorConfig, period_minutes: float) -> Capacity:
+def capacity_of_class(config: GeneratorConfig, rules: Rules) -> Capacity:
     """Room for practically every day of a class, judged from trial days with fixed seeds."""
-    try:
-        hash(config)
-    except TypeError:  # A user's travel model need not be hashable.
-        return _estimate.__wrapped__(config, period_minutes)
-    return _estimate(config, period_minutes)
+    if rules.value is None:  # A value rule may have changed since the last call.
+        try:
+            hash(config)
+        except TypeError:  # A user's travel model need not be hashable.
+            return _estimate(config, rules)
+        return _remembered(config, replace(rules, lambda_p=0, lambda_c=0, unmatch=True))
+    return _estimate(config, rules)
 
 
-@lru_cache(maxsize=256)
-def _estimate(config: GeneratorConfig, period_minutes: float) -> Capacity:
-    trials = _LARGE_TRIAL_DAYS if config.potential_requests > _LARGE else _TRIAL_DAYS
+def _estimate(config: GeneratorConfig, rules: Rules) -> Capacity:
+    trials = _LARGE_TRIAL_DAYS if config.potential_requests > _LARGE else TRIAL_DAYS
     peaks = [
-        Instance(generate_day(config, (Stream.SIZING, trial)), Rules(period_minutes)).peak_open
+        Instance(generate_day(config, (Stream.SIZING, trial)), rules).peak_open
         for trial in range(trials)
     ]
-    requests, pairs = np.mean(peaks, axis=0)
+    return with_margin(*np.mean(peaks, axis=0))
+
+
+_remembered = lru_cache(maxsize=256)(_estimate)
+
+
+def with_margin(requests: float, pairs: float) -> Capacity:
+    """Room for practically every day of a kind that has so many open at its usual peak."""
     # Requests arrive independently, so their peak varies by under its square root. Pairs come in
     # bunches, and their peak varies by about its power 0.7. These allow seven deviations or so.
     return Capacity(

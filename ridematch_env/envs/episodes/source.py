@@ -18,6 +18,7 @@ from ...core import (
     RideMatchError,
     Rules,
     Travel,
+    ValueRule,
     check_choice,
     check_count,
     check_number,
@@ -41,7 +42,8 @@ from ...days import (
 from ...days.history import HISTORY_DAYS
 from ...roads import load_roads
 from .arguments import check_names, from_fields
-from .padding import SLOTS, Capacity, capacity_of_class, largest
+from .own_days import DayMaker, own_day
+from .padding import SLOTS, TRIAL_DAYS, Capacity, capacity_of_class, largest, with_margin
 from .presets import choose_classes
 
 _KEPT_INSTANCES = 32
@@ -61,17 +63,18 @@ class Episodes:
 
     Args:
         data: A file, a folder or a `Day`, or a list of them. Each reset draws one of the days.
+            Or a function from a NumPy random generator to a `Day`, which each reset calls.
         history: Earlier days, in the same forms, as the forecast for `data`. False takes a
             suite's history away.
         history_days, reading: As in `load_days`.
         suite, suite_files: As in `load_suite`. The suite's period is then the default.
         split: "training", "validation" or "test". Resets go round the days of the last two in
-            order. Of generated days, each is a fixed set of 24. Of `data`, "validation" is the
+            order. Of generated days, each is a fixed set of 24. Of files, "validation" is the
             latest fifth and "training" the rest; without `split`, all of it is played.
         cycle: Go round recorded days in order, whatever the split.
         preset: "default" (one class), "small", or "mixed" (the paper's 24 classes).
         classes: `GeneratorConfig`s in place of the preset's. Each reset draws one.
-        period_minutes, lambda_p, lambda_c, unmatch: See `Rules`.
+        period_minutes, lambda_p, lambda_c, unmatch, value: See `Rules`.
         travel: A travel model in place of the paper's.
         roads, roads_crs: A road network's file as the travel model; see `load_roads`.
         horizon_minutes: Ends each day early or late.
@@ -99,6 +102,7 @@ class Episodes:
         lambda_p: float = Rules.lambda_p,
         lambda_c: float = Rules.lambda_c,
         unmatch: bool = True,
+        value: ValueRule | str | None = None,
         travel: Travel | None = None,
         roads: str | PathLike[str] | None = None,
         roads_crs: str | None = None,
@@ -132,6 +136,10 @@ class Episodes:
         #: The recorded days that resets draw.
         self.days: Sequence[Day] = ()
         self._every_day: Sequence[Day] = ()
+        #: A few days from `day_maker`, for sizing. They are never played.
+        self.trial_days: Sequence[Day] = ()
+        #: The user's function that makes each day.
+        self.day_maker: DayMaker | None = data if callable(data) else None
         if suite is not None:
             loaded = load_suite(suite, suite_files).map(self._adapt)
             self.suite = loaded = loaded.without_history() if history is False else loaded
@@ -139,6 +147,9 @@ class Episodes:
             self._every_day = [*loaded.training, *loaded.validation, *loaded.test]
             if isinstance(period_minutes, _Unset):
                 period_minutes = loaded.period_minutes
+        elif self.day_maker:
+            self.trial_days = [self._own_day(Stream.SIZING, n) for n in range(TRIAL_DAYS)]
+            self._every_day = self.trial_days
         elif data is not None:
             read = load_days(
                 data,
@@ -153,7 +164,7 @@ class Episodes:
         else:
             chosen = choose_classes(preset, classes)
             self.classes = tuple(self._adapt_class(replace(c, **generator)) for c in chosen)
-        self.rules = Rules(period_minutes, lambda_p, lambda_c, unmatch)
+        self.rules = Rules(period_minutes, lambda_p, lambda_c, unmatch, value)  # type: ignore[arg-type]
         #: Whether requests can cancel, in which case observations show their risks.
         self.cancels = any(config.cancel_rate for config in self.classes) or any(
             day.requests.cancellation is not None or day.requests.risk is not None
@@ -165,7 +176,10 @@ class Episodes:
         if self.classes and split in _STREAMS:
             per_class = math.ceil(_FIXED_GENERATED_DAYS / len(self.classes))
             self.fixed_days = paper_suite(per_class, classes=self.classes, stream=_STREAMS[split])
-        elif self.classes and cycle:
+        elif self.day_maker and split in _STREAMS:
+            numbers = range(_FIXED_GENERATED_DAYS)
+            self.fixed_days = [self._own_day(_STREAMS[split], number) for number in numbers]
+        elif (self.classes or self.day_maker) and cycle:
             raise RideMatchError("Generated training days never repeat; use split='validation'.")
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Episodes":
@@ -179,10 +193,10 @@ class Episodes:
         """The slots of a padded observation."""
         if self._max_requests and self._max_pairs:
             return Capacity(self._max_requests, self._max_pairs)
-        needed = largest(
-            [capacity_of_class(config, self.rules.period_minutes) for config in self.classes]
-            + [self._recorded(day).peak_open for day in self._every_day]
-        )
+        peaks = [self._recorded(day).peak_open for day in self._every_day]
+        if self.day_maker:  # Nothing says how much its days vary, so the largest trial counts.
+            peaks = [with_margin(*largest(peaks))]
+        needed = largest([*peaks, *(capacity_of_class(c, self.rules) for c in self.classes)])
         capacity = Capacity(self._max_requests or needed.requests, self._max_pairs or needed.pairs)
         fix = "Use RideMatchTurns-v0 or GraphEnv, which have no padding"
         SLOTS.check(max(capacity), "The observation would need {} slots", fix)
@@ -203,6 +217,8 @@ class Episodes:
             if not self._cancel_rate or "cancel_rate" not in day.tags:
                 return self._recorded(day)
             day = add_cancellations(day, self._cancel_rate, int(rng.integers(2**63)))
+        elif day is None and self.day_maker:
+            day = self._own_day(Stream.EPISODES, int(rng.integers(2**63)))
         elif day is None:
             config = self.classes[rng.integers(len(self.classes))]
             day = generate_day(config, (Stream.EPISODES, int(rng.integers(2**63))))
@@ -214,6 +230,10 @@ class Episodes:
                 f"days of data, not {day!r}."
             )
         return Instance(self._adapt(day), self.rules)
+
+    def _own_day(self, stream: Stream, number: int) -> Day:
+        assert self.day_maker
+        return self._adapt(own_day(self.day_maker, stream, number))
 
     def _adapt(self, day: Day) -> Day:
         changes: dict[str, Any] = {"travel": self._travel, "horizon_minutes": self._horizon_minutes}
@@ -248,6 +268,10 @@ def _check_source(data: Any, history: Any, suite: Any, files: Any, described: li
         raise RideMatchError(
             f"history needs data: a {'suite' if suite else 'generated day'} brings its own "
             "forecast. Give data too, or leave history out."
+        )
+    if callable(data) and history is not None:
+        raise RideMatchError(
+            "history is for recorded days. Have the function give each Day its forecast instead."
         )
     if described and (suite is not None or data is not None):
         raise RideMatchError(

@@ -85,7 +85,7 @@ class Questions:
         row = self._rows[self.turn].copy()
         if in_the_way := self._in_the_way():
             cost = sum(map(self._pairs.cost.item, in_the_way))
-            share = cost / self._pairs.savings_km.item(self.candidate)
+            share = cost / self._pairs.value.item(self.candidate)
             row[_AT.unmatch_cost] = min(share, TURN_LIMIT)
         return row
 

@@ -135,5 +135,7 @@ class BatchStepper:
 def _is_safe_to_share(env: Env) -> bool:
     if not isinstance(base := env.unwrapped, DayEnv) or env.render_mode == "human":
         return False
+    if base.episodes.day_maker or base.episodes.rules.value:
+        return False
     sources: list[Any] = [*base.episodes.classes, *base.episodes.days]
     return all(type(source.travel) in (GreatCircleTravel, Roads) for source in sources)

@@ -34,12 +34,12 @@ def divide(view: View, zone: Ints, count: int) -> list[Share]:
         own, seen = owner == index, zone == index
         seen[pairs.driver[own]] = True
         rows, slots, position = seen.nonzero()[0], (own & usable).nonzero()[0], seen.cumsum() - 1
-        own_requests = {name: array[rows] for name, array in vars(requests).items()}
+        own_requests = OpenRequests.of(requests[rows], requests.key[rows], requests.matched[rows])
         own_pairs = {name: array[slots] for name, array in vars(pairs).items()}
         for end in ("driver", "rider"):
             own_pairs[end] = position[own_pairs[end]]
-        freeze(*own_requests.values(), *own_pairs.values())
-        part = view.showing(view.period, OpenRequests(**own_requests), OpenPairs(**own_pairs))
+        freeze(*own_pairs.values())
+        part = view.showing(view.period, own_requests, OpenPairs(**own_pairs))
         shares.append(Share(part, slots))
     return shares
 

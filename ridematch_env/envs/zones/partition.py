@@ -84,16 +84,17 @@ def choose_zones(zones: Any, episodes: Episodes) -> Zones:
 
 def _usual_origins(episodes: Episodes) -> Floats:
     """Where riders start, on days that are never played if there are any."""
+    days = episodes.days or episodes.trial_days
     if classes := episodes.classes:
         trials = range(math.ceil(_SAMPLED_DAYS / 3 / len(classes)))
         samples = [generate_day(c, (Stream.SIZING, t)).requests for c in classes for t in trials]
-    elif (forecast := episodes.days[0].forecast) is not None:
+    elif (forecast := days[0].forecast) is not None:
         # A later day's history may hold the first day, so only the first's is before them all.
         pool, probability = forecast.possible()
         samples = [pool[np.random.default_rng(0).random(len(pool)) < probability]]
     else:
-        stride = math.ceil(len(episodes.days) / _SAMPLED_DAYS)
-        samples = [episodes.days[i].requests for i in range(0, len(episodes.days), stride)]
+        stride = math.ceil(len(days) / _SAMPLED_DAYS)
+        samples = [days[i].requests for i in range(0, len(days), stride)]
     return np.concatenate([sample.origin[~sample.is_driver] for sample in samples])
 
 

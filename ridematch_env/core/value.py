@@ -1,0 +1,298 @@
+"""Value rules: a user's function that says what each pair is worth, in place of its savings."""
+
+from __future__ import annotations
+
+import os
+import pkgutil
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .runtime.arrays import Bools, Floats, Ints, freeze
+from .runtime.errors import RideMatchError
+from .runtime.files import importable_from
+from .timetable import (
+    ARRIVAL,
+    DEPARTURE,
+    DESTINATION,
+    IS_DRIVER,
+    ORIGIN,
+    RELEASE,
+    RISK,
+    TRIP_KM,
+    TRIP_MINUTES,
+    Timetable,
+)
+from .travel import Travel, measure
+
+LARGEST_VALUE = 1e9  # Observations are bounded by it, and solvers lose their precision above it.
+
+
+class Member(NamedTuple):
+    """One request of each candidate."""
+
+    requests: Timetable
+    rows: Ints  # (candidates,)
+
+    def column(self, column: int | slice) -> Floats:
+        return self.requests.table[self.rows, column]
+
+
+class Route(NamedTuple):
+    """How each member of a candidate travels. The driver is the first row."""
+
+    km: Floats  # (members, candidates) from the member's origin to its destination
+    arrival: Floats  # (members, candidates) the minute
+
+
+class End:
+    """The driver or the rider of each candidate, as arrays with one entry for each candidate.
+
+    It has the fields of `Requests`, except for the cancellation time, which nobody knows yet.
+    """
+
+    def __init__(self, member: Member, route: Callable[[], Route], position: int) -> None:
+        self._member, self._route, self._position = member, route, position
+        #: Your own facts about the requests, by name.
+        self.attributes: Mapping[str, NDArray[Any]] = _MemberAttributes(member)
+
+    @property
+    def ids(self) -> NDArray[Any]:
+        return self._member.requests.ids[self._member.rows]
+
+    @property
+    def is_driver(self) -> Bools:
+        return self._member.column(IS_DRIVER) > 0
+
+    @property
+    def origin(self) -> Floats:
+        """(candidates, 2) latitude and longitude."""
+        return self._member.column(slice(ORIGIN, ORIGIN + 2))
+
+    @property
+    def destination(self) -> Floats:
+        """(candidates, 2) latitude and longitude."""
+        return self._member.column(slice(DESTINATION, DESTINATION + 2))
+
+    @property
+    def release(self) -> Floats:
+        """The minute at which the request was made."""
+        return self._member.column(RELEASE)
+
+    @property
+    def earliest_departure(self) -> Floats:
+        """Minutes; never before the decision at which the request is first seen."""
+        return self._member.column(DEPARTURE)
+
+    @property
+    def latest_arrival(self) -> Floats:
+        """Minutes."""
+        return self._member.column(ARRIVAL)
+
+    @property
+    def risk(self) -> Floats:
+        """The probability of cancelling; 0 where none is known."""
+        known = self._member.requests.has_risk
+        return self._member.column(RISK) if known else np.zeros(len(self._member.rows))
+
+    @property
+    def trip_km(self) -> Floats:
+        """The length of the trip when made alone."""
+        return self._member.column(TRIP_KM)
+
+    @property
+    def trip_minutes(self) -> Floats:
+        """The duration of the trip when made alone."""
+        return self._member.column(TRIP_MINUTES)
+
+    @property
+    def arrival(self) -> Floats:
+        """The minute at which the shared route reaches the destination."""
+        return self._route().arrival[self._position]
+
+    @property
+    def detour_km(self) -> Floats:
+        """How much farther it travels than alone. That is 0 for a car's only rider."""
+        return self._route().km[self._position] - self.trip_km
+
+    @property
+    def detour_minutes(self) -> Floats:
+        """How much later it arrives than alone, which includes waiting for the other."""
+        return np.maximum(self.arrival - self.earliest_departure - self.trip_minutes, 0.0)
+
+
+class _MemberAttributes(Mapping[str, NDArray[Any]]):
+    def __init__(self, member: Member) -> None:
+        self._all, self._rows = member.requests.attributes, member.rows
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        if name not in self._all:
+            raise _MissingAttributeError(name, list(self._all))
+        return self._all[name][self._rows]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._all)
+
+    def __len__(self) -> int:
+        return len(self._all)
+
+
+class _MissingAttributeError(KeyError):
+    """Its arguments are the name, and the names that there are."""
+
+
+class Candidates:
+    """What a value rule is shown: pairs that fit both time windows and are open together.
+
+    Every array has one entry for each candidate, and is worked out only if the rule reads it.
+
+    Attributes:
+        savings_km: The members' own trips less the shared route. It is above zero, unless the
+            rule is marked with `all_pairs`.
+        driver: The drivers, as an `End`.
+        rider: The riders, as an `End`. Of a ride with several, this is the one released first.
+        riders: An `End` for each rider. All the candidates of one call have as many riders.
+    """
+
+    def __init__(
+        self, members: Sequence[Member], savings_km: Floats, route: Callable[[], Route]
+    ) -> None:
+        self.savings_km, self._find_route = savings_km.view(), route
+        freeze(self.savings_km)
+        ends = [End(member, lambda: self._route, at) for at, member in enumerate(members)]
+        self.driver, self.rider, self.riders = ends[0], ends[1], tuple(ends[1:])
+
+    @staticmethod
+    def of_pairs(driver: Member, rider: Member, savings_km: Floats, travel: Travel) -> Candidates:
+        """The driver goes to the rider's origin, waits if need be, and drops the rider off."""
+
+        def route() -> Route:
+            one, other = pairs.driver, pairs.rider
+            _, out_minutes = measure(travel, one.origin, other.origin)
+            _, back_minutes = measure(travel, other.destination, one.destination)
+            pickup = np.maximum(one.earliest_departure + out_minutes, other.earliest_departure)
+            dropoff = pickup + other.trip_minutes
+            km = np.stack([pairs.route_km, other.trip_km])
+            return Route(km, np.stack([dropoff + back_minutes, dropoff]))
+
+        pairs = Candidates((driver, rider), savings_km, route)
+        return pairs
+
+    def __len__(self) -> int:
+        return len(self.savings_km)
+
+    @property
+    def route_km(self) -> Floats:
+        """The length of the shared route, from the driver's origin to the driver's destination."""
+        return sum((rider.trip_km for rider in self.riders), self.driver.trip_km) - self.savings_km
+
+    @property
+    def route_minutes(self) -> Floats:
+        """From the driver's earliest departure to the driver's arrival, waiting included."""
+        return self.driver.arrival - self.driver.earliest_departure
+
+    @cached_property
+    def _route(self) -> Route:
+        route = self._find_route()
+        freeze(*route)
+        return route
+
+
+ValueRule = Callable[[Candidates], ArrayLike]
+
+
+def all_pairs(rule: Any) -> Any:
+    """Mark a value rule that is also shown the pairs that save no distance.
+
+    Args:
+        rule: A function or an object. It gets the attribute `all_pairs = True`.
+
+    Returns:
+        The same rule.
+
+    Example:
+        >>> @all_pairs
+        ... def subsidy(candidates):
+        ...     return candidates.savings_km + 3
+    """
+    rule.all_pairs = True
+    return rule
+
+
+def sees_all_pairs(rule: ValueRule | None) -> bool:
+    return bool(getattr(rule, "all_pairs", False))
+
+
+def function_name(function: Callable[..., Any]) -> str:
+    """Such as "my_rules:fee". An object is known by its class."""
+    named = function if hasattr(function, "__qualname__") else type(function)
+    return f"{named.__module__}:{named.__qualname__}"
+
+
+def find_function(name: str, given: Any) -> Any:
+    """The argument `name`, which is `given` as a function or as "module:name"."""
+    found = given
+    if isinstance(given, str):
+        module, colon, function = given.partition(":")
+        if not (colon and function) or module.endswith(".py"):
+            raise RideMatchError(
+                f"Name {name} as module:name, such as mine:fee for the function fee in mine.py, "
+                f"not as {given!r}."
+            )
+        try:
+            with importable_from(os.getcwd()):
+                found = pkgutil.resolve_name(given)
+        except (Exception, SystemExit) as error:
+            raise RideMatchError(
+                f"Cannot import {given} for {name} ({type(error).__name__}: {error}). The module "
+                "must be installed or in the current directory."
+            ) from error
+    if not callable(found) or isinstance(found, type):
+        raise RideMatchError(
+            f"{name} must be a function, or module:name of one, not {found!r:.80}."
+        )
+    return found
+
+
+def values_of(rule: ValueRule, candidates: Candidates) -> Floats:
+    """Call a rule, and check its answer. Zero or less forbids a candidate."""
+    count = len(candidates)
+    if count == 0:
+        return np.zeros(0)
+    try:
+        answer = rule(candidates)
+    except _MissingAttributeError as error:
+        name, known = error.args
+        fault = (
+            f"reads the attribute {name!r}, and these requests have {', '.join(known) or 'none'}"
+        )
+        fix = "Give it to the day and to its forecast or history, with Requests(attributes=...), "
+        fix += "ridematch import --keep, or the generator's attributes"
+        raise _bad(rule, fault, fix) from None
+    except Exception as error:
+        fix = "Correct it. It is called with one Candidates, whose fields are arrays"
+        raise _bad(rule, f"raised {type(error).__name__}: {error}", fix) from error
+    try:
+        values = np.asarray(answer)
+    except (TypeError, ValueError, RuntimeError):
+        values = np.asarray(None)
+    fix = "Return an array with one number for each candidate"
+    if values.dtype.kind not in "biuf" or np.ma.is_masked(answer):
+        raise _bad(rule, f"returned {answer!r:.60}, which is not an array of numbers", fix)
+    if values.shape != (count,):
+        raise _bad(rule, f"returned the shape {values.shape} for {count} candidates", fix)
+    values = values.astype(np.float64)
+    usable = np.isfinite(values) & (values <= LARGEST_VALUE)
+    if not usable.all():
+        at = int(usable.argmin())
+        ends = f"driver {candidates.driver.ids[at]} and rider {candidates.rider.ids[at]}"
+        fix = f"Return finite numbers of at most {LARGEST_VALUE:g}, and 0 to forbid a pair"
+        raise _bad(rule, f"returned {values[at]} for {ends}", fix)
+    return values
+
+
+def _bad(rule: ValueRule, fault: str, fix: str) -> RideMatchError:
+    return RideMatchError(f"The value rule {function_name(rule)} {fault.rstrip('.')}. {fix}.")
