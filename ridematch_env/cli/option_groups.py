@@ -4,7 +4,7 @@ import functools
 import itertools
 import weakref
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import click
@@ -20,39 +20,20 @@ class ManyPaths(click.Option):
     Click's options take a fixed number of values, so `TopicCommand` repeats the flag for each.
     """
 
-    def handle_parse_result(
-        self, ctx: click.Context, opts: Mapping[str, Any], args: list[str]
-    ) -> tuple[Any, list[str]]:
-        """Any other command leaves the further paths over, and does not say whose they are."""
-        given = [p for p in ctx.command.params if isinstance(p, ManyPaths) and p.name in opts]
-        if args and self.name and self in given and not isinstance(ctx.command, TopicCommand):
-            if len(given) > 1:
-                raise click.UsageError("Write --data or --history before each path.")
-            opts, args = {**opts, self.name: [*opts[self.name], *args]}, []
-        return super().handle_parse_result(ctx, opts, args)
+    def add_to_parser(self, parser: Any, ctx: click.Context) -> None:
+        super().add_to_parser(parser, ctx)
+        # Released programs put these options on a plain `click.Command`. Click gives an option no
+        # hook that sees the words in order, so that case alone has to wrap the parser's method.
+        if not isinstance(ctx.command, TopicCommand):
+            parse = parser.parse_args
+            parser.parse_args = lambda args: parse(_repeat_flags(ctx.command, args))
 
 
 class TopicCommand(click.Command):
     """A command whose `--help` lists its options under their topics. See `topic`."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        """Read `--data a b` as `--data a --data b`, if the option is a `ManyPaths`."""
-        options = {flag: p for p in self.params if isinstance(p, click.Option) for flag in p.opts}
-        words, repeated_flag = iter(args), None
-        expanded: list[str] = []
-        for word in words:
-            if repeated_flag and not word.startswith("-"):
-                expanded += [repeated_flag, word]
-                continue
-            expanded.append(word)
-            flag, equals, _ = word.partition("=")
-            option = options.get(flag)
-            repeated_flag = flag if isinstance(option, ManyPaths) else None
-            if word == "--":
-                expanded += words
-            elif option and not (option.is_flag or option.count or equals):
-                expanded += itertools.islice(words, option.nargs)  # These may look like flags.
-        return super().parse_args(ctx, expanded)
+        return super().parse_args(ctx, _repeat_flags(self, args))
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections = defaultdict(list)
@@ -62,6 +43,26 @@ class TopicCommand(click.Command):
         for title, rows in sections.items():
             with formatter.section(title):
                 formatter.write_dl(rows)
+
+
+def _repeat_flags(command: click.Command, args: list[str]) -> list[str]:
+    """Write `--data a b` as `--data a --data b`, if the option is a `ManyPaths`."""
+    options = {flag: p for p in command.params if isinstance(p, click.Option) for flag in p.opts}
+    words, repeated_flag = iter(args), None
+    expanded: list[str] = []
+    for word in words:
+        if repeated_flag and not word.startswith("-"):
+            expanded += [repeated_flag, word]
+            continue
+        expanded.append(word)
+        flag, equals, _ = word.partition("=")
+        option = options.get(flag)
+        repeated_flag = flag if isinstance(option, ManyPaths) else None
+        if word == "--":
+            expanded += words
+        elif option and not (option.is_flag or option.count or equals):
+            expanded += itertools.islice(words, option.nargs)  # These may look like flags.
+    return expanded
 
 
 def topic(title: str) -> Decorator:

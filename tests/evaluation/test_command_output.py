@@ -58,30 +58,19 @@ def days_and_history(kind, words):
     return command.main(words.split(), standalone_mode=False)
 
 
+@pytest.mark.parametrize("kind", [TopicCommand, click.Command])
 @pytest.mark.parametrize(
-    ("kind", "words", "expected"),
+    ("words", "expected"),
     [
-        (TopicCommand, "--data a.csv b.csv --history c.csv d.csv", ([2, 2], None)),
-        (TopicCommand, "--history=c.csv d.csv --quiet --data a.csv --note x", ([2], "x")),
-        (TopicCommand, "--data a.csv --note --data --data b.csv c.csv", ([None] * 3, "--data")),
-        (click.Command, "--data a.csv b.csv --note x", ([None, None], "x")),
-        (click.Command, "--data a.csv --history c.csv --history d.csv", ([2], None)),
+        ("--data a.csv b.csv --history c.csv d.csv", ([2, 2], None)),
+        ("--history=c.csv d.csv --quiet --data a.csv --note x", ([2], "x")),
+        ("--data a.csv --note --data --data b.csv c.csv", ([None] * 3, "--data")),
     ],
 )
 def test_an_option_takes_every_path_up_to_the_next(four_files, kind, words, expected):
     assert days_and_history(kind, words) == expected
-
-
-@pytest.mark.parametrize(
-    ("kind", "words", "message"),
-    [
-        (TopicCommand, "--data a.csv --quiet b.csv", "extra argument"),
-        (click.Command, "--data a.csv --history c.csv d.csv", "before each path"),
-    ],
-)
-def test_a_path_of_no_clear_option_is_refused(four_files, kind, words, message):
-    with pytest.raises(click.UsageError, match=message):
-        days_and_history(kind, words)
+    with pytest.raises(click.UsageError, match="extra argument"):
+        days_and_history(kind, f"{words} --quiet b.csv")
 
 
 @pytest.fixture
