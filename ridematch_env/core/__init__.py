@@ -41,7 +41,7 @@ from .runtime.errors import (
 )
 from .runtime.files import write_atomically
 from .runtime.limits import Limit
-from .simulator import Move, Outcome, Simulator, play
+from .simulator import Move, OnlineSimulator, Outcome, Simulator, play
 from .timetable import NEVER, Timetable
 from .travel import GreatCircleTravel, Travel, great_circle_km
 from .value import Candidates, End, ValueRule, all_pairs
@@ -76,6 +76,7 @@ __all__ = [
     "LookAhead",
     "MissingForecastError",
     "Move",
+    "OnlineSimulator",
     "OpenPairs",
     "OpenRequests",
     "Outcome",

@@ -1,4 +1,4 @@
-"""The rolling horizon (Algorithm 1). Every environment and the evaluator step this one class."""
+"""The rolling horizon (Algorithm 1). Recorded days, live ones and sampled futures all step it."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from .decisions import as_positions
 from .instance import Instance, gap_percent, regret
-from .period import apply, carry_over, dissolve
-from .runtime.arrays import Floats, Ints
+from .period import Arrivals, apply, carry_over, dissolve
+from .runtime.arrays import Bools, Floats, Ints
 from .runtime.errors import RideMatchError
 from .view import Decision, OpenPairs, OpenRequests, Policy, View
 
@@ -49,49 +49,116 @@ class Outcome:
     dissolved: int = 0  # active pairs that a cancellation broke; they are not among the unmatches
 
 
-class Simulator:
-    """Holds the realised day and the active pairs, and shows one period at a time as `view`.
+class OnlineSimulator:
+    """Starts from any view, and is given its requests and cancellations as they come.
 
-    A period applies its unmatches, then its matches. An active pair whose last period has passed
-    is locked: both of its requests are gone for good. Cancellations take effect before their
-    period is shown, so the step that leads to it pays for the pairs that they dissolve.
-
-    Set `decisions` to an empty list to have each step's match and unmatch added to it.
+    A period has two halves: `apply` books a decision, and `advance` shows the next period. An
+    active pair whose last period has passed is then locked: its requests are gone for good.
+    Cancellations take effect before their period is shown, so `advance` pays for what they break.
     """
 
-    def __init__(self, instance: Instance) -> None:
-        self.instance = instance
+    def __init__(self, view: View) -> None:
+        #: The totals are those of the periods that have ended.
         self.profit = 0.0
         self.matches = self.unmatches = self.dissolved = 0
-        self.decisions: list[tuple[Ints, Ints]] | None = None
-        #: By request key, the key of its active or locked pair, or -1.
-        self.booking = np.full(len(instance.requests), -1)
+        self._view, self.period = view, view.period
         self._total_delay = 0.0
+        self._applied: Move | None = None
         self._last_move: Move | None = None
-        nobody, day = np.zeros(0, np.int64), instance.day
-        before = View(
-            period=-1,
-            requests=OpenRequests.none_of(instance.requests),
-            pairs=OpenPairs.none(),
-            rules=instance.rules,
-            travel=day.travel,
-            forecast=day.forecast,
-            periods=instance.announced_periods,
-            play_id=int.from_bytes(os.urandom(8)),
-            instance_id=instance.id,
-        )
-        self._view = carry_over(before.trusted(), nobody > 0, nobody, instance.arrivals(0))
-        self.period = 0
 
     @property
     def view(self) -> View:
-        """The current period."""
+        """The current period, as it was before its decision."""
         return self._view
 
     @property
     def last_move(self) -> Move | None:
         """What the latest step did."""
         return self._last_move
+
+    def apply(self, decision: Decision | tuple[ArrayLike, ArrayLike]) -> Move:
+        """Make this the period's decision. An infeasible one changes nothing."""
+        view, booking = self._view, self._open_booking()
+        match, unmatch = as_positions(view, decision)
+        reward, self._delay = apply(view, match, unmatch, booking)
+        self._booking = booking
+        self._applied = move = Move(view, match, unmatch, reward)
+        return move
+
+    def advance(self, cancelled: Bools, arrivals: Arrivals) -> Move:
+        """End the period, and show the next without the open requests that are `cancelled` by then.
+
+        Returns the whole move, whose decision is empty if none was applied.
+        """
+        move = self._applied or self.apply(Decision())
+        view, booking = self._view, self._booking
+        if np.count_nonzero(cancelled):
+            booking = booking.copy()  # An interrupted call can then be made again.
+            broken, cost = dissolve(view, cancelled, booking)
+            move = Move(view, move.match, move.unmatch, move.reward - float(cost.sum()))
+            move.dissolved, move.dissolved_cost = broken, cost
+        self._view = carry_over(view, cancelled, booking, arrivals)
+
+        self.period += 1
+        self._booking, self._applied, self._last_move = booking, None, move
+        self.profit += move.reward
+        self.matches += len(move.match)
+        self.unmatches += len(move.unmatch)
+        self.dissolved += len(move.dissolved)
+        self._total_delay += self._delay
+        return move
+
+    def _open_booking(self) -> Ints:
+        return booking_of(self._view)
+
+
+def booking_of(view: View) -> Ints:
+    """For each open request, the key of its active pair, or -1."""
+    pairs, booking = view.pairs, np.full(len(view.requests), -1)
+    for end in (pairs.driver, pairs.rider):
+        booking[end[pairs.active]] = pairs.key[pairs.active]
+    return booking
+
+
+def empty_view(instance: Instance) -> View:
+    """The view before the first period of a new play."""
+    view = View(
+        period=-1,
+        requests=OpenRequests.none_of(instance.requests),
+        pairs=OpenPairs.none(),
+        rules=instance.rules,
+        travel=instance.day.travel,
+        forecast=instance.day.forecast,
+        periods=instance.announced_periods,
+        play_id=int.from_bytes(os.urandom(8)),
+        instance_id=instance.id,
+    )
+    return view.trusted()
+
+
+class Simulator(OnlineSimulator):
+    """Holds the realised day and the active pairs, and shows one period at a time as `view`.
+
+    A step applies its unmatches, then its matches, and pays for the pairs that the next period's
+    cancellations dissolve. Set `decisions` to an empty list to have each step's match and unmatch
+    added to it.
+
+    Args:
+        instance: The day under its rules.
+        start: A view of that instance to go on from. By default, the day starts at its beginning.
+    """
+
+    def __init__(self, instance: Instance, start: View | None = None) -> None:
+        self.instance = instance
+        self.decisions: list[tuple[Ints, Ints]] | None = None
+        #: By request key, the key of its active or locked pair, or -1.
+        self.booking = np.full(len(instance.requests), -1)
+        if start is None:
+            nobody = np.zeros(0, np.int64)
+            start = carry_over(empty_view(instance), nobody > 0, nobody, instance.arrivals(0))
+        else:
+            self.booking[start.requests.key] = booking_of(start)
+        super().__init__(start)
 
     @property
     def done(self) -> bool:
@@ -102,29 +169,17 @@ class Simulator:
         """Apply a decision and return its net profit. An infeasible one changes nothing."""
         if self.done:
             raise RideMatchError("The day has ended; start a new one before the next step.")
-        view, keys, following = self._view, self._view.requests.key, self.period + 1
-        match, unmatch = as_positions(view, decision)
-        booking = self.booking.take(keys)
-        reward, delay = apply(view, match, unmatch, booking)
-
-        move = Move(view, match, unmatch, reward)
-        cancelled = self.instance.cancel_period.take(keys) == following
-        if np.count_nonzero(cancelled):
-            broken, cost = dissolve(view, cancelled, booking)
-            move = Move(view, match, unmatch, reward - float(cost.sum()))
-            move.dissolved, move.dissolved_cost = broken, cost
-        self._view = carry_over(view, cancelled, booking, self.instance.arrivals(following))
-
-        self.booking[keys] = booking
-        self.period, self._last_move = following, move
-        self.profit += move.reward
-        self.matches += len(match)
-        self.unmatches += len(unmatch)
-        self.dissolved += len(move.dissolved)
-        self._total_delay += delay
+        instance, keys, following = self.instance, self._view.requests.key, self.period + 1
+        self.apply(decision)
+        cancelled = instance.cancel_period.take(keys) == following
+        move = self.advance(cancelled, instance.arrivals(following))
+        self.booking[keys] = self._booking
         if self.decisions is not None:
-            self.decisions.append((match, unmatch))
+            self.decisions.append((move.match, move.unmatch))
         return move.reward
+
+    def _open_booking(self) -> Ints:
+        return self.booking.take(self._view.requests.key)
 
     def outcome(self) -> Outcome:
         """The day's totals beside STAT's. They reveal the future, so the day must be over."""
