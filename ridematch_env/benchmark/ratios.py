@@ -53,6 +53,12 @@ def time_steps(rounds: int) -> Iterator[Timing]:
         cartpole, bare, wrapped = _step_times([gymnasium.make(name), stack], 72 * days, rounds)
         yield Timing(f"{name} step", bare, "µs", "CartPole-v1 step", cartpole)
         yield Timing("  with gate, look-ahead, regret", wrapped, "µs", "CartPole-v1 step", cartpole)
+    forms = [
+        gymnasium.make("RideMatch-v0", preset="mixed", forecast=True),
+        gymnasium.make("RideMatchGate-v0", preset="mixed"),
+    ]
+    _, forecast, gate = _step_times(forms, 72 * 24, rounds)
+    yield Timing("  with forecast=True", forecast, "µs", "RideMatchGate-v0 step", gate)
     cartpole, turn = _step_times([gymnasium.make("RideMatchTurns-v0")], 4000, rounds)
     yield Timing("RideMatchTurns-v0 step", turn, "µs", "CartPole-v1 step", cartpole)
 

@@ -19,14 +19,20 @@ from ..envs.episodes.presets import PRESETS
 from ..evaluation.policies import make_policy
 from ..roads.router import Router, prepare
 
-_IDS = ("Small", "Turns", "Compact", "Gate", "Prices")
+_FORMS: list[tuple[str, dict[str, Any]]] = [
+    ("Small", {"forecast": True, "pair_regret": True}),
+    ("Turns", {}),
+    ("Turns", {"partners": True}),
+    ("Compact", {}),
+    ("Gate", {"unmatch": False, "cancel_rate": 0.1}),
+    ("Prices", {}),
+]
 _TRAINING = "ridematch_baselines.learning.training.rehearsal:rehearse"
 
 
 def play_environments() -> None:
-    for name in _IDS:
-        rules: dict[str, Any] = {"unmatch": False, "cancel_rate": 0.1} if name == "Gate" else {}
-        with gymnasium.make(f"RideMatch{name}-v0", preset="small", **rules) as env:
+    for name, options in _FORMS:
+        with gymnasium.make(f"RideMatch{name}-v0", preset="small", **options) as env:
             env.reset(seed=0)
             while not env.step(env.action_space.sample())[2]:
                 pass

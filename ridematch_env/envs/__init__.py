@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .base.future_partners import FUTURE_FIELDS
 from .compact import CompactEnv
 from .episodes.padding import Capacity
 from .episodes.source import Episodes
@@ -10,8 +11,9 @@ from .gate import GateEnv
 from .graph import GraphEnv
 from .older import ScoreAction
 from .prices import PriceAction, PriceFeatures, PricesEnv
+from .scores import action_from_scores, unpad
 from .single import RideMatchEnv
-from .turns import TURN_FIELDS, TurnsEnv
+from .turns import PARTNER_FIELDS, TURN_FIELDS, TurnsEnv
 from .vector import ThreadedVectorEnv
 from .wrappers import Compact, GateAction, LookAheadFeatures, StepRegret
 from .zones.partition import Zones
@@ -29,6 +31,8 @@ _LAZY = {
 }
 
 __all__ = [
+    "FUTURE_FIELDS",
+    "PARTNER_FIELDS",
     "TURN_FIELDS",
     "Capacity",
     "Compact",
@@ -48,9 +52,11 @@ __all__ = [
     "TurnsEnv",
     "ZoneEnv",
     "Zones",
+    "action_from_scores",
     "aec_env",
     "parallel_env",
     "replay",
+    "unpad",
 ]
 
 

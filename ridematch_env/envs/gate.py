@@ -6,8 +6,8 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from ..core import Decision, Simulator, as_positions
-from .base.actions import decode_bits, set_bits
+from ..core import Decision, Simulator, as_positions, best_decision, check_switch, myopic_weights
+from .base.actions import NOTHING_DROPPED, active_after, decode_bits, set_bits
 from .base.day_features import DayFeatures, features_space, pad_features
 from .base.observation import Observation
 from .episodes.arguments import accepts_config
@@ -18,16 +18,24 @@ class GateEnv(RideMatchEnv):
     """`RideMatchGate-v0`: the episodes of `StepRegret(LookAheadFeatures(GateAction(env)))`.
 
     The arguments are those of `RideMatchEnv`, with `reward="regret"` and `numeric_info=True` as
-    defaults.
+    defaults. With `any_decision=True` an active pair needs an open gate too, or it is unmatched,
+    so that the gates can repeat any policy's decisions.
     """
 
     action_form = "RideMatchGate-v0"  # The action wrappers refuse to wrap another form.
 
     @accepts_config
     def __init__(
-        self, *, reward: str = "regret", numeric_info: bool = True, **arguments: Any
+        self,
+        *,
+        any_decision: bool = False,
+        reward: str = "regret",
+        numeric_info: bool = True,
+        **arguments: Any,
     ) -> None:
+        check_switch("any_decision", any_decision)
         super().__init__(reward=reward, numeric_info=numeric_info, **arguments)
+        self.any_decision = any_decision
         self._features = DayFeatures(self, self.action_form)
         assert isinstance(self.observation_space, spaces.Dict)
         self.observation_space = spaces.Dict(
@@ -37,7 +45,10 @@ class GateEnv(RideMatchEnv):
     def encode(self, decision: Decision | tuple[ArrayLike, ArrayLike]) -> NDArray[np.int8]:
         """Gates open for the pairs that a policy would match. MYO's matching has the last word."""
         gates = np.zeros(self.capacity.pairs, np.int8)
-        gates[as_positions(self.view, decision)[0]] = 1
+        if self.any_decision:
+            gates[: len(self.view.pairs)] = active_after(self.view, decision)
+        else:
+            gates[as_positions(self.view, decision)[0]] = 1
         return gates
 
     def _observe(self, simulator: Simulator) -> Observation:
@@ -45,6 +56,8 @@ class GateEnv(RideMatchEnv):
         return {**super()._observe(simulator), "pair_features": features}
 
     def _decode(self, simulator: Simulator, action: Any) -> tuple[Decision, dict[str, int]]:
-        return decode_bits(
-            simulator.view, set_bits(action, self.capacity.pairs), "gate", self.strict
-        )
+        view, gates = simulator.view, set_bits(action, self.capacity.pairs)
+        if self.any_decision:
+            weight = myopic_weights(view) * gates[: len(view.pairs)]
+            return best_decision(view, weight), NOTHING_DROPPED
+        return decode_bits(view, gates, "gate", self.strict)

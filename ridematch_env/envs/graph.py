@@ -18,18 +18,20 @@ from ..core import (
 from ..core.instance import MAX_PERIODS
 from .base.actions import ACTION_FORMS, decode_bits, set_bits
 from .base.day_features import DayFeatures
-from .base.env import SimulatedEnv
+from .base.future_partners import FUTURE_FIELDS
 from .base.observation import PAIR_FIELDS, REQUEST_FIELDS, RISK_FIELD, field_tables
+from .base.raw import RawEnv
 from .episodes.arguments import accepts_config
 
 
-class GraphEnv(SimulatedEnv[spaces.GraphInstance]):
+class GraphEnv(RawEnv[spaces.GraphInstance]):
     """`RideMatchEnv` with no padding and no cap, for graph neural networks.
 
     ## Observations
     A `Graph`. The nodes are the open requests and the edges the open pairs, linked as (driver,
     rider). `node_fields` and `edge_fields` name the columns. Without requests or pairs, the arrays
-    have no rows.
+    have no rows. `forecast=True` appends `future_partners` columns to each node for each of the
+    `FUTURE_FIELDS`.
 
     ## Actions
     One bit for each edge, in the same order. A `Sequence` space cannot know the length, so missing
@@ -65,6 +67,9 @@ class GraphEnv(SimulatedEnv[spaces.GraphInstance]):
         nodes = dict([*list(REQUEST_FIELDS.items())[1:], ("period", (0, MAX_PERIODS))])
         if self.episodes.cancels:
             nodes[RISK_FIELD] = (0, 1)
+        if self.forecast:
+            for name, bounds in FUTURE_FIELDS.items():
+                nodes |= {f"{name}_{rank}": bounds for rank in range(self.future_partners)}
         edges = dict(list(PAIR_FIELDS.items())[1:])
         if look_ahead:
             edges |= dict.fromkeys(FEATURES, (-FEATURE_LIMIT, FEATURE_LIMIT))
@@ -78,6 +83,8 @@ class GraphEnv(SimulatedEnv[spaces.GraphInstance]):
         nodes = [requests[1:].T, np.full((len(view.requests), 1), view.period)]
         if self.episodes.cancels:
             nodes.append(view.requests.risk[:, None])
+        if self._future:
+            nodes.extend(self._future.table(view, len(view.requests)))
         edges = [pairs[1:].T]
         if self.look_ahead:
             edges.append(self._features.current())
@@ -86,6 +93,9 @@ class GraphEnv(SimulatedEnv[spaces.GraphInstance]):
             np.ascontiguousarray(np.hstack(edges), np.float32),
             np.column_stack([view.pairs.driver, view.pairs.rider]),
         )
+
+    def _slots(self, simulator: Simulator) -> tuple[int, int]:
+        return len(simulator.view.requests), len(simulator.view.pairs)
 
     def _decode(self, simulator: Simulator, action: Any) -> tuple[Decision, dict[str, int]]:
         view = simulator.view

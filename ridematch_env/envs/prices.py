@@ -17,9 +17,12 @@ from ..core import (
     Simulator,
     View,
     as_positions,
+    best_decision,
+    check_switch,
     priced_decision,
+    priced_weights,
 )
-from .base.actions import NOTHING_DROPPED, as_finite
+from .base.actions import NOTHING_DROPPED, active_after, as_finite
 from .base.day_features import pad_features
 from .base.observation import Observation
 from .episodes.arguments import accepts_config
@@ -65,16 +68,24 @@ class PricesEnv(RideMatchEnv):
     """`RideMatchPrices-v0`: the episodes of `StepRegret(PriceFeatures(PriceAction(env)))`.
 
     The arguments are those of `RideMatchEnv`, with `reward="regret"` and `numeric_info=True` as
-    defaults.
+    defaults. With `any_decision=True` exactly the best matching of the pairs with open gates
+    becomes active, so that the actions can repeat any policy's decisions.
     """
 
     action_form = "RideMatchPrices-v0"  # The action wrappers refuse to wrap another form.
 
     @accepts_config
     def __init__(
-        self, *, reward: str = "regret", numeric_info: bool = True, **arguments: Any
+        self,
+        *,
+        any_decision: bool = False,
+        reward: str = "regret",
+        numeric_info: bool = True,
+        **arguments: Any,
     ) -> None:
+        check_switch("any_decision", any_decision)
         super().__init__(reward=reward, numeric_info=numeric_info, **arguments)
+        self.any_decision = any_decision
         self._look_ahead = PriceLookAhead()
         self.observation_space = _with_features(self.observation_space, self.capacity.pairs)
         self.action_space = _action_space(self.capacity.pairs)
@@ -84,6 +95,10 @@ class PricesEnv(RideMatchEnv):
         rest. An unmatch that no new match needs is put off, and two requests that both depart now
         are matched if they are free.
         """
+        if self.any_decision:
+            prices_and_gates = np.zeros((2, self.capacity.pairs), np.float32)
+            prices_and_gates[1, : len(self.view.pairs)] = active_after(self.view, decision)
+            return prices_and_gates.ravel()
         match, unmatch = as_positions(self.view, decision)
         action = np.ones(2 * self.capacity.pairs, np.float32)
         action[self.view.pairs.active.nonzero()] = action[match] = 0
@@ -95,16 +110,20 @@ class PricesEnv(RideMatchEnv):
         return {**super()._observe(simulator), "price_features": features}
 
     def _decode(self, simulator: Simulator, action: Any) -> tuple[Decision, dict[str, int]]:
-        return _decide(simulator.view, action, self.capacity.pairs), NOTHING_DROPPED
+        decision = _decide(simulator.view, action, self.capacity.pairs, self.any_decision)
+        return decision, NOTHING_DROPPED
 
 
 def _action_space(slots: int) -> spaces.Box:
     return spaces.Box(-1, 1, (2 * slots,), np.float32)
 
 
-def _decide(view: View, action: Any, slots: int) -> Decision:
+def _decide(view: View, action: Any, slots: int, any_decision: bool = False) -> Decision:
     price, gate = as_finite(action, 2 * slots).reshape(2, slots)[:, : len(view.pairs)]
-    return priced_decision(view, PRICE_SCALE * price * view.pairs.value, gate > 0)
+    price_km = PRICE_SCALE * price * view.pairs.value
+    if any_decision:
+        return best_decision(view, priced_weights(view, price_km) * (gate > 0))
+    return priced_decision(view, price_km, gate > 0)
 
 
 def _with_features(space: spaces.Space[Any], slots: int) -> spaces.Dict:

@@ -8,18 +8,23 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..core import Decision, Instance, Simulator
 from .base.actions import bits_space, decode_toggles, encode_decision, set_bits
-from .base.env import SimulatedEnv
+from .base.future_partners import FUTURE_FIELDS
 from .base.observation import Observation, observation_space, observe
+from .base.raw import RawEnv
 from .episodes.arguments import accepts_config
+from .episodes.padding import SLOTS
 
 
-class RideMatchEnv(SimulatedEnv[Observation]):
+class RideMatchEnv(RawEnv[Observation]):
     """Dynamic ridesharing with rematches (Homsi, Gendron and Jena, 2021). A step is a period.
 
     ## Observations
     A flat `Dict` of padded arrays: `period`, the open requests (`request_*`) and the open pairs
     (`pair_*`). Real entries come first, in order of release, and the two masks mark them. With
     cancellations, `request_cancel_risk` is added.
+
+    `forecast=True` adds the `FUTURE_FIELDS` of each request's most profitable partners to come.
+    Each has `future_partners` entries for the first request slot, then as many for the next.
 
     ## Actions
     `MultiBinary`, one bit for each pair slot. A set bit matches an inactive pair and unmatches
@@ -36,6 +41,8 @@ class RideMatchEnv(SimulatedEnv[Observation]):
     `strict=True` raises on an infeasible action and leaves the state as it was. `render_mode`
     is "human", "rgb_array" or "ansi". `numeric_info=True` gives `info` the same numeric keys at
     the reset and at every step. `multi_discrete=True` makes the bits a `MultiDiscrete` space.
+    `pair_regret=True` adds `pair_regret` and `request_regret` to `info`, with an entry for each
+    slot of the observation that comes with it. They use the future, so only train on them.
     `Episodes` describes all the others. They may also come as one positional mapping.
     """
 
@@ -45,9 +52,13 @@ class RideMatchEnv(SimulatedEnv[Observation]):
     ) -> None:
         super().__init__(strict=strict, render_mode=render_mode, **episodes)
         self.capacity = self.episodes.capacity
-        self.observation_space: spaces.Space[Any] = observation_space(
-            self.capacity, self.episodes.cancels
-        )
+        boxes = dict(observation_space(self.capacity, self.episodes.cancels))
+        if self.forecast:
+            places = self.capacity.requests * self.future_partners
+            SLOTS.check(places, "The forecast would need {} slots", "Lower future_partners")
+            for name, (low, high) in FUTURE_FIELDS.items():
+                boxes[name] = spaces.Box(low, high, (places,), np.float32)
+        self.observation_space: spaces.Space[Any] = spaces.Dict(boxes)
         self.action_space = bits_space(self.capacity.pairs, self.multi_discrete)
 
     def encode(self, decision: Decision | tuple[ArrayLike, ArrayLike]) -> NDArray[np.int8]:
@@ -55,7 +66,14 @@ class RideMatchEnv(SimulatedEnv[Observation]):
         return encode_decision(self.view, decision, self.capacity.pairs)
 
     def _observe(self, simulator: Simulator) -> Observation:
-        return observe(simulator.view, self.capacity, self.episodes.cancels)
+        observation = observe(simulator.view, self.capacity, self.episodes.cancels)
+        if self._future:
+            table = self._future.table(simulator.view, self.capacity.requests)
+            observation.update(zip(FUTURE_FIELDS, table.reshape(len(table), -1), strict=True))
+        return observation
+
+    def _slots(self, simulator: Simulator) -> tuple[int, int]:
+        return self.capacity
 
     def _decode(self, simulator: Simulator, action: Any) -> tuple[Decision, dict[str, int]]:
         return decode_toggles(simulator.view, set_bits(action, self.capacity.pairs), self.strict)

@@ -8,10 +8,11 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import data_equivalence
 
 from ridematch_env.core import Hindsight, Instance, Requests, RideMatchError, Rules, play
-from ridematch_env.envs import TURN_FIELDS, TurnsEnv
+from ridematch_env.envs import PARTNER_FIELDS, TURN_FIELDS, TurnsEnv
 from ridematch_env.evaluation import evaluate_agent, make_policy
 
 VARIANTS = [(unmatch, rate) for unmatch in (True, False) for rate in (0, 0.3)]
+FORMS = [{}, {"partners": True}, {"any_decision": True}]
 
 
 def played(env, answer):
@@ -30,15 +31,16 @@ def test_always_matching_is_myo(small_day, unmatch, rate):
     assert {key: info[key] for key in vars(expected)} == pytest.approx(vars(expected))
 
 
+@pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("forecast", [True, False])
 @pytest.mark.parametrize(("unmatch", "rate"), VARIANTS)
-def test_rewards_sum_to_minus_the_regret_or_to_the_profit(small_day, unmatch, rate, forecast):
-    for seed in range(4):
+def test_rewards_sum_to_minus_the_regret_or_to_the_profit(small_day, unmatch, rate, forecast, form):
+    for seed in range(2 if form else 4):
         day = small_day(seed, cancel_rate=rate)
         day = day if forecast else replace(day, forecast=None)
         runs = []
         for reward in ("regret", "profit"):
-            env = TurnsEnv(data=day, unmatch=unmatch, reward=reward)
+            env = TurnsEnv(data=day, unmatch=unmatch, reward=reward, **form)
             rng = np.random.default_rng(seed)
             runs.append(list(zip(*played(env, lambda rng=rng: rng.integers(2))[1:], strict=True)))
         (seen, regrets, _, _, infos), (also_seen, profits, *_) = runs
@@ -49,10 +51,11 @@ def test_rewards_sum_to_minus_the_regret_or_to_the_profit(small_day, unmatch, ra
         assert np.cumsum(profits) == pytest.approx([info["profit"] for info in infos])
 
 
+@pytest.mark.parametrize("form", [{}, {"any_decision": True}])
 @pytest.mark.parametrize(("unmatch", "rate"), VARIANTS)
-def test_a_periods_own_regrets_end_at_the_hindsight_value(small_day, unmatch, rate):
+def test_a_periods_own_regrets_end_at_the_hindsight_value(small_day, unmatch, rate, form):
     """What is lost after the last answer is lost on pairs that the next period does not offer."""
-    env = TurnsEnv(data=small_day(2, cancel_rate=rate), unmatch=unmatch, wait_minutes=0)
+    env = TurnsEnv(data=small_day(2, cancel_rate=rate), unmatch=unmatch, wait_minutes=0, **form)
     env.reset()
     simulator, rng, total, checked = env.simulator, np.random.default_rng(0), 0.0, 0
     first_step = True
@@ -106,24 +109,58 @@ def test_a_pair_is_offered_again_after_the_wait_and_in_its_last_period(make_day,
     assert last[-1]["gap"] == 100
 
 
-def test_what_happens_later_changes_no_observation(small_day):
+@pytest.mark.parametrize("form", FORMS)
+def test_what_happens_later_changes_no_observation(small_day, form):
     day = small_day(3, cancel_rate=0.3)
     requests, later = day.requests, small_day(4, cancel_rate=0.3).requests
     past = requests[requests.release <= 100]
     past = replace(past, cancellation=np.where(past.cancellation > 100, np.inf, past.cancellation))
     other = replace(day, requests=Requests.concatenate([past, later[later.release > 100]]))
     first, second = (
-        [step[0] for step in played(TurnsEnv(data=version), lambda: 1) if step[-1]["period"] <= 5]
+        [
+            step[0]
+            for step in played(TurnsEnv(data=version, **form), lambda: 1)
+            if step[-1]["period"] <= 5
+        ]
         for version in (day, other)
     )
     assert len(first) > 5
     assert data_equivalence(first, second, exact=True)
-    assert np.array(first)[:, TURN_FIELDS.index("rider_cancel_risk")].all()
+    risk = PARTNER_FIELDS.index("breaking") if form else TURN_FIELDS.index("rider_cancel_risk")
+    assert (np.any if form else np.all)(np.array(first)[:, risk])
 
 
+def test_with_partners_a_refusal_offers_the_next_best_and_is_charged_the_difference(make_day):
+    day = make_day(("d", 0, 0, 0), ("near", 0, 0, 0), ("far", 3, 0, 0))
+    near, far = sorted(Instance(day).pairs.savings_km, reverse=True)
+    env = TurnsEnv(data=day, partners=True)
+    first, _ = env.reset()
+    lead = env.fields.index("final_lead")
+    assert first[lead] == pytest.approx(5 * (near - far) / near)
+    second, reward, ended, *_ = env.step(0)
+    assert (reward, ended) == (pytest.approx(far - near), False)
+    assert second[lead] == 3  # It has no rival now.
+    _, reward, ended, _, info = env.step(1)
+    assert (reward, ended, info["profit"]) == (0, True, pytest.approx(far))
+
+
+def test_with_partners_an_active_pair_can_be_given_up_for_a_partner_to_come(make_day):
+    day = make_day(("d", 0, 0, 60), ("poor", 6, 0, 20), ("good", 0, 40, 60))
+    poor, good = Instance(day).pairs.savings_km
+    keeps = TurnsEnv(data=day, partners=True)
+    keeps.reset()
+    observation, *_ = keeps.step(1)
+    assert observation[keeps.fields.index("active")] == 1
+    waits, cost = copy.deepcopy(keeps), poor * (1 + 0.02 / 3)
+    assert keeps.step(1)[1] == pytest.approx(cost - good * (1 - 0.05 / 3))
+    assert waits.step(0)[1] == 0
+    assert waits.step(1)[-1]["profit"] == pytest.approx(poor - cost + good * (1 - 0.05 / 3))
+
+
+@pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("trips", [[], [("rider", 0, 1, 0, 40)]])
-def test_a_day_without_a_pair_has_one_step(corridor, trips):
-    env = gymnasium.make("RideMatchTurns-v0", data=corridor(*trips))
+def test_a_day_without_a_pair_has_one_step(corridor, trips, form):
+    env = gymnasium.make("RideMatchTurns-v0", data=corridor(*trips), **form)
     (observation, _), (_, reward, terminated, _, info) = played(env, lambda: 1)
     assert not observation.any()
     assert (reward, terminated, info["gap"], info["day_over"]) == (0, True, 0, 1)

@@ -69,6 +69,14 @@ def toggles(decision: Decision, slots: int) -> NDArray[np.int8]:
     return action
 
 
+def active_after(view: View, decision: object) -> Bools:
+    """Which pairs a policy's decision leaves active."""
+    match, unmatch = as_positions(view, decision)
+    active = view.pairs.active.copy()
+    active[unmatch], active[match] = False, True
+    return active
+
+
 def encode_decision(view: View, decision: object, slots: int) -> NDArray[np.int8]:
     """The raw action for any policy's decision."""
     match, unmatch = as_positions(view, decision)

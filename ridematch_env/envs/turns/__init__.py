@@ -1,6 +1,7 @@
 """One candidate pair a step."""
 
 from .env import TurnsEnv
+from .partners import PARTNER_FIELDS
 from .questions import TURN_FIELDS
 
-__all__ = ["TURN_FIELDS", "TurnsEnv"]
+__all__ = ["PARTNER_FIELDS", "TURN_FIELDS", "TurnsEnv"]

@@ -13,16 +13,20 @@ from ...core import (
     Floats32,
     IndependentForecast,
     LookAhead,
+    PriceLookAhead,
     RideMatchError,
     Simulator,
-    as_positions,
+    View,
     check_number,
+    check_switch,
 )
 from ...core.instance import regret
+from ..base.actions import active_after
 from ..base.env import DayEnv
 from ..base.infos import Info, first_info, step_info
 from ..episodes.arguments import accepts_config
 from .hindsight import TurnHindsight
+from .partners import PARTNER_FIELDS, PartnerQuestions
 from .questions import TURN_FIELDS, TURN_LIMIT, Questions, find_candidates
 
 _LONGEST_WAIT_MINUTES = 1e300  # Any wait that is longer than a day means the same.
@@ -43,6 +47,12 @@ class TurnsEnv(DayEnv[Floats32]):
     first; 0 offers it in every period. Hindsight makes a short wait look almost free, as it gets
     every later answer right, so policies that learn on short waits put matches off for too long.
 
+    With `partners=True` the agent also chooses with whom, and sees `PARTNER_FIELDS`. A period
+    first offers the rival pairs that are in their last period, active or not: 1 makes the pair
+    final, and 0 gives it up for the next best. Then it offers the planned pairs that can wait.
+    `any_decision=True` does the same with every open pair, in every period. That takes many more
+    steps, but the answers can then repeat any policy's decisions.
+
     ## Rewards
     Minus the answer's regret, in kilometres: the profit that it put out of reach even with
     hindsight. The step that ends a period also carries what is lost on pairs that were never
@@ -54,9 +64,9 @@ class TurnsEnv(DayEnv[Floats32]):
     zeros and ignores the answer.
 
     ## Arguments
-    `wait_minutes` and those of `RideMatchEnv`, with `reward="regret"` and `numeric_info=True` as
-    defaults. There is no padding and no infeasible action, so `max_requests`, `max_pairs` and
-    `strict` have no effect.
+    `wait_minutes`, `partners`, `any_decision` and those that every id takes, with `reward="regret"`
+    and `numeric_info=True` as defaults. There is no padding and no infeasible action, so
+    `max_requests`, `max_pairs` and `strict` have no effect.
     """
 
     @accepts_config
@@ -64,19 +74,25 @@ class TurnsEnv(DayEnv[Floats32]):
         self,
         *,
         wait_minutes: float = 100.0,
+        partners: bool = False,
+        any_decision: bool = False,
         reward: str = "regret",
         numeric_info: bool = True,
         **arguments: Any,
     ) -> None:
         check_number("wait_minutes", wait_minutes, high=_LONGEST_WAIT_MINUTES)
+        check_switch("partners", partners)
+        check_switch("any_decision", any_decision)
         super().__init__(reward=reward, numeric_info=numeric_info, **arguments)
-        self._wait_periods = max(
-            1, round(min(wait_minutes / self.episodes.rules.period_minutes, NEVER))
-        )
-        shape = (len(TURN_FIELDS),)
+        self.partners, self.any_decision = partners or any_decision, any_decision
+        periods = 1 if any_decision else wait_minutes / self.episodes.rules.period_minutes
+        self._wait_periods = max(1, round(min(periods, NEVER)))
+        #: The names of an observation's entries.
+        self.fields = PARTNER_FIELDS if self.partners else TURN_FIELDS
+        shape = (len(self.fields),)
         self.observation_space = spaces.Box(-TURN_LIMIT, TURN_LIMIT, shape, np.float32)
         self.action_space = spaces.Discrete(2)
-        self._questions: Questions | None = None
+        self._questions: Questions | PartnerQuestions | None = None
 
     @property
     def candidate(self) -> int | None:
@@ -84,15 +100,16 @@ class TurnsEnv(DayEnv[Floats32]):
         return None if self._questions is None else self._questions.candidate
 
     def encode(self, decision: Decision | tuple[ArrayLike, ArrayLike]) -> int:
-        """1 if a policy's decision on the current `view` matches the pair on offer."""
-        return int(self.candidate in as_positions(self.view, decision)[0])
+        """1 if a policy's decision on the current `view` matches or keeps the pair on offer."""
+        active = active_after(self.view, decision)
+        return int(self.candidate is not None and active[self.candidate])
 
     def _begin(self, simulator: Simulator) -> tuple[Floats32, Info]:
         view = simulator.view
         if view.forecast is None:  # Nothing is expected, so the features weigh the open pairs.
             nobody = simulator.instance.day.requests[:0]
             view = replace(view, forecast=IndependentForecast(nobody, np.zeros(0)))
-        self._look_ahead = LookAhead(view)
+        self._look_ahead = PriceLookAhead() if self.partners else LookAhead(view)
         self._due = np.zeros(len(simulator.instance.pairs), np.int64)  # when a pair's wait ends
         regrets = self.reward_form == "regret"
         self._hindsight = TurnHindsight(simulator, self._due) if regrets else None
@@ -109,7 +126,7 @@ class TurnsEnv(DayEnv[Floats32]):
             pairs, slot, before = simulator.view.pairs, questions.candidate, questions.profit
             key = pairs.key.item(slot)
             if not match:
-                last = pairs.last_period.item(slot)
+                last = max(pairs.last_period.item(slot), simulator.period + 1)
                 self._due[key] = min(simulator.period + self._wait_periods, last)
             questions.answer(match)
             earned = questions.profit
@@ -129,16 +146,22 @@ class TurnsEnv(DayEnv[Floats32]):
     def _find_questions(self, simulator: Simulator) -> float:
         """Play on to a period with a candidate, and return the regret that comes of that."""
         while not simulator.done:
-            view = simulator.view
-            features = self._look_ahead.features(view)
-            candidates = find_candidates(view, features, self._due)
-            if len(candidates):
-                self._questions = Questions(view, candidates, features)
-                value = self._hindsight.ask(view.pairs.key[candidates]) if self._hindsight else 0.0
+            self._questions = self._ask(simulator.view)
+            if self._questions is not None:
+                value = self._hindsight.ask(self._questions.keys) if self._hindsight else 0.0
                 return self._lose(simulator.profit + value)
             simulator.step(Decision())
         self._questions = None
         return self._lose(simulator.profit)
+
+    def _ask(self, view: View) -> Questions | PartnerQuestions | None:
+        """The period's questions, if it has any."""
+        features = self._look_ahead.features(view)
+        if self.partners:
+            questions = PartnerQuestions(view, features, self._due, self.any_decision)
+            return None if questions.answered else questions
+        candidates = find_candidates(view, features, self._due)
+        return Questions(view, candidates, features) if len(candidates) else None
 
     def _lose(self, reach: float) -> float:
         """How far the most that the day can come to has fallen. Rounding errors wait their turn."""
@@ -148,7 +171,7 @@ class TurnsEnv(DayEnv[Floats32]):
 
     def _observation(self) -> Floats32:
         if self._questions is None:
-            return np.zeros(len(TURN_FIELDS), np.float32)
+            return np.zeros(len(self.fields), np.float32)
         return self._questions.observation()
 
 

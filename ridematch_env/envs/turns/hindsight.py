@@ -10,6 +10,7 @@ from ...core.runtime.kernels import kernel
 # The rows of `books`. By request: its active pair as the answers so far leave it, and its candidate
 # that has yet to be answered. Either may be -1.
 _BOOKING, _PENDING = range(2)
+_ANY = -2  # in place of a candidate: any of the request's pairs may yet be offered
 
 
 class TurnHindsight(Hindsight):
@@ -29,11 +30,17 @@ class TurnHindsight(Hindsight):
         self._every_pair = np.arange(len(due))
         self._touched = np.zeros(4 * np.diff(self._graph.start).max(initial=0), np.int64)
 
-    def ask(self, candidates: Ints) -> float:
-        """H in the simulator's period, before any of these pairs, given by key, is answered."""
+    def ask(self, candidates: Ints | None) -> float:
+        """H in the simulator's period, before any of these pairs, given by key, is answered.
+
+        With None, any pair may be offered until one of its requests is matched.
+        """
         self._books[_BOOKING] = self.simulator.booking
-        for end in (self._pairs.driver, self._pairs.rider):
-            self._books[_PENDING, end.take(candidates)] = candidates
+        if candidates is None:
+            self._books[_PENDING] = _ANY
+        else:
+            for end in (self._pairs.driver, self._pairs.rider):
+                self._books[_PENDING, end.take(candidates)] = candidates
         return self._value_after(self._every_pair)
 
     def answer(self, candidate: int, match: bool) -> float:
@@ -77,7 +84,10 @@ def _book(
                     count += 1
                 if match:
                     booking[node] = candidate if node == end else -1
-        books[_PENDING, end] = -1
+        if match or books[_PENDING, end] == candidate:
+            books[_PENDING, end] = -1
+    if not match and booking[driver] == candidate:
+        booking[driver] = booking[end_sum[candidate] - driver] = -1
     return count
 
 
@@ -99,10 +109,11 @@ def _reprice(
         rider = riders[pair]
         if (pairs.last_period[pair] < period) & (weight[pair] == 0) & (owed[rider] == 0):
             continue
-        start, cost = max(period + (pending[rider] != pair), due[pair]), 0.0
+        on_offer = pending[rider] == pair or pending[rider] == pending[drivers[pair]] == _ANY
+        start, cost = max(period + (not on_offer), due[pair]), 0.0
         for booked in (booking[drivers[pair]], booking[rider]):
             if booked >= 0:
-                at_stake = pending[drivers[booked]] >= 0 or pending[riders[booked]] >= 0
+                at_stake = pending[drivers[booked]] != -1 or pending[riders[booked]] != -1
                 free, cost = freeing(pairs, booked, period + (not at_stake))
                 start = free if booked == pair else max(start, free)
         owed[rider] = cost if booking[rider] >= 0 else 0.0

@@ -66,6 +66,7 @@ class Questions:
         displaced = np.empty((len(candidates), 2), np.int64)
         _describe(view.arrays, candidates, features, holder, self._rows, displaced)
         self._pairs = pairs
+        self.keys = pairs.key.take(candidates)  # of the pairs that will be offered
         # A step reads single entries, which lists give several times faster than arrays.
         self._slots, self._displaced = candidates.tolist(), displaced.tolist()
         self._match: list[int] = []
