@@ -12,13 +12,14 @@ import click
 import gymnasium
 import numpy as np
 
-from ..core import RideMatchError, check_count
+from ..core import RideMatchError, Simulator, as_positions, check_count
 from ..evaluation import make_policy
 from ..extras import install_advice
 from ..version import __version__
 
 # The ids whose actions can say what a policy decided.
-_IDS = [f"RideMatch{form}-v0" for form in ("", "Small", "Mixed", "Turns", "Gate", "Prices")]
+_RESTRICTED = ["RideMatchTurns-v0", "RideMatchGate-v0", "RideMatchPrices-v0"]  # need `any_decision`
+_IDS = ["RideMatch-v0", "RideMatchSmall-v0", "RideMatchMixed-v0", *_RESTRICTED]
 _PATHS = ("data", "history", "roads", "suite_files")
 
 
@@ -47,7 +48,7 @@ def _arguments(_: click.Context, __: click.Parameter, pairs: Sequence[str]) -> d
     type=click.Choice(_IDS),
     default=_IDS[0],
     show_default=True,
-    help="On Turns, Gate and Prices a matching has the last word, so play can differ a little.",
+    help="Turns, Gate and Prices get any_decision=True if the policy's play needs it.",
 )
 @click.option(
     "--arg",
@@ -84,14 +85,35 @@ def command(
 
     if env_id == "RideMatchTurns-v0":  # A policy decides anew in every period.
         arguments.setdefault("wait_minutes", 0)
-    env = gymnasium.make(env_id, **{**arguments, "numeric_info": True})
+    arguments["numeric_info"] = True
+    seeds = range(seed, seed + episodes)
+    try:
+        _write(minari, dataset_id, gymnasium.make(env_id, **arguments), policy, seeds)
+    except _InexactError:
+        if env_id not in _RESTRICTED or "any_decision" in arguments:
+            raise
+        click.echo(
+            f"The usual actions of {env_id} cannot repeat {policy}'s decisions, "
+            "so it is recorded with any_decision=True."
+        )
+        env = gymnasium.make(env_id, **arguments, any_decision=True)
+        _write(minari, dataset_id, env, policy, seeds)
+
+
+class _InexactError(RideMatchError):
+    """The environment did something else than the policy had decided."""
+
+
+def _write(minari: Any, dataset_id: str, env: Any, policy: str, seeds: range) -> None:
+    """Write the whole data set, or nothing."""
+    folder = minari.storage.get_dataset_path(dataset_id)
     gaps: list[float] = []
 
     def buffers() -> Iterator[Any]:  # One at a time, as padded days are large.
-        for episode_seed in range(seed, seed + episodes):
+        for seed in seeds:
             # A seed would send a fixed set of days back to its first.
-            fixed = episode_seed > seed and env.get_wrapper_attr("episodes").fixed_days
-            record = _record_episode(env, policy, episode_seed, None if fixed else episode_seed)
+            fixed = seed > seeds[0] and env.get_wrapper_attr("episodes").fixed_days
+            record = _record_episode(env, policy, seed, None if fixed else seed)
             gaps.append(record["infos"]["gap"][-1])
             yield minari.data_collector.EpisodeBuffer(**record)
 
@@ -103,30 +125,52 @@ def command(
                 buffers(),
                 env,
                 algorithm_name=policy,
-                description=f"{policy} on {env_id}, by ridematch-env {__version__}.",
+                description=f"{policy} on {env.spec.id}, by ridematch-env {__version__}.",
             )
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise
     click.echo(
-        f"{dataset_id}: {episodes} days and {dataset.total_steps:,} steps in {folder}, "
+        f"{dataset_id}: {len(seeds)} days and {dataset.total_steps:,} steps in {folder}, "
         f"with a mean gap of {np.mean(gaps):.2f}%."
     )
 
 
 def _record_episode(env: Any, name: str, policy_seed: int, seed: int | None) -> dict[str, Any]:
-    """The fields of one of Minari's episodes."""
-    base = env.unwrapped
+    """The fields of one of Minari's episodes.
+
+    The policy plays the day on a simulator of its own, since Turns skips periods. The environment
+    must then do the same in every period.
+    """
     observation, info = env.reset(seed=seed)
-    policy = make_policy(name, base.simulator.instance, seed=policy_seed)
+    recorded = env.unwrapped.simulator
+    played = Simulator(recorded.instance)
+    policy = make_policy(name, played.instance, seed=policy_seed)
+    decisions = []
+    while not played.done:
+        decisions.append(as_positions(played.view, policy.decide(played.view)))
+        played.step(decisions[-1])
+
+    recorded.decisions = [((), ())] * recorded.period  # The reset passed these periods idly.
     observations, infos, actions, rewards = [observation], [info], [], []
-    view, decision, ended = None, None, False
+    unchecked, ended = 0, False
+
+    def check_periods() -> None:
+        nonlocal unchecked
+        for period in range(unchecked, recorded.period):
+            if not all(map(np.array_equal, recorded.decisions[period], decisions[period])):
+                raise _InexactError(
+                    f"{env.spec.id} cannot repeat {name}'s decision in period {period}. "
+                    "Record it on RideMatch-v0, whose actions can repeat any."
+                )
+        unchecked = recorded.period
+
+    check_periods()
     while not ended:
-        if base.view is not view:  # On Turns, one decision answers all of a period's steps.
-            view = base.view
-            decision = ((), ()) if base.simulator.done else policy.decide(view)
-        actions.append(base.encode(decision))
+        decision = ((), ()) if recorded.done else decisions[recorded.period]
+        actions.append(env.unwrapped.encode(decision))
         observation, reward, ended, _, info = env.step(actions[-1])
+        check_periods()
         observations.append(observation)
         infos.append(info)
         rewards.append(reward)

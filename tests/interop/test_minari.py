@@ -39,6 +39,31 @@ def test_myo_is_exact_in_the_training_forms_too(ridematch, days, form):
     expected = play(instance, make_policy("myo-matching", instance))
     assert episode.rewards.sum() == pytest.approx(-expected.regret)
     assert episode.infos["gap"][-1] == pytest.approx(expected.gap)
+    assert not minari.load_dataset("myo-v0").recover_environment().unwrapped.any_decision
+
+
+@pytest.mark.parametrize("rules", ["cancel_rate=0.2", "unmatch=False"])
+@pytest.mark.parametrize("policy", ["stat", "saa:2", "learned"])
+@pytest.mark.parametrize("form", ["Turns", "Gate", "Prices"])
+def test_every_baseline_is_exact_in_the_training_forms(ridematch, form, policy, rules):
+    line = f"--env RideMatch{form}-v0 --arg preset=small --arg {rules} --episodes 2"
+    ridematch(f"minari play-v0 --policy {policy} {line}")
+    dataset = minari.load_dataset("play-v0")
+    env = dataset.recover_environment()
+    for seed, episode in enumerate(dataset):
+        env.reset(seed=seed)
+        instance = env.unwrapped.simulator.instance
+        expected = play(instance, make_policy(policy, instance, seed=seed))
+        totals = {name: episode.infos[name][-1] for name in vars(expected)}
+        assert totals == pytest.approx(vars(expected))
+        assert [env.step(action)[1] for action in episode.actions] == list(episode.rewards)
+
+
+def test_a_play_that_the_actions_cannot_repeat_is_refused(ridematch, sets):
+    line = "--env RideMatchTurns-v0 --arg preset=small --arg any_decision=False"
+    with pytest.raises(RideMatchError, match="cannot repeat stat's decision"):
+        ridematch(f"minari play-v0 --policy stat {line}")
+    assert not (sets / "play-v0").exists()
 
 
 def test_a_failure_leaves_nothing_and_nothing_is_overwritten(ridematch, sets):
