@@ -19,6 +19,7 @@ from .base.actions import NOTHING_DROPPED, as_finite
 from .base.day_features import DayFeatures
 from .base.env import SimulatedEnv
 from .episodes.arguments import accepts_config
+from .episodes.observed import end_means, flat_space
 
 #: The rule's terms, after a constant, with the factor that brings each to about ±1.
 RULE = (("margin", 5.0), ("in_myopic", 1.0), ("rider_risk", 1.0), ("rider_risk_next", 1.0))
@@ -34,9 +35,9 @@ class CompactForm:
     def __init__(self, base: SimulatedEnv[Any]) -> None:
         self.features = DayFeatures(base, "Compact")
         self.action_space = spaces.Box(-1, 1, (1 + len(RULE),), np.float32)
-        self._cancels = base.episodes.cancels
+        self._cancels, self._observed = base.episodes.cancels, base.episodes.observed
         size = len(FEATURES) + 1 + 2 * self._cancels
-        self.observation_space = spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (size,), np.float32)
+        self.observation_space = flat_space(FEATURE_LIMIT, size, self._observed)
 
     def gates(self, view: View, action: Any) -> Bools:
         coefficients = as_finite(action, 1 + len(RULE))
@@ -53,6 +54,8 @@ class CompactForm:
         if self._cancels:
             ends = view.pairs.driver[new], view.pairs.rider[new]
             more += [view.requests.risk[end].sum() / max(count, 1) for end in ends]
+        if self._observed:
+            more.extend(end_means(view, new.nonzero()[0], self._observed))
         return np.append(means, more).astype(np.float32)
 
 

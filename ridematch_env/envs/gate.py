@@ -6,7 +6,15 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from ..core import Decision, Simulator, as_positions, best_decision, check_switch, myopic_weights
+from ..core import (
+    FEATURES,
+    Decision,
+    Simulator,
+    as_positions,
+    best_decision,
+    check_switch,
+    myopic_weights,
+)
 from .base.actions import NOTHING_DROPPED, active_after, decode_bits, set_bits
 from .base.day_features import DayFeatures, features_space, pad_features
 from .base.observation import Observation
@@ -23,6 +31,7 @@ class GateEnv(RideMatchEnv):
     """
 
     action_form = "RideMatchGate-v0"  # The action wrappers refuse to wrap another form.
+    NUMBERS_PER_PAIR = RideMatchEnv.NUMBERS_PER_PAIR + len(FEATURES)
 
     @accepts_config
     def __init__(

@@ -22,6 +22,7 @@ from .base.future_partners import FUTURE_FIELDS
 from .base.observation import PAIR_FIELDS, REQUEST_FIELDS, RISK_FIELD, field_tables
 from .base.raw import RawEnv
 from .episodes.arguments import accepts_config
+from .episodes.observed import ATTRIBUTE_BOUNDS, attribute_rows, request_fields
 
 
 class GraphEnv(RawEnv[spaces.GraphInstance]):
@@ -67,6 +68,7 @@ class GraphEnv(RawEnv[spaces.GraphInstance]):
         nodes = dict([*list(REQUEST_FIELDS.items())[1:], ("period", (0, MAX_PERIODS))])
         if self.episodes.cancels:
             nodes[RISK_FIELD] = (0, 1)
+        nodes |= dict.fromkeys(request_fields(self.episodes.observed), ATTRIBUTE_BOUNDS)
         if self.forecast:
             for name, bounds in FUTURE_FIELDS.items():
                 nodes |= {f"{name}_{rank}": bounds for rank in range(self.future_partners)}
@@ -83,6 +85,7 @@ class GraphEnv(RawEnv[spaces.GraphInstance]):
         nodes = [requests[1:].T, np.full((len(view.requests), 1), view.period)]
         if self.episodes.cancels:
             nodes.append(view.requests.risk[:, None])
+        nodes.append(attribute_rows(view.requests, self.episodes.observed).T)
         if self._future:
             nodes.extend(self._future.table(view, len(view.requests)))
         edges = [pairs[1:].T]

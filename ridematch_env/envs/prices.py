@@ -73,6 +73,7 @@ class PricesEnv(RideMatchEnv):
     """
 
     action_form = "RideMatchPrices-v0"  # The action wrappers refuse to wrap another form.
+    NUMBERS_PER_PAIR = RideMatchEnv.NUMBERS_PER_PAIR + len(PRICE_FEATURES)
 
     @accepts_config
     def __init__(

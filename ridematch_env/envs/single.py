@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 from ..core import Decision, Instance, Simulator
 from .base.actions import bits_space, decode_toggles, encode_decision, set_bits
 from .base.future_partners import FUTURE_FIELDS
-from .base.observation import Observation, observation_space, observe
+from .base.observation import PAIR_FIELDS, REQUEST_FIELDS, Observation, observation_space, observe
 from .base.raw import RawEnv
 from .episodes.arguments import accepts_config
-from .episodes.padding import SLOTS
+from .episodes.padding import SLOTS, check_total_size
 
 
 class RideMatchEnv(RawEnv[Observation]):
@@ -46,13 +46,21 @@ class RideMatchEnv(RawEnv[Observation]):
     `Episodes` describes all the others. They may also come as one positional mapping.
     """
 
+    NUMBERS_PER_PAIR = len(PAIR_FIELDS) + 2  # in an observation
+
     @accepts_config
     def __init__(
         self, *, strict: bool = False, render_mode: str | None = None, **episodes: Any
     ) -> None:
         super().__init__(strict=strict, render_mode=render_mode, **episodes)
         self.capacity = self.episodes.capacity
-        boxes = dict(observation_space(self.capacity, self.episodes.cancels))
+        check_total_size(
+            self,
+            self.capacity.pairs * self.NUMBERS_PER_PAIR
+            + self.capacity.requests * len(REQUEST_FIELDS),
+        )
+        self._shown = self.capacity, self.episodes.cancels, self.episodes.observed
+        boxes = dict(observation_space(*self._shown))
         if self.forecast:
             places = self.capacity.requests * self.future_partners
             SLOTS.check(places, "The forecast would need {} slots", "Lower future_partners")
@@ -66,7 +74,7 @@ class RideMatchEnv(RawEnv[Observation]):
         return encode_decision(self.view, decision, self.capacity.pairs)
 
     def _observe(self, simulator: Simulator) -> Observation:
-        observation = observe(simulator.view, self.capacity, self.episodes.cancels)
+        observation = observe(simulator.view, *self._shown)
         if self._future:
             table = self._future.table(simulator.view, self.capacity.requests)
             observation.update(zip(FUTURE_FIELDS, table.reshape(len(table), -1), strict=True))

@@ -1,5 +1,6 @@
 """A view as a flat dictionary of padded arrays."""
 
+from collections.abc import Sequence
 from operator import itemgetter
 from typing import Any
 
@@ -12,6 +13,7 @@ from ...core.instance import MAX_PERIODS
 from ...core.runtime.arrays import positions
 from ...core.runtime.kernels import kernel
 from ...core.timetable import ARRIVAL, DEPARTURE, DESTINATION, FIRST, IS_DRIVER, ORIGIN, RISK
+from ..episodes.observed import ATTRIBUTE_BOUNDS, attribute_rows, request_fields
 from ..episodes.padding import Capacity
 
 Observation = dict[str, NDArray[Any]]
@@ -49,7 +51,9 @@ _PAIR = positions([name.removeprefix("pair_") for name in PAIR_FIELDS])
 _EACH_REQUEST_ROW, _EACH_PAIR_ROW = itemgetter(*_REQUEST), itemgetter(*_PAIR)
 
 
-def observation_space(capacity: Capacity, risk: bool = False) -> spaces.Dict:
+def observation_space(
+    capacity: Capacity, risk: bool = False, attributes: Sequence[str] = ()
+) -> spaces.Dict:
     boxes: dict[str, spaces.Space[Any]] = {"period": spaces.Box(0, MAX_PERIODS, (1,), np.float32)}
     for table, slots in ((REQUEST_FIELDS, capacity.requests), (PAIR_FIELDS, capacity.pairs)):
         for name, (low, high) in table.items():
@@ -58,10 +62,14 @@ def observation_space(capacity: Capacity, risk: bool = False) -> spaces.Dict:
         boxes[name] = spaces.Box(0, max(capacity.requests - 1, 1), (capacity.pairs,), np.int32)
     if risk:
         boxes[RISK_FIELD] = spaces.Box(0, 1, (capacity.requests,), np.float32)
+    for name in request_fields(attributes):
+        boxes[name] = spaces.Box(*ATTRIBUTE_BOUNDS, (capacity.requests,), np.float32)
     return spaces.Dict(boxes)
 
 
-def observe(view: View, capacity: Capacity, risk: bool = False) -> Observation:
+def observe(
+    view: View, capacity: Capacity, risk: bool = False, attributes: Sequence[str] = ()
+) -> Observation:
     """Fresh arrays. Slot k holds the view's k-th request or pair, and the rest is zero."""
     arrays, (requests, pairs) = view.arrays, capacity
     if len(arrays.matched) > requests or len(arrays.active) > pairs:
@@ -74,6 +82,9 @@ def observe(view: View, capacity: Capacity, risk: bool = False) -> Observation:
     observation = dict(zip(_KEYS, rows, strict=True))
     if risk:
         observation[RISK_FIELD] = request_rows[_RISK_ROW]
+    if attributes:
+        own = attribute_rows(view.requests, attributes, requests)
+        observation.update(zip(request_fields(attributes), own, strict=True))
     return observation
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...core import Instance
+from .observed import check_observable
 from .source import Episodes
 
 
@@ -29,6 +30,9 @@ class DaySampler:
             self._next = 0
         self._follows_finished = self.day_over and seed is None
         if not self._episodes.fixed_days or (options or {}).get("day") is not None:
-            return self._episodes.draw(rng, options)
-        position, self._next = self._next, (self._next + 1) % len(self._episodes.fixed_days)
-        return self._episodes.draw(rng, {"day": position})
+            instance = self._episodes.draw(rng, options)
+        else:
+            position, self._next = self._next, (self._next + 1) % len(self._episodes.fixed_days)
+            instance = self._episodes.draw(rng, {"day": position})
+        check_observable(instance, self._episodes.observed)
+        return instance

@@ -42,6 +42,7 @@ from ...days import (
 from ...days.history import HISTORY_DAYS
 from ...roads import load_roads
 from .arguments import check_names, from_fields
+from .observed import observed_names
 from .own_days import DayMaker, own_day
 from .padding import SLOTS, TRIAL_DAYS, Capacity, capacity_of_class, largest, with_margin
 from .presets import choose_classes
@@ -80,6 +81,7 @@ class Episodes:
         horizon_minutes: Ends each day early or late.
         cancel_rate: The mean share of requests that cancel. Random draws of a recorded day get
             new cancellations each time, unless the day has real ones.
+        observe: The names of request attributes, all numbers, to add to the observation.
         max_requests, max_pairs: Slots in a padded observation. By default they are sized from
             the classes, or from the days of every split.
         **generator: Any field of `GeneratorConfig`, set in every class.
@@ -108,6 +110,7 @@ class Episodes:
         roads_crs: str | None = None,
         horizon_minutes: float | None = None,
         cancel_rate: float = 0.0,
+        observe: Sequence[str] = (),
         max_requests: int | None = None,
         max_pairs: int | None = None,
         **generator: Any,
@@ -125,6 +128,7 @@ class Episodes:
             check_number("horizon_minutes", horizon_minutes, above=True)
         described = [*generator, *(["classes"] if classes is not None else [])]
         _check_source(data, history, suite, suite_files, described)
+        self.observed = observed_names(observe)
         self._max_requests, self._max_pairs = max_requests, max_pairs
         self._travel = _choose_travel(travel, roads, roads_crs)
         self._horizon_minutes, self._cancel_rate = horizon_minutes, cancel_rate

@@ -25,6 +25,7 @@ from ..base.actions import active_after
 from ..base.env import DayEnv
 from ..base.infos import Info, first_info, step_info
 from ..episodes.arguments import accepts_config
+from ..episodes.observed import end_fields, end_means, flat_space
 from .hindsight import TurnHindsight
 from .partners import PARTNER_FIELDS, PartnerQuestions
 from .questions import TURN_FIELDS, TURN_LIMIT, Questions, find_candidates
@@ -88,9 +89,9 @@ class TurnsEnv(DayEnv[Floats32]):
         periods = 1 if any_decision else wait_minutes / self.episodes.rules.period_minutes
         self._wait_periods = max(1, round(min(periods, NEVER)))
         #: The names of an observation's entries.
-        self.fields = PARTNER_FIELDS if self.partners else TURN_FIELDS
-        shape = (len(self.fields),)
-        self.observation_space = spaces.Box(-TURN_LIMIT, TURN_LIMIT, shape, np.float32)
+        self.fields: tuple[str, ...] = PARTNER_FIELDS if self.partners else TURN_FIELDS
+        self.observation_space = flat_space(TURN_LIMIT, len(self.fields), self.episodes.observed)
+        self.fields += end_fields(self.episodes.observed)
         self.action_space = spaces.Discrete(2)
         self._questions: Questions | PartnerQuestions | None = None
 
@@ -172,7 +173,10 @@ class TurnsEnv(DayEnv[Floats32]):
     def _observation(self) -> Floats32:
         if self._questions is None:
             return np.zeros(len(self.fields), np.float32)
-        return self._questions.observation()
+        observation = self._questions.observation()
+        if names := self.episodes.observed:
+            return np.append(observation, end_means(self.view, np.array([self.candidate]), names))
+        return observation
 
 
 def _as_answer(action: Any) -> bool:

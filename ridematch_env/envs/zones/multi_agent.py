@@ -110,7 +110,7 @@ class ZoneEnv(ParallelEnv):
         self.capacity = capacity = self.episodes.capacity
         slots = self.zones.count * sum(capacity)
         ZONE_SLOTS.check(slots, "The agents would have {} slots in all", "Use fewer zones")
-        self._risk = self.episodes.cancels
+        self._shown = capacity, self.episodes.cancels, self.episodes.observed
         self.possible_agents = [f"zone_{index}" for index in range(self.zones.count)]
         self.agents: list[str] = []
         # Equal spaces, but one for each agent, so that each can be seeded on its own.
@@ -121,10 +121,7 @@ class ZoneEnv(ParallelEnv):
         #: `gymnasium.spaces.unflatten(env.state_layout, env.state())` names the state's parts.
         self.state_layout = spaces.Dict(
             {
-                **{
-                    name: _as_floats(box)
-                    for name, box in observation_space(capacity, self._risk).items()
-                },
+                **{name: _as_floats(box) for name, box in observation_space(*self._shown).items()},
                 "request_zone": spaces.Box(-1, self.zones.count, (capacity.requests,), np.float32),
             }
         )
@@ -216,7 +213,7 @@ class ZoneEnv(ParallelEnv):
         view = self.simulator.view
         zone = np.full(self.capacity.requests, -1)
         zone[: len(view.requests)] = self._day.zone[view.requests.key]
-        parts = {**observe(view, self.capacity, self._risk), "request_zone": zone}
+        parts = {**observe(view, *self._shown), "request_zone": zone}
         return np.concatenate([parts[name] for name in self.state_layout], dtype=np.float32)
 
     def render(self) -> Any:
@@ -275,7 +272,7 @@ class ZoneEnv(ParallelEnv):
         return decision, dropped
 
     def _observation_space(self) -> spaces.Dict:
-        boxes = observation_space(self.capacity, self._risk).spaces
+        boxes = observation_space(*self._shown).spaces
         if self.look_ahead:
             boxes["pair_features"] = features_space(self.capacity.pairs)
         return spaces.Dict(dict(boxes))
@@ -284,7 +281,7 @@ class ZoneEnv(ParallelEnv):
         observations = {}
         for index, agent in enumerate(self.possible_agents):
             view = self._day.shares[index].view
-            observations[agent] = observation = observe(view, self.capacity, self._risk)
+            observations[agent] = observation = observe(view, *self._shown)
             if self.look_ahead:
                 features = self._day.look_aheads[index].features(view)
                 observation["pair_features"] = pad_features(features, self.capacity.pairs)
