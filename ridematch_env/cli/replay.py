@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 from rich.console import Console
 
-from ..core import Day, Instance, RideMatchError, Rules
+from ..core import Day, Instance, RideMatchError, Rules, ValuedOutcome
 from ..days import PAPER_CLASSES, GeneratorConfig, SuiteDay, paper_suite
 from ..evaluation import Settings
 from ..evaluation.identity import policy_seed
@@ -129,8 +129,11 @@ def command(
         )
     for name, outcome in outcomes.items():
         dissolved = f", {outcome.dissolved:,} dissolved" if outcome.dissolved else ""
+        unit = (
+            f", {outcome.saved_km:,.1f} km saved" if isinstance(outcome, ValuedOutcome) else " km"
+        )
         click.echo(
-            f"{printable(name)}: profit {outcome.profit:,.1f} km, gap {outcome.gap:.2f}%, "
+            f"{printable(name)}: profit {outcome.profit:,.1f}{unit}, gap {outcome.gap:.2f}%, "
             f"{outcome.matches:,} matches, {outcome.unmatches:,} unmatches{dissolved}"
         )
     click.echo(f"Wrote {printable(day.name)} to {out}.")

@@ -1,12 +1,15 @@
 """The options that set the rules, for every command that plays days."""
 
 import functools
+import os
 from collections.abc import Callable
+from dataclasses import fields
 from typing import Any
 
 import click
 
 from ..core import Rules
+from ..core.runtime.files import importable_from
 from .option_groups import with_options
 
 _OPTIONS = (
@@ -20,15 +23,20 @@ _OPTIONS = (
         "--lambda-p",
         default=Rules.lambda_p,
         show_default=True,
-        help="Percent of the savings that a match loses per hour of delay.",
+        help="Percent of a pair's value that its match loses per hour of delay.",
     ),
     click.option(
         "--lambda-c",
         default=Rules.lambda_c,
         show_default=True,
-        help="Percent of the savings that an unmatch adds per hour of delay.",
+        help="Percent of a pair's value that its unmatch adds per hour of delay.",
     ),
     click.option("--no-unmatch", is_flag=True, help="Forbid unmatching."),
+    click.option(
+        "--value",
+        metavar="MODULE:NAME",
+        help="A function that says what each pair is worth.  [default: the kilometres saved]",
+    ),
 )
 
 
@@ -36,9 +44,10 @@ def rule_options(function: Callable[..., Any]) -> Callable[..., Any]:
     """Add the options to a command, which receives them as one `rules` argument."""
 
     @functools.wraps(function)
-    def with_rules(
-        *, period_minutes: float, lambda_p: float, lambda_c: float, no_unmatch: bool, **rest: Any
-    ) -> Any:
-        return function(rules=Rules(period_minutes, lambda_p, lambda_c, not no_unmatch), **rest)
+    def with_rules(*, no_unmatch: bool, **rest: Any) -> Any:
+        given = {f.name: rest.pop(f.name) for f in fields(Rules) if f.name != "unmatch"}
+        # A rule may import its neighbours only when it is called.
+        with importable_from(os.getcwd() if given["value"] else ""):
+            return function(rules=Rules(unmatch=not no_unmatch, **given), **rest)
 
     return with_options(with_rules, *_OPTIONS, topic="Rules")

@@ -41,7 +41,7 @@ from .runtime.errors import (
 )
 from .runtime.files import write_atomically
 from .runtime.limits import Limit
-from .simulator import Move, OnlineSimulator, Outcome, Simulator, play
+from .simulator import Move, OnlineSimulator, Outcome, Simulator, ValuedOutcome, play
 from .timetable import NEVER, Timetable
 from .travel import GreatCircleTravel, Travel, great_circle_km
 from .value import Candidates, End, ValueRule, all_pairs
@@ -96,6 +96,7 @@ __all__ = [
     "Timetable",
     "Travel",
     "ValueRule",
+    "ValuedOutcome",
     "View",
     "ViewArrays",
     "all_pairs",

@@ -37,7 +37,7 @@ class Move(_Move):
 
 @dataclass(frozen=True)
 class Outcome:
-    """The totals of a finished day."""
+    """The totals of a finished day. Profit is in kilometres saved, unless a value rule sets it."""
 
     profit: float
     oracle: float
@@ -47,6 +47,13 @@ class Outcome:
     unmatches: int
     match_delay: float  # periods: the mean of Δ over all matches, 0 without any
     dissolved: int = 0  # active pairs that a cancellation broke; they are not among the unmatches
+
+
+@dataclass(frozen=True)
+class ValuedOutcome(Outcome):
+    """The totals under a value rule."""
+
+    saved_km: float = 0.0  # by the pairs that departed
 
 
 class OnlineSimulator:
@@ -186,7 +193,7 @@ class Simulator(OnlineSimulator):
         if not self.done:
             raise RideMatchError("The day has not ended; step until `done` is true.")
         oracle = self.instance.oracle
-        return Outcome(
+        totals = Outcome(
             profit=self.profit,
             oracle=oracle,
             regret=regret(self.profit, oracle),
@@ -196,6 +203,11 @@ class Simulator(OnlineSimulator):
             match_delay=self._total_delay / self.matches if self.matches else 0.0,
             dissolved=self.dissolved,
         )
+        if self.instance.rules.value is None:
+            return totals
+        departed = np.unique(self.booking[self.booking >= 0])
+        saved_km = float(self.instance.pairs.savings_km[departed].sum())
+        return ValuedOutcome(**vars(totals), saved_km=saved_km)
 
 
 def play(instance: Instance, policy: Policy) -> Outcome:

@@ -134,7 +134,7 @@ def _header(canvas: "_Canvas", scene: Scene, title: str | None) -> None:
     right, period = WIDTH - _MARGIN, scene.view.period + 1
     canvas.text(_MARGIN, 32, scene.clock, 24, INK, bold=True)
     canvas.text(_MARGIN, 53, f"period {period} of {scene.periods}", 13, MUTED)
-    canvas.text(right, 32, f"{scene.profit:,.0f} km", 24, INK, "rs", bold=True)
+    canvas.text(right, 32, f"{scene.profit:,.0f}{scene.unit}", 24, INK, "rs", bold=True)
     canvas.text(right, 53, f"profit so far ({scene.reward:+,.1f})", 13, MUTED, "rs")
     heading, below = (scene.day, "") if title is None else (printable(title), scene.day)
     canvas.text(WIDTH / 2, 30, heading, 18, INK, "ms", bold=True, room=270)

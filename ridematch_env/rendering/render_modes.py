@@ -112,7 +112,7 @@ def _as_text(scene: Scene, extent: Extent) -> str:
     rule = "." + "-" * _COLUMNS + "."
     lines = [
         f"{scene.day}  {scene.clock}  period {scene.view.period + 1} of {scene.periods}  "
-        f"profit {scene.profit:,.1f} km ({scene.reward:+,.1f})",
+        f"profit {scene.profit:,.1f}{scene.unit} ({scene.reward:+,.1f})",
         rule,
         *("|" + "".join(line) + "|" for line in grid),
         rule,
@@ -126,7 +126,7 @@ def _as_text(scene: Scene, extent: Extent) -> str:
     ):
         lines += [
             f"{verb} driver {printable(requests.ids[pairs.driver[pair]])} and "
-            f"rider {printable(requests.ids[pairs.rider[pair]])}: {gain:+.1f} km"
+            f"rider {printable(requests.ids[pairs.rider[pair]])}: {gain:+.1f}{scene.unit}"
             for pair, gain in zip(chosen[:_LISTED], gains, strict=False)
         ]
         if len(chosen) > _LISTED:

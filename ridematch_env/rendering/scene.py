@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core import Bools, Floats, Instance, Ints, Move, Simulator, View
+from ..core import Bools, Floats, Instance, Ints, Move, Rules, Simulator, View
 
 _KM_PER_DEGREE = 111.195
 _MIN_SPAN_KM = 2.0
@@ -101,10 +101,20 @@ class Scene:
         return waiting
 
     @property
+    def unit(self) -> str:
+        """What follows an amount of profit."""
+        return profit_unit(self.view.rules)
+
+    @property
     def clock(self) -> str:
         """Hours and minutes since the start of the day."""
         hours, minutes = divmod(int(self.view.minute + 1e-6), 60)
         return f"{hours:02d}:{minutes:02d}"
+
+
+def profit_unit(rules: Rules) -> str:
+    """A value rule's unit is the user's own, and so is not named."""
+    return " km" if rules.value is None else ""
 
 
 def printable(text: object) -> str:

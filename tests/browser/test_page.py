@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from ridematch_baselines.optimization.myopic import MyopicMatching
-from ridematch_env.core import GreatCircleTravel, Hindsight, Instance, Simulator
+from ridematch_env.core import GreatCircleTravel, Hindsight, Instance, Rules, Simulator
 from ridematch_env.evaluation import replay_policies
 from ridematch_env.rendering import colours
 from ridematch_env.rendering.scene import Extent
@@ -210,3 +210,17 @@ def test_an_empty_day_and_a_long_name_fit_a_phone(visit, rematch, rows):
     page = visit(replay_policies({"name" * 50: "myo-matching", "b": "stat"}, day).html, width=360)
     page.keyboard.type("n h+")
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_under_a_value_rule_only_distances_are_in_kilometres(visit, rematch):
+    rules = Rules(value=lambda candidates: 100 + 3 * candidates.savings_km)
+    replayed = replay_policies("myo-matching", rematch, rules)
+    page, outcome = visit(replayed.html), replayed.outcomes["myo-matching"]
+    expect(page.locator(".result").first).to_contain_text(
+        f"{outcome.regret:.2f} lost in the day, {outcome.saved_km:.1f} km saved"
+    )
+    page.get_by_text("Show every move").click()
+    pairs = Simulator(Instance(rematch, rules)).view.pairs
+    best, text = pairs.value.argmax(), page.inner_text("body")
+    assert f"{pairs.value[best]:.2f}\nsaves {pairs.savings_km[best]:.1f} km" in text
+    assert not re.search(r"(lost|earns|So far:) [\d.,]+ km", text)

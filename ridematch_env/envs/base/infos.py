@@ -18,10 +18,15 @@ _UNFINISHED = {
 }
 
 
+def _unfinished(simulator: Simulator) -> Info:
+    has_rule = simulator.instance.rules.value is not None
+    return {**_UNFINISHED, "saved_km": 0.0} if has_rule else _UNFINISHED
+
+
 def first_info(simulator: Simulator, numeric: bool, own: Mapping[str, float]) -> Info:
     """The `info` of a reset. `own` has the zeros of the keys that the environment's steps add."""
     if numeric:
-        return {**_UNFINISHED, **own, "period": simulator.period}
+        return {**_unfinished(simulator), **own, "period": simulator.period}
     return {"day": simulator.instance.day.name}
 
 
@@ -34,5 +39,5 @@ def step_info(simulator: Simulator, numeric: bool, own: Mapping[str, float]) -> 
     if numeric or simulator.instance.day.requests.cancellation is not None:
         info["dissolved"] = simulator.dissolved
     if numeric:
-        return {**_UNFINISHED, **info, "period": simulator.period, "day_over": int(done)}
+        return {**_unfinished(simulator), **info, "period": simulator.period, "day_over": int(done)}
     return info

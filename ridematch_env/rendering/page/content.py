@@ -1,13 +1,14 @@
 """The data that the page's script reads. Tables are columns, and places are metres on the map."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...core import Instance, Ints
+from ...core import Instance, Ints, ValuedOutcome
 from ..road_map import road_lines
-from ..scene import Extent, printable
+from ..scene import Extent, printable, profit_unit
 from .recording import Recording
 
 # These keep the page's size in proportion to the requests, however dense the day or the network.
@@ -24,6 +25,7 @@ def content(instance: Instance, recordings: Mapping[str, Recording]) -> dict[str
     return {
         "periods": instance.periods,
         "periodMinutes": instance.rules.period_minutes,
+        "unit": profit_unit(instance.rules),
         "span": 1000 * extent.span,
         "roads": _roads(instance, extent),
         "requests": {
@@ -42,6 +44,7 @@ def content(instance: Instance, recordings: Mapping[str, Recording]) -> dict[str
             "driver": pairs.driver[kept],
             "rider": pairs.rider[kept],
             "savings": pairs.savings_km[kept].round(1),
+            **({} if instance.rules.value is None else {"value": _significant(pairs.value[kept])}),
         },
         "stat": kept.searchsorted(instance.oracle_pairs),
         "policies": [_policy(title, recording, kept) for title, recording in recordings.items()],
@@ -51,17 +54,24 @@ def content(instance: Instance, recordings: Mapping[str, Recording]) -> dict[str
 def _policy(title: str, recording: Recording, kept: Ints) -> dict[str, Any]:
     bookings, losses = recording.bookings, recording.losses
     choices = [choice for loss in losses for choice in loss.choices]
+    # A value rule's amounts may be of any size.
+    outcome = recording.outcome
+    rounded = _significant if isinstance(outcome, ValuedOutcome) else partial(np.round, decimals=1)
     return {
         "name": printable(title),
-        "gap": recording.outcome.gap,
+        "gap": outcome.gap,
+        "savedKm": getattr(outcome, "saved_km", None),
         "reward": recording.reward,
         "regret": recording.regret,
         "bookings": {
             **_columns(bookings, "start", "end", "fate"),
-            **{name: np.round(km, 1) for name, km in _columns(bookings, "profit", "cost").items()},
+            **{name: rounded(row) for name, row in _columns(bookings, "profit", "cost").items()},
             "pair": kept.searchsorted([booking.pair for booking in bookings]),
         },
-        "losses": {**_columns(losses, "period"), "km": _significant([loss.km for loss in losses])},
+        "losses": {
+            **_columns(losses, "period"),
+            "km": _significant(loss.km for loss in losses),
+        },
         "choices": {
             **_columns(choices, "policy", "hindsight"),
             "pair": kept.searchsorted([choice.pair for choice in choices]),
@@ -74,7 +84,7 @@ def _columns(rows: Sequence[object], *names: str) -> dict[str, list[Any]]:
     return {name: [getattr(row, name) for row in rows] for name in names}
 
 
-def _significant(values: Sequence[float]) -> list[float]:
+def _significant(values: Iterable[float]) -> list[float]:
     return [float(f"{value:.6g}") for value in values]
 
 
@@ -87,7 +97,7 @@ def _pairs_to_keep(instance: Instance, recordings: Sequence[Recording]) -> Ints:
         keep[[booking.pair for booking in recording.bookings]] = True
         keep[[choice.pair for loss in recording.losses for choice in loss.choices]] = True
     for end in (pairs.driver, pairs.rider):
-        order = np.lexsort((-pairs.savings_km, end))
+        order = np.lexsort((-pairs.value, end))
         rank = np.arange(len(order)) - end[order].searchsorted(end[order])
         keep[order[rank < _CANDIDATES]] = True
     return keep.nonzero()[0]

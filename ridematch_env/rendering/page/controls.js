@@ -47,12 +47,13 @@ function describePanel(panel, i) {
   const write = (part, text) => (panel.box.querySelector(part).textContent = text);
   panel.box.className = scene.isBest ? "best" : "";
   write("h2", scene.isBest ? "Hindsight" : policy.name);
+  const saved = day.unit ? "" : `, ${km(policy.savedKm)} saved`;
   write(".result", scene.isBest
     ? `from the same state as ${policy.name}`
-    : `gap ${formats[2].format(policy.gap)}%, ${lost(total(policy.regret))} lost in the day`);
+    : `gap ${formats[2].format(policy.gap)}%, ${lost(total(policy.regret))} lost in the day${saved}`);
   write(".progress", scene.isBest
     ? "The best move, knowing the rest of the day"
-    : `So far: ${km(soFar(policy.reward))} earned, ${lost(soFar(policy.regret))} lost`);
+    : `So far: ${amount(soFar(policy.reward))} earned, ${lost(soFar(policy.regret))} lost`);
   const counts = MOVES.filter((kind) => scene[kind].length)
     .map((kind) => `${count(scene[kind].length)} ${kind}`);
   counts.push(`${count(scene.drivers.length + scene.riders.length)} waiting`);

@@ -106,7 +106,10 @@ const formats = [0, 1, 2].map(
 );
 const count = formats[0].format;
 const km = (value) => `${formats[1].format(value)} km`;
-const lost = (value) => `${value > 0 && value < 0.005 ? "<0.01" : formats[2].format(value)} km`;
+// Under a value rule, profit has no unit, and a pair has a value beside its savings.
+const amount = (value) => (day.unit ? km(value) : formats[2].format(value));
+const lost = (value) => (value > 0 && value < 0.005 ? "<0.01" : formats[2].format(value)) + day.unit;
+const valueOf = (pair) => pair.value ?? pair.savings;
 
 function clock(minutes) {
   const whole = Math.floor(Math.abs(minutes) + 1e-6);

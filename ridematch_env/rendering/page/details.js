@@ -60,7 +60,7 @@ function lossCard(loss, rank, period) {
     const words = hindsight === "later"
       ? ["", word("best", `at ${timeOf(Math.max(opens(pair), period + 1))}`)]
       : [word(policy, policy || idle), word("best", hindsight || (active ? "keep" : "skip"))];
-    return [pairCell(pair), km(pair.savings), ...words];
+    return [pairCell(pair), worthCell(pair), ...words];
   });
   const hidden = loss.choices.length - listed.length;
   return element("section", { className: "loss" },
@@ -68,11 +68,15 @@ function lossCard(loss, rank, period) {
       element("b", { className: "badge" }, `${rank}`),
       element("b", {}, `lost ${lost(loss.km)}`),
       element("small", {}, chosen ? "Back to the city" : "Show on the maps")),
-    table("choices", ["Pair", "Saves", "Policy", "Hindsight"], lines),
+    table("choices", ["Pair", worthHeading(), "Policy", "Hindsight"], lines),
     hidden && link(`and ${plural(hidden, "more pair")}`, onclick));
 }
 
 const pairCell = (pair) => [requestLink(pair.driver), " ", requestLink(pair.rider), doom(pair)];
+
+const worthHeading = () => (day.unit ? "Saves" : "Value");
+const worthCell = (pair) =>
+  day.unit ? km(pair.savings) : [amount(pair.value), element("small", {}, `saves ${km(pair.savings)}`)];
 
 function doom(pair) {
   const quitters = ends(pair).filter(({ cancelled }) => (cancelled ?? Infinity) <= closes(pair));
@@ -82,7 +86,7 @@ function doom(pair) {
 
 function allMoves(scene) {
   const lines = MOVES.flatMap((kind) =>
-    scene[kind].map((pair) => [pairCell(pair), km(pair.savings), kind]));
+    scene[kind].map((pair) => [pairCell(pair), worthCell(pair), kind]));
   return [element("h3", {}, "Every move"), lines.length ? table("", null, lines) : note("None.")];
 }
 
@@ -90,9 +94,9 @@ function story(request) {
   const { pairs, candidates, stat } = request;
   const mate = (pair) => requestLink(partner(pair, request));
   const length = request.km === null ? " that no road serves" : ` of ${km(request.km)}`;
-  const lines = pairs.toSorted((a, b) => b.savings - a.savings).map((pair) => [
+  const lines = pairs.toSorted((a, b) => valueOf(b) - valueOf(a)).map((pair) => [
     [mate(pair), doom(pair)],
-    km(pair.savings),
+    worthCell(pair),
     [timeLink(opens(pair)), "–", timeLink(closes(pair))],
   ]);
   return [
@@ -107,7 +111,7 @@ function story(request) {
       stat ? ["Matched with ", mate(stat), " at ", timeLink(opens(stat)), "."] : "No partner."),
     element("h3", {}, plural(candidates, "candidate")),
     pairs.length < candidates && note(`The best and the used ones: ${count(pairs.length)}.`),
-    lines.length && table("candidates", ["Partner", "Saves", "Open"], lines),
+    lines.length && table("candidates", ["Partner", worthHeading(), "Open"], lines),
   ];
 }
 
@@ -117,10 +121,10 @@ function events(policy, request) {
     const line = (period, verb, gain) =>
       [timeLink(period), [`${verb} `, requestLink(partner(pair, request))], gain];
     return [
-      line(start, "matched with", `${profit < 0 ? "−" : "+"}${km(Math.abs(profit))}`),
+      line(start, "matched with", `${profit < 0 ? "−" : "+"}${amount(Math.abs(profit))}`),
       fate === "departed"
         ? line(end - 1, "locked in with")
-        : line(end, `${fate} from`, `−${km(cost)}`),
+        : line(end, `${fate} from`, `−${amount(cost)}`),
     ];
   });
   return lines.length ? table("events", null, lines) : element("p", {}, "Never matched.");

@@ -13,10 +13,11 @@ from pathlib import Path
 import jinja2
 
 from ...core import Floats, Instance, Limit, Outcome, Policy, write_atomically
+from ...core.value import function_name
 from .. import colours
 from ..playback import Playback, check_players, check_target
 from ..road_map import road_credit
-from ..scene import printable
+from ..scene import printable, profit_unit
 from .content import content
 from .recording import record
 
@@ -42,7 +43,7 @@ class ReplayPage:
     Attributes:
         html: The whole page, which needs no server and no network.
         outcomes: Each policy's totals, by title.
-        regret: Each policy's regret in every period, in km. It sums to the day's.
+        regret: Each policy's regret in every period. It sums to the day's.
     """
 
     def __init__(
@@ -89,7 +90,8 @@ def _render(instance: Instance, outcomes: Mapping[str, Outcome], data: Mapping[s
             f"{len(instance.requests):,} requests",
             f"{rules.period_minutes:g}-minute periods",
             *([] if rules.unmatch else ["no unmatching"]),
-            f"STAT earns {instance.oracle:,.1f} km",
+            *([] if rules.value is None else [f"value rule {function_name(rules.value)}"]),
+            f"STAT earns {instance.oracle:,.1f}{profit_unit(rules)}",
         ],
         outcomes=outcomes,
         periods=instance.periods,

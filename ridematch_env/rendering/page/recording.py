@@ -39,7 +39,7 @@ class Loss(NamedTuple):
     """Choices that hang together. Making just these as hindsight does gains at least `km`."""
 
     period: int
-    km: float
+    km: float  # or the value rule's unit
     choices: list[Choice]
 
 
