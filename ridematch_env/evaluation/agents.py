@@ -1,19 +1,22 @@
 """`evaluate_agent`: an agent plays through its own wrappers, on the baselines' days."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
-from ..core import Day, Outcome, RideMatchError, Simulator, check_switch
-from ..days import SuiteDay, paper_suite
+from ..core import Day, Outcome, RideMatchError, Simulator, ValuedOutcome, check_switch
+from ..days import PAPER_CLASSES, SuiteDay, paper_suite
+from ..envs.episodes.own_days import own_test_days
+from ..envs.episodes.source import Episodes
 from .identity import day_id
 from .playing.player import seeded_globals
 from .playing.recorder import Recorder
 from .playing.schedule import DaysLike, ListedDay, check_runs, day_tags, list_days
 from .playing.stacks import Stack
+from .recorded_rules import recorded, values_id
 from .records import Run, Settings
 from .results import Results
 
@@ -38,7 +41,8 @@ def evaluate_agent(
             meanwhile. Every copy in a vector plays the same day, so one copy is fastest, and
             subprocesses give no regret curve.
         agent: Anything with SB3's `predict`, or a function from observation to action.
-        days: As for `evaluate`. An environment made with `suite=` defaults to its test days.
+        days: As for `evaluate`. An environment made with `suite=`, or with a function as `data=`,
+            defaults to its test days. One with `attributes=` gives them to the paper suite.
 
     Profit comes from the simulator, whatever the wrappers do to the reward. The seconds include
     the wrappers' work, as that is where an agent's features and matchings are computed.
@@ -46,7 +50,7 @@ def evaluate_agent(
     if not isinstance(name, str) or not name:
         raise RideMatchError(f"name must be some text, not {name!r}.")
     player = _AgentPlayer(env, agent, name, deterministic, seed)
-    listed = list_days(player.test_days if days is None else days, seed)
+    listed = list_days(player.test_days() if days is None else days, seed)
     check_runs(len(listed), replications)
     with player.stack.fixed_statistics():
         runs = [player.run_day(day, n, regret_curve) for day in listed for n in range(replications)]
@@ -71,7 +75,7 @@ def play_agent(
         raise RideMatchError(
             "The moves cannot be followed in a subprocess. Give one environment, or a DummyVecEnv."
         )
-    listed = list_days(player.test_days[0] if day is None else day)
+    listed = list_days(player.test_days()[0] if day is None else day)
     if len(listed) > 1:
         raise RideMatchError(f"Give one day, not {len(listed)}.")
     with player.stack.fixed_statistics():
@@ -87,10 +91,19 @@ class _AgentPlayer:
                 "For a class with a decide method, use evaluate."
             )
         self.stack = Stack.around(env)
-        episodes = self.stack.get("episodes")
+        self._episodes: Episodes = self.stack.get("episodes")
         self._agent, self._name, self._deterministic = agent, name, deterministic
-        self._settings = Settings(episodes.rules, seed)
-        self.test_days = episodes.suite.test if episodes.suite else paper_suite(seed=seed)
+        self._settings = Settings(recorded(self._episodes.rules), seed)
+
+    def test_days(self) -> Sequence[Day | SuiteDay]:
+        episodes = self._episodes
+        if episodes.suite:
+            return episodes.suite.test
+        if episodes.day_maker:
+            return own_test_days(episodes.day_maker)
+        attributes = episodes.classes[0].attributes if episodes.classes else None
+        classes = [replace(config, attributes=attributes) for config in PAPER_CLASSES]
+        return paper_suite(seed=self._settings.seed, classes=classes)
 
     def run_day(
         self,
@@ -120,7 +133,8 @@ class _AgentPlayer:
                 )
                 if ended or period != before:
                     recorder.stepped()
-        label = replace(label, day_id=day_id(played), tags=day_tags(played))
+        values = values_id(simulator.instance)
+        label = replace(label, day_id=day_id(played), values_id=values, tags=day_tags(played))
         return recorder.finish(label, _outcome(simulator, info, label.instance))
 
     def _actor(self) -> Callable[[Any], Any]:
@@ -161,4 +175,5 @@ def _outcome(simulator: Simulator, info: Mapping[str, Any], day: str) -> Outcome
         raise RideMatchError(
             f"A wrapper ended {day} before its last period. Leave out TimeLimit and the like."
         )
-    return Outcome(**{f.name: info[f.name] for f in fields(Outcome) if f.name in info})
+    kind = Outcome if simulator.instance.rules.value is None else ValuedOutcome
+    return kind(**{f.name: info[f.name] for f in fields(kind) if f.name in info})

@@ -36,9 +36,11 @@ def evaluate(
 
     Args:
         policies: Names as on the command line, or classes; or a mapping from labels to those.
-        days: Days, `paper_suite(...)`, files, or `load_suite(...)` for its test days. By default,
-            the paper suite for `seed`.
-        rules: By default the paper's, with a real suite's own period.
+        days: Days, `paper_suite(...)`, files, or `load_suite(...)` for its test days. A function
+            from a random generator to a `Day` gives the 24 test days that it gives an environment
+            as `data`. By default, the paper suite for `seed`.
+        rules: By default the paper's, with a real suite's own period. The results hold only the
+            name of a value rule.
         cancel_rate: The share of requests that cancel, on days with no cancellations of their own.
         replications: Runs of each policy on each day, each with another seed for the policy.
         time_limit: Seconds for each period's solve.

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..core import RideMatchError, Rules, check_count, check_number
 from ..version import __version__
+from .recorded_rules import rules_to_plain, take_rules
 
 
 @dataclass(frozen=True)
@@ -32,24 +33,26 @@ class Settings:
             object.__setattr__(self, "time_limit", float(self.time_limit))
 
     def flat(self) -> dict[str, Any]:
-        values = asdict(self)
-        rules = {name: value for name, value in values.pop("rules").items() if value is not None}
-        return {**rules, **values}
+        rest = {name: value for name, value in vars(self).items() if name != "rules"}
+        return {**rules_to_plain(self.rules), **rest}
 
     @staticmethod
     def from_flat(values: Mapping[str, Any]) -> Settings:
         rest = dict(values)
-        rules = Rules(**{name: rest.pop(name) for name in asdict(Rules()) if name in rest})
+        rules = take_rules(rest)
         return Settings(rules, **rest)
 
     def differences(self, other: Settings) -> str:
         """Such as "lambda_p 5.0 against 3.0"."""
-        theirs = other.flat()
-        return ", ".join(
-            f"{name} {value} against {theirs[name]}"
-            for name, value in self.flat().items()
-            if value != theirs[name] and name != "version"
-        )
+        ours, theirs = ({**vars(Rules()), **side.flat()} for side in (self, other))
+        found = [
+            f"{name} {ours[name]} against {theirs[name]}"
+            for name in vars(Rules()) | vars(self)
+            if name not in ("rules", "version") and ours[name] != theirs[name]
+        ]
+        if ours["value"] == theirs["value"] and self.rules.value != other.rules.value:
+            found.append(f"value {ours['value']} against a changed rule of that name")
+        return ", ".join(found)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +67,7 @@ class Label:
     tags: Mapping[str, str | float] = field(default_factory=dict)
     day_id: str = ""  # a digest of the requests, the travel model and the horizon
     forecast_id: str = ""  # a digest of the forecast; only stored runs have one
+    values_id: str = ""  # a digest of what the value rule gives on this day
     policy_id: str = ""  # a version, or a digest of the weights or the source
     settings: Settings = field(default_factory=Settings)
 
@@ -72,12 +76,14 @@ class Label:
         return self.instance, self.policy, self.replication
 
     def to_json(self) -> dict[str, Any]:
-        return {**vars(self), "tags": dict(self.tags), "settings": self.settings.flat()}
+        values = {**vars(self), "tags": dict(self.tags), "settings": self.settings.flat()}
+        unused = () if self.settings.rules.value else ("values_id", "saved_km")
+        return {name: value for name, value in values.items() if name not in unused}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Run(Label):
-    """A finished day. Profit, oracle and regret are in kilometres saved."""
+    """A finished day. Profit, oracle and regret are in kilometres, or in the value rule's unit."""
 
     profit: float
     oracle: float
@@ -91,7 +97,9 @@ class Run(Label):
     slowest_period_seconds: float  # T_max in Table 7
     timed_out_periods: int = 0
     dissolved: int = 0  # pairs that a cancellation ended; they are not among the unmatches
-    regret_curve: tuple[tuple[float, float], ...] = field(default=(), repr=False)  # (minute, km)
+    saved_km: float | None = None  # by the pairs that departed; only under a value rule
+    # (minute, regret)
+    regret_curve: tuple[tuple[float, float], ...] = field(default=(), repr=False)
 
     @property
     def net_matches(self) -> int:
@@ -130,6 +138,11 @@ class Records:
     def any_dissolved(self) -> bool:
         """Whether tables need a column for the pairs that cancellations ended."""
         return any(run.dissolved for run in self.runs)
+
+    @property
+    def has_value_rule(self) -> bool:
+        """If so, profit is not in kilometres, and tables give those beside it."""
+        return any(run.settings.rules.value is not None for run in self.runs)
 
     def of(self, policy: str) -> list[Run]:
         return [run for run in self.runs if run.policy == policy]

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import warnings
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from ..core import RideMatchError
-from .records import Records
+from ..core import RideMatchError, gap_percent
+from .records import Records, Run
 from .retired import current_name
 from .statistics.intervals import Estimate, by_day, estimate, minus
 from .statistics.summary import summary_text
@@ -28,12 +28,20 @@ MEASURES = (
     "slowest_period_seconds",
     "timed_out_periods",
     "dissolved",
+    "saved_km",
 )
 
 
 @dataclass(frozen=True, repr=False)
 class Results(Records):
     """Runs under one set of rules. Add two with `+` to compare their policies."""
+
+    def __post_init__(self) -> None:
+        for run in self.runs:
+            try:
+                gap_percent(run.profit, run.oracle)
+            except RideMatchError as error:
+                raise RideMatchError(f"{run.policy} on {run.instance}: {error}") from None
 
     def mean(self, policy: str, measure: str = "gap") -> Estimate:
         """The mean over days, with its 95% interval."""
@@ -91,14 +99,20 @@ class Results(Records):
             day, policy, _ = min(shared)
             raise RideMatchError(f"Both results hold {policy} on {day}; give one another name.")
         joined = Results(self.runs + other.runs, self.failures + other.failures)
-        content: dict[str, str] = {}
+        # On the same days, the values that two rules gave say more than their fingerprints.
+        same_days = set(self.days) == set(other.days)
+        days: dict[str, Run] = {}
         for run in joined.runs:
-            if run.settings.rules != (rules := joined.runs[0].settings.rules):
+            first, rules = days.setdefault(run.instance, run), joined.runs[0].settings.rules
+            theirs = run.settings.rules
+            if same_days and rules.value and theirs.value:
+                theirs = replace(theirs, value=rules.value)
+            if theirs != rules or (first.day_id == run.day_id and first.values_id != run.values_id):
                 raise RideMatchError(
                     f"Runs under different rules cannot be compared: {rules} and "
                     f"{run.settings.rules}."
                 )
-            if content.setdefault(run.instance, run.day_id) != run.day_id:
+            if first.day_id != run.day_id:
                 raise RideMatchError(
                     f"The two results have different days named {run.instance}. Give both the "
                     "same requests, travel model, horizon and cancellation rate."
@@ -119,6 +133,8 @@ class Results(Records):
             raise RideMatchError(f"No run of {policy!r}; there are {', '.join(self.policies)}.")
         if measure not in MEASURES:
             raise RideMatchError(f"measure must be one of {', '.join(MEASURES)}, not {measure!r}.")
+        if measure == "saved_km" and not self.has_value_rule:
+            raise RideMatchError("saved_km is kept only under a value rule; use profit.")
         if failed := sum(failure.policy == policy for failure in self.failures):
             warnings.warn(f"This leaves out {failed} failed runs of {policy}.", stacklevel=3)
         return by_day(self.of(policy), measure)

@@ -17,12 +17,14 @@ from typing import Any
 from ..core import RideMatchError
 from ..core.runtime.files import write_atomically
 from .identity import digest
+from .recorded_rules import FIRST_RULES, rules_to_plain
 from .records import Failure, Label, Run, Settings
 from .results import Results
 from .retired import rename_retired
 
 FORMAT = "ridematch-runs"
-FORMAT_VERSION = 2  # It added `dissolved`. Files without that are still written as version 1.
+# Version 2 added `dissolved`, and 3 further rules. A file gets the lowest version that holds it.
+FORMAT_VERSION = 3
 _HEADER = "store.json"
 
 
@@ -61,7 +63,8 @@ class Store:
         header = self.folder / _HEADER
         present = header.exists()
         if self._header() is None:
-            write_atomically(header, _encode(settings=settings.flat()), replace=present)
+            text = _encode(_version(settings), settings=settings.flat())
+            write_atomically(header, text, replace=present)
         self.check(settings)  # Another writer may have made the store since the first check.
 
     def save(self, record: Run | Failure) -> None:
@@ -69,13 +72,14 @@ class Store:
         stem = f"{_slug(record.instance)}-r{record.replication}"
         failed = folder / f"{stem}.failed.json"
         if isinstance(record, Failure):
-            write_atomically(failed, _encode(failure=record.to_json()))
+            write_atomically(failed, _encode(_version(record.settings), failure=record.to_json()))
         else:
-            content = digest(record.day_id, record.forecast_id, record.policy_id)[:8]
+            forecast_and_values = record.forecast_id + record.values_id
+            content = digest(record.day_id, forecast_and_values, record.policy_id)[:8]
             values = record.to_json()
             if not record.dissolved:
                 del values["dissolved"]
-            text = _encode(2 if record.dissolved else 1, run=values)
+            text = _encode(_version(record.settings, record.dissolved), run=values)
             write_atomically(folder / f"{stem}-{content}.json", text)
             failed.unlink(missing_ok=True)
 
@@ -107,7 +111,7 @@ class Store:
         return Results(tuple(runs.values()), unresolved), damaged
 
     def refuse_mixing(self, labels: Iterable[Label]) -> None:
-        """Raise if one name stands for two different days, or for two different policies."""
+        """Raise if one name stands for two different days, value rules or policies."""
         days: dict[str, Label] = {}
         policies: dict[str, str] = {}
         for label in labels:
@@ -120,6 +124,11 @@ class Store:
                 raise RideMatchError(
                     f"{self.folder} holds runs on a day named {label.instance} with other "
                     f"{part}. Use another store, or rename the day."
+                )
+            if first.values_id != label.values_id:
+                raise RideMatchError(
+                    f"{self.folder} holds runs for which the value rule gave other values on "
+                    f"{label.instance}. Undo the change to the rule, or use another store."
                 )
             if policies.setdefault(label.policy, label.policy_id) != label.policy_id:
                 raise RideMatchError(
@@ -182,7 +191,13 @@ def _slug(name: str) -> str:
     return f"{re.sub('[^A-Za-z0-9]+', '-', name)[-60:].strip('-')}-{digest(name)[:8]}".lstrip("-")
 
 
-def _encode(version: int = 1, **content: object) -> str:
+def _version(settings: Settings, dissolved: int = 0) -> int:
+    if len(rules_to_plain(settings.rules)) > len(FIRST_RULES):
+        return 3
+    return 2 if dissolved else 1
+
+
+def _encode(version: int, **content: object) -> str:
     return json.dumps({"format": FORMAT, "format_version": version, **content}) + "\n"
 
 
@@ -209,6 +224,8 @@ def _record(content: dict[str, Any]) -> Run | Failure:
         values["day_seed"], values["tags"] = tuple(values["day_seed"]), dict(values["tags"])
         if "run" in content:
             values["regret_curve"] = tuple((float(x), float(y)) for x, y in values["regret_curve"])
+            if values["settings"].rules.value is not None:
+                values["saved_km"] = float(values["saved_km"])
         record = Run(**values) if "run" in content else Failure(**values)
         for field in fields(record):
             value = getattr(record, field.name)

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import os
 import pkgutil
+import sys
 from collections.abc import Callable, Collection, Mapping
 from difflib import get_close_matches
 from typing import Any, TypeVar, cast
@@ -12,10 +13,15 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from ...core import GreatCircleTravel, RideMatchError
+from ...core.value import find_function, function_name
 from ...roads import Roads, load_roads
 
 _Maker = TypeVar("_Maker", bound=Callable[..., Any])
 _ROAD_SETTINGS = ("crs", "access_kmh", "far_km")
+HOW_TO_NAME = (
+    "A function at the top level of a module can be passed as it is, as value, data or attributes. "
+    'Keep any other rule there too, and name it as value="module:name".'
+)
 
 
 class UnknownArgumentError(RideMatchError, TypeError):
@@ -72,6 +78,16 @@ def to_plain(value: Any) -> Any:
     if isinstance(value, Roads) and value.path:
         return {"$roads": value.path, **{name: getattr(value, name) for name in _ROAD_SETTINGS}}
     kind = type(value)
+    if isinstance(value, functools.partial) and not vars(value):
+        return {"$partial": to_plain([value.func, value.args, value.keywords])}
+    if callable(value) and not hasattr(value, "legs"):
+        try:
+            return {"$function": importable_name(value)}
+        except RideMatchError:
+            # An object's fields do not hold the mark that `all_pairs` has put on it.
+            marked = "all_pairs" in getattr(value, "__dict__", ())
+            if marked or not dataclasses.is_dataclass(kind) or "<locals>" in kind.__qualname__:
+                raise
     if isinstance(value, Roads) or not _restorable(kind) or "<locals>" in kind.__qualname__:
         raise RideMatchError(
             f"A spec's JSON cannot hold a {kind.__qualname__}. It takes numbers, text, paths and "
@@ -84,15 +100,39 @@ def to_plain(value: Any) -> Any:
     return {"$class": f"{kind.__module__}:{kind.__qualname__}", **to_plain(state)}
 
 
+def importable_name(function: Callable[..., Any]) -> str:
+    """The "module:name" under which a module holds this very function or object."""
+    name = function_name(function)
+    home, _, path = name.partition(":")
+    found: Any = sys.modules.get(home)
+    for part in path.split("."):
+        found = getattr(found, part, None)
+    if found is function:
+        return name
+    # Another process has another main module, so that one comes last.
+    for module in sorted(
+        sys.modules.copy(), key=lambda other: (other == "__main__", other != home)
+    ):
+        for key, held in getattr(sys.modules.get(module), "__dict__", {}).copy().items():
+            if held is function:
+                return f"{module}:{key}"
+    raise RideMatchError(f"A spec's JSON can hold only a name, and {name} has none. {HOW_TO_NAME}")
+
+
 def from_plain(value: Any) -> Any:
     """The reverse of `to_plain`. Anything that it did not write comes back as it is."""
     if isinstance(value, list):
         return [from_plain(part) for part in value]
     if not isinstance(value, dict):
         return value
+    if "$function" in value:
+        return find_function("the spec", value["$function"])
     if "$array" in value:
         return np.array(value["$array"], value["dtype"]).reshape(value["shape"])
     state = {key: from_plain(part) for key, part in value.items()}
+    if "$partial" in state:
+        function, arguments, keywords = state["$partial"]
+        return functools.partial(function, *arguments, **keywords)
     if "$roads" in state:
         return load_roads(state.pop("$roads"), **state)
     if (name := state.pop("$class", None)) is None:

@@ -10,6 +10,12 @@ from ...core.value import function_name
 from ...days import Stream
 
 DayMaker = Callable[[np.random.Generator], Day | Requests]
+FIXED_GENERATED_DAYS = 24  # in a validation or a test split
+
+
+def own_test_days(make: DayMaker) -> list[Day]:
+    """The days that an environment goes round with `split="test"`."""
+    return [own_day(make, Stream.SUITE, number) for number in range(FIXED_GENERATED_DAYS)]
 
 
 def own_day(make: DayMaker, stream: Stream, number: int) -> Day:

@@ -43,12 +43,11 @@ from ...days.history import HISTORY_DAYS
 from ...roads import load_roads
 from .arguments import check_names, from_fields
 from .observed import observed_names
-from .own_days import DayMaker, own_day
+from .own_days import FIXED_GENERATED_DAYS, DayMaker, own_day
 from .padding import SLOTS, TRIAL_DAYS, Capacity, capacity_of_class, largest, with_margin
 from .presets import choose_classes
 
 _KEPT_INSTANCES = 32
-_FIXED_GENERATED_DAYS = 24
 _STREAMS = {"validation": Stream.VALIDATION, "test": Stream.SUITE}
 
 
@@ -178,10 +177,10 @@ class Episodes:
         #: The days that resets go round. There are none if resets draw at random.
         self.fixed_days: Sequence[Day | SuiteDay] = self.days if cycle or split in _STREAMS else ()
         if self.classes and split in _STREAMS:
-            per_class = math.ceil(_FIXED_GENERATED_DAYS / len(self.classes))
+            per_class = math.ceil(FIXED_GENERATED_DAYS / len(self.classes))
             self.fixed_days = paper_suite(per_class, classes=self.classes, stream=_STREAMS[split])
         elif self.day_maker and split in _STREAMS:
-            numbers = range(_FIXED_GENERATED_DAYS)
+            numbers = range(FIXED_GENERATED_DAYS)
             self.fixed_days = [self._own_day(_STREAMS[split], number) for number in numbers]
         elif (self.classes or self.day_maker) and cycle:
             raise RideMatchError("Generated training days never repeat; use split='validation'.")

@@ -18,7 +18,7 @@ from typing import Any
 from ...core import RideMatchError
 from ...extras import install_advice
 from .player import Answer, Task
-from .workers import Worker, pack
+from .workers import Worker, pack_task
 
 _CONNECT_SECONDS = 10
 _WORKERS: dict[tuple[str, int], Worker] = {}  # on a Dask worker, by evaluation and thread
@@ -52,7 +52,7 @@ class DaskWorkers:
                 logging.getLogger(__name__).warning("Waiting for a Dask worker to join.")
             # A short queue keeps few days in the scheduler's memory, and follows late workers.
             while len(busy) < 2 * max(threads, 1) and (task := next(waiting, None)):
-                future = self._client.submit(_answer, self._evaluation, pack(task), pure=False)
+                future = self._client.submit(_answer, self._evaluation, pack_task(task), pure=False)
                 future.add_done_callback(lambda _: changed.set())
                 busy[future] = task
             if not busy:

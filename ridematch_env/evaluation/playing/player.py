@@ -15,17 +15,17 @@ from ...core import (
     MissingForecastError,
     RideMatchError,
     Simulator,
+    ValueRule,
     best_decision,
     myopic_weights,
 )
 from ...core.runtime.files import importable_from
-from ...days import GeneratorConfig, SuiteDay, generate_day
+from ...days import SuiteDay, generate_day
 from ...version import __version__
 from ..policies import PolicySource
+from ..recorded_rules import TRIAL_CLASS, values_id
 from ..records import Failure, Label, Run
 from .recorder import Recorder
-
-_REHEARSAL = GeneratorConfig("3g", potential_requests=160, periods=8, max_lead_periods=4)
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,7 @@ class Task:
     day: Day | SuiteDay | None
     has_forecast: bool
     regret_curve: bool | None
+    value: ValueRule | None = None  # The label has only its name.
 
     def failure(self, error: str, trace: str = "") -> Failure:
         return Failure(**vars(self.label), error=error, traceback=trace)
@@ -60,7 +61,7 @@ class Player:
                 if task.day is None:
                     return None
                 task.source.check_unchanged()
-                return self._run_task(task, self._instance(task.label, task.day))
+                return self._run_task(task, self._instance(task, task.day))
         except MissingForecastError as error:
             label = task.label
             return MissingForecastError(f"{label.policy} cannot play {label.instance}. {error}")
@@ -69,12 +70,19 @@ class Player:
         except (Exception, SystemExit) as error:
             return _failure(task, error)
 
-    def _instance(self, label: Label, day: Day | SuiteDay) -> Instance:
+    def _instance(self, task: Task, day: Day | SuiteDay) -> Instance:
+        label = task.label
         key = label.instance, label.day_id, label.forecast_id, label.settings.rules
         if self._day is None or self._day[0] != key:
             self._day = None  # Two large days need not fit in memory together.
             day = day.generate() if isinstance(day, SuiteDay) else day
-            self._day = key, Instance(day, label.settings.rules)
+            self._day = key, Instance(day, replace(label.settings.rules, value=task.value))
+        if values_id(self._day[1]) != label.values_id:
+            raise RideMatchError(
+                f"The value rule gives other values on {label.instance} than when the evaluation "
+                "began. It must not draw at random or change meanwhile. A worker imports its "
+                "module anew, so set its constants in that file, or with functools.partial."
+            )
         return self._day[1]
 
     def _rehearse(self, task: Task) -> None:
@@ -91,10 +99,11 @@ class Player:
                 f"A worker has RideMatch {__version__}; install {settings.version} there."
             )
         source.load()
-        day = generate_day(_REHEARSAL, name="a trial day")
+        day = generate_day(TRIAL_CLASS, name="a trial day")
         if not task.has_forecast:
             day = replace(day, forecast=None)
-        rules = replace(settings.rules, period_minutes=_REHEARSAL.slot_minutes)
+        # Without the value rule, which may read attributes that this day lacks.
+        rules = replace(settings.rules, period_minutes=TRIAL_CLASS.slot_minutes, value=None)
         simulator = Simulator(Instance(day, rules))
         policy = source.build(simulator.instance, 0, settings) if source.entry_point else None
         while not simulator.done:

@@ -8,10 +8,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ... import days as sources
-from ...core import Day, Limit, RideMatchError, check_count, check_number
+from ...core import Day, Instance, Limit, RideMatchError, Rules, check_count, check_number
 from ...days import RealSuite, SuiteDay, paper_suite, with_cancellations
+from ...envs.episodes.own_days import DayMaker, own_test_days
 from ..identity import day_id, forecast_id, policy_seed
 from ..policies import PolicySource
+from ..recorded_rules import recorded, values_id
 from ..records import Failure, Label, Run, Settings
 from ..results import Results
 from ..retired import RELEASES_WITHOUT_ATTRIBUTES, ids_without_attributes, rename_retired
@@ -20,7 +22,7 @@ from .cluster import DaskWorkers
 from .player import Task
 from .workers import Backend, LocalWorkers, ThisProcess
 
-DaysLike = Day | SuiteDay | RealSuite | str | os.PathLike[str] | Iterable[Any] | None
+DaysLike = Day | SuiteDay | RealSuite | DayMaker | str | os.PathLike[str] | Iterable[Any] | None
 
 # The paper's full design has 10 days a class, and under 50,000 runs.
 PER_CLASS = Limit("PER_CLASS", 1_000)
@@ -35,6 +37,14 @@ class ListedDay:
     load: Callable[[], Day | SuiteDay]
     has_forecast: bool
     identity: Mapping[str, Any]  # the day's fields of a `Label`
+
+    def under(self, rules: Rules) -> "ListedDay":
+        """With what the value rule gives on this day as a part of its identity."""
+        if rules.value is None:
+            return self
+        day = self.load()
+        instance = Instance(day.generate() if isinstance(day, SuiteDay) else day, rules)
+        return replace(self, identity={**self.identity, "values_id": values_id(instance)})
 
     def label(self, policy: str, policy_id: str, replication: int, settings: Settings) -> Label:
         return Label(
@@ -81,6 +91,8 @@ def list_days(
         days = [days]
     elif isinstance(days, str | os.PathLike):
         days = sources.load_days(days)
+    elif callable(days):
+        days = own_test_days(days)
     elif not isinstance(days, Iterable):
         raise RideMatchError(f"days must be days, or files that hold them, not {days!r}.")
     given: Sequence[Any] = days if isinstance(days, Sequence) else list(days)
@@ -171,6 +183,8 @@ class Schedule:
         store: Store | None = None,
     ) -> None:
         check_runs(len(sources) * len(days), replications, self.total)
+        rules, settings = settings.rules, replace(settings, rules=recorded(settings.rules))
+        days = [day.under(rules) for day in days]
         if store:
             if unknown := [source.name for source in sources if not source.content_id]:
                 raise RideMatchError(
@@ -199,7 +213,9 @@ class Schedule:
                 stored = self._stored.get(settings, {}).get(label.key)
                 self._records[settings, label.key] = stored
                 if stored is None:
-                    task = Task(label, source, None, day.has_forecast, self._regret_curve)
+                    task = Task(
+                        label, source, None, day.has_forecast, self._regret_curve, rules.value
+                    )
                     self._waiting.append((task, day))
 
     def run_waiting(

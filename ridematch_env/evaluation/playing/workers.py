@@ -18,9 +18,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from types import FrameType
 from typing import IO, Protocol
 
-import cloudpickle  # type: ignore[import-untyped]
-
 from ...core import RideMatchError
+from .packing import pack, unpack
 from .player import Answer, Player, Task
 
 _ONE_THREAD = {
@@ -140,7 +139,7 @@ class LocalWorkers:
         while True:
             while idle and (task := next(waiting, None)):
                 worker = idle.pop()
-                busy[self._threads.submit(worker.answer, pack(task))] = worker, task
+                busy[self._threads.submit(worker.answer, pack_task(task))] = worker, task
             if not busy:
                 return
             # Without a timeout, Windows would not deliver Ctrl-C.
@@ -156,14 +155,8 @@ class LocalWorkers:
         self._threads.shutdown()
 
 
-def pack(task: Task) -> bytes:
-    try:
-        return bytes(cloudpickle.dumps(task))
-    except (TypeError, pickle.PicklingError) as error:
-        raise RideMatchError(
-            f"{task.label.policy} on {task.label.instance} cannot be sent to a worker: {error}. "
-            "Make the policy and the travel model picklable, or play in this process."
-        ) from None
+def pack_task(task: Task) -> bytes:
+    return pack(task, f"{task.label.policy} on {task.label.instance}")
 
 
 def serve(read_from: int, write_to: int) -> None:
@@ -185,9 +178,11 @@ def serve(read_from: int, write_to: int) -> None:
         while True:
             message = inbox.get()
             try:
-                task = pickle.loads(message)
+                task = unpack(message)
             except Exception as error:
-                _send(pipe, RideMatchError(f"A worker cannot load a day or a policy: {error!r}."))
+                fault = f"A worker cannot load a day, a policy or a value rule: {error!r}."
+                fix = 'It must be able to import their modules, as in value="module:name".'
+                _send(pipe, RideMatchError(f"{fault} {fix}"))
             else:
                 _send(pipe, player.answer(task))
 

@@ -95,7 +95,8 @@ def regret_over_day(results: Results) -> Picture | None:
             band = np.transpose([(point.low, point.high) for point in points])
             axes.fill_between(minutes / 60, *band, color=style["color"], alpha=0.15, linewidth=0)
             names.append(f"{policy}, n = {len(days)}")
-        axes.set(xlabel="Hours from the start of the day", ylabel="Regret so far (km)")
+        unit = "" if results.has_value_rule else " (km)"
+        axes.set(xlabel="Hours from the start of the day", ylabel=f"Regret so far{unit}")
         page.legend(handles, names)
         caption = (
             "The profit that a policy's decisions so far have put out of reach, even with "

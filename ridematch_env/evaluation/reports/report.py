@@ -99,18 +99,21 @@ def describe(settings: Settings) -> str:
 def runs_csv(runs: Sequence[Run]) -> str:
     columns = ["instance", "policy", "replication", "policy_seed", *_measures(Records(tuple(runs)))]
     tags = ["suite", "suite_version"] if any("suite" in run.tags for run in runs) else []
+    flat = [run.settings.flat() for run in runs]
+    settings = list(dict.fromkeys(name for row in (*flat, Settings().flat()) for name in row))
     return csv_text(
-        [*columns, "class", *Settings().flat(), *tags],
+        [*columns, "class", *settings, *tags],
         [
             [getattr(run, name) for name in columns]
-            + [run.tags.get("class"), *run.settings.flat().values(), *map(run.tags.get, tags)]
-            for run in runs
+            + [run.tags.get("class"), *map(row.get, settings), *map(run.tags.get, tags)]
+            for run, row in zip(runs, flat, strict=True)
         ],
     )
 
 
 def _measures(results: Records) -> list[str]:
-    return [name for name in MEASURES if name != "dissolved" or results.any_dissolved]
+    shown = {"dissolved": results.any_dissolved, "saved_km": results.has_value_rule}
+    return [name for name in MEASURES if shown.get(name, True)]
 
 
 def _with_days(gap: Estimate) -> str:

@@ -8,6 +8,7 @@ from itertools import combinations
 
 from rich.console import Console
 
+from ..recorded_rules import RecordedRule
 from ..records import Failure, Records, Run
 from .intervals import Estimate, by_day, estimate, minus
 from .tables import Table, printable
@@ -33,19 +34,22 @@ def gap_table(results: Records) -> Table:
         runs = results.of(policy)
         gap, profit = mean_of(runs, "gap"), mean_of(runs, "profit")
         seconds = duration(mean_of(runs, "seconds").mean)
-        rows.append(
-            [policy, str(gap.days), number(profit.mean), f"{gap}", number(gap.std), seconds]
-        )
+        earned = [profit, mean_of(runs, "saved_km")] if results.has_value_rule else [profit]
+        cells = [number(amount.mean) for amount in earned]
+        rows.append([policy, str(gap.days), *cells, f"{gap}", number(gap.std), seconds])
+    headings = ["Profit", "Saved (km)"] if results.has_value_rule else ["Profit (km)"]
     notes = dict.fromkeys(note for run in results.runs for note in _about_day(run))
     return Table(
         "Gap to STAT, the best profit with hindsight",
-        ["Policy", "Days", "Profit (km)", "Gap (%)", "Std", "Seconds a day"],
+        ["Policy", "Days", *headings, "Gap (%)", "Std", "Seconds a day"],
         rows,
         [*notes, *(["± is a 95% interval over days."] if len(results.days) > 1 else [])],
     )
 
 
 def _about_day(run: Run) -> Iterator[str]:
+    if isinstance(rule := run.settings.rules.value, RecordedRule):
+        yield f"Profit is by the value rule {printable(rule.name)}."
     if "suite" in run.tags:
         yield f"Suite {run.tags['suite']}, version {run.tags.get('suite_version')}."
     if "cancel_rate" in run.tags:

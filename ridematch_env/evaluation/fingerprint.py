@@ -1,0 +1,143 @@
+"""A digest of what a user's function is made of, which is the same in every process."""
+
+import contextlib
+import dis
+import site
+import sys
+import sysconfig
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from .identity import digest
+
+_LIBRARIES = (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages())
+_MOST_PARTS = 200_000  # Nearer parts come first, so only the depths of a huge object are left out.
+_Path = tuple[object, ...]
+
+
+def fingerprint(function: Callable[..., Any], try_out: Callable[[], object]) -> str:
+    """Covers the function's code, and the values and the user's other code that it refers to.
+
+    `try_out` calls the function, and its result counts too. What a call itself changes, such as a
+    counter, does not. Neither do comments, docstrings and the function's name.
+    """
+    try_out()
+    before, result, after = _parts(function), try_out(), _parts(function)
+    changed = {path for path in before if after.get(path) != before[path]}
+    steady = [
+        part
+        for path, part in before.items()
+        if changed.isdisjoint(path[:length] for length in range(len(path) + 1))
+    ]
+    return digest(result, ascii(steady))
+
+
+def _parts(function: Callable[..., Any]) -> dict[_Path, str]:
+    """A description of everything within the function's reach, by the way that leads to it."""
+    package = str(getattr(function, "__module__", "")).partition(".")[0]
+    reader = _Reader("" if package in sys.stdlib_module_names else package)
+    parts: dict[_Path, str] = {}
+    seen: dict[int, object] = {}
+    waiting: deque[tuple[_Path, object]] = deque([((), function)])
+    while waiting and len(parts) < _MOST_PARTS:
+        path, value = waiting.popleft()
+        if id(value) in seen:
+            continue
+        parts[path], inner = reader.read(value)
+        if inner and not isinstance(value, tuple | ModuleType):
+            seen[id(value)] = value
+        waiting += [((*path, key), part) for key, part in inner.items()]
+    return parts
+
+
+class _Reader:
+    """Takes the user's code apart, even if `package` is installed. A library's is only named."""
+
+    def __init__(self, package: str) -> None:
+        self._package = package
+
+    def read(self, value: Any) -> tuple[str, Mapping[Any, Any]]:
+        """A description of `value` itself, and the values inside it."""
+        if value is None or isinstance(value, str | bytes | int | float | complex | np.generic):
+            return repr(value), {}
+        if isinstance(value, np.ndarray):
+            return digest(value), {}
+        if isinstance(value, set | frozenset):
+            return repr(sorted(map(digest, value))), {}
+        if type(value) in (list, tuple):
+            return str(len(value)), dict(enumerate(value))
+        if isinstance(value, dict):
+            inner = {digest(key): part for key, part in value.items()}
+            return repr(sorted(inner)), dict(sorted(inner.items()))
+        if isinstance(value, ModuleType):
+            return value.__name__, {}
+        if isinstance(value, FunctionType):
+            return self._function(value)
+        if isinstance(value, type):
+            if not self._is_own(value.__module__):
+                return value.__qualname__, {}
+            members = vars(value).items()
+            inner = {name: part for name, part in members if name[:2] != "__" or callable(part)}
+            return "class", {**inner, "bases": value.__bases__}
+        with contextlib.suppress(Exception):  # An object that cannot be copied, such as a lock.
+            return "object", {"type": type(value), "state": _state(value)}
+        return "object", {"type": type(value)}
+
+    def _function(self, function: FunctionType) -> tuple[str, Mapping[Any, Any]]:
+        inner: dict[Any, Any] = {"defaults": (function.__defaults__, function.__kwdefaults__)}
+        inner["attributes"] = vars(function)
+        for position, cell in enumerate(function.__closure__ or ()):
+            with contextlib.suppress(ValueError):  # The cell is empty.
+                inner[position] = cell.cell_contents
+        if not self._is_own(function.__globals__.get("__name__", "")):
+            return function.__qualname__, inner
+        steps = list(_steps(function.__code__))
+        for action, name in steps:
+            if action == "LOAD_GLOBAL" and name in function.__globals__:
+                inner["global", name] = function.__globals__[name]
+            elif action == "IMPORT_NAME" and self._is_own(name):
+                inner["import", name] = sys.modules.get(name)
+        # Of the user's modules, only the names that this code spells out count.
+        names = sorted({name for _, name in steps if isinstance(name, str)})
+        modules = [part for part in inner.values() if isinstance(part, ModuleType)]
+        for module in modules:
+            for name in names if self._is_own(module.__name__) else ():
+                if name in vars(module) and (module.__name__, name) not in inner:
+                    inner[module.__name__, name] = part = vars(module)[name]
+                    modules += [part] if isinstance(part, ModuleType) else []
+        return repr(steps), inner
+
+    def _is_own(self, module: str) -> bool:
+        package = module.partition(".")[0]
+        if package in sys.stdlib_module_names or package.startswith("ridematch_"):
+            return False
+        file = getattr(sys.modules.get(module), "__file__", None) or ""
+        return package == self._package or not file.startswith(_LIBRARIES)
+
+
+def _steps(code: CodeType) -> Iterable[tuple[str, Any]]:
+    """The instructions, without the file and the lines that they came from."""
+    for step in dis.get_instructions(code):
+        if isinstance(step.argval, CodeType):
+            yield from _steps(step.argval)
+        elif isinstance(step.argval, frozenset):
+            yield step.opname, sorted(map(repr, step.argval))
+        else:
+            yield step.opname, step.argval
+
+
+def _state(value: Any) -> object:
+    """What a decorator wraps, a tensor's numbers, or else what a copy would be made from."""
+    for name in ("__wrapped__", "__func__", "fget"):
+        if hasattr(value, name):
+            return getattr(value, name), getattr(value, "__self__", None)
+    if hasattr(value, "tolist") and not hasattr(value, "keys"):
+        return np.array(value.tolist())
+    recipe = value.__reduce_ex__(4)
+    if isinstance(recipe, str):
+        return recipe
+    return *recipe[:3], *(list(items or ()) for items in recipe[3:5])
