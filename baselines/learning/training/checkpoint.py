@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import torch
 
-from ridematch_env.core import RideMatchError, write_atomically
+from ridematch_env.core import RideMatchError, Rules, write_atomically
 
 FORMAT_VERSION = 2  # Version 1 lacks `best`.
 
@@ -58,15 +58,20 @@ class Checkpoint:
         raise RideMatchError(f"{path} has format version {version}. Upgrade ridematch-env.")
 
     def check_same_run(self, identity: dict[str, Any], path: Path) -> None:
-        """Refuse another `identity`. What an older release did not record is taken on trust."""
+        """Refuse another `identity`.
+
+        A rule that is not recorded was at its default. Anything else that an older release did
+        not record is taken on trust.
+        """
+        then, now = ({**vars(Rules()), **side} for side in (self.identity, identity))
         changed = [
-            f"{name} was {value!r:.60}, not {identity.get(name)!r:.60}"
-            for name, value in self.identity.items()
-            if identity.get(name) != value
+            f"{name} was {value!r:.60}, not {now.get(name)!r:.60}"
+            for name, value in then.items()
+            if now.get(name) != value
         ]
         if changed:
             raise RideMatchError(
                 f"{path} is from another run: {'; '.join(changed)}. "
-                "Resume with the same options, or train in another folder."
+                "Resume with the same options and value rule, or train in another folder."
             )
         self.identity = identity

@@ -2,7 +2,6 @@
 
 import shlex
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -100,7 +99,7 @@ def command(
     settings, start = _choose_recipe(fields, start_from, chosen.days is not None, out)
     trained = train_with_progress(
         out, settings, start_from=start, jobs=jobs, resume=resume, tensorboard=tensorboard,
-        split_at=split_at, cancel_rate=chosen.cancel_rate or 0.0, **days, **asdict(rules),
+        split_at=split_at, cancel_rate=chosen.cancel_rate or 0.0, **days, **vars(rules),
     )  # fmt: skip
     words = ["ridematch", "evaluate", *chosen.words, *_rule_words(rules, chosen.days is not None)]
     if chosen.days is not None and chosen.suite is None:
@@ -148,10 +147,12 @@ def _algorithm_of_run(out: Path) -> str | None:
 
 def _rule_words(rules: Rules, with_period: bool) -> list[str]:
     words = [] if rules.unmatch else ["--no-unmatch"]
-    for name in ("period_minutes", "lambda_p", "lambda_c"):
-        value = getattr(rules, name)
-        if value != getattr(Rules, name) or (with_period and name == "period_minutes"):
-            words += [f"--{name.replace('_', '-')}", f"{value:.15g}"]
+    typed = click.get_current_context().params
+    for name, value in vars(rules).items():
+        changed = value != getattr(Rules, name) or (with_period and name == "period_minutes")
+        if changed and name != "unmatch":
+            text = typed[name] if callable(value) else f"{value:.15g}"
+            words += [f"--{name.replace('_', '-')}", text]
     return words
 
 

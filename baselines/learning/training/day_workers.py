@@ -7,13 +7,15 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from functools import partial
+from functools import cache, partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ridematch_env.core import Instance, RideMatchError
+from ridematch_env.evaluation.playing.packing import pack, unpack
+from ridematch_env.evaluation.recorded_rules import values_id
 
 from ..weights import Weights
 from .settings import Settings
@@ -31,7 +33,8 @@ class DayWorkers(Generic[_Result]):
         self._pool = None
         if jobs > 1:
             context = multiprocessing.get_context("spawn")
-            self._pool = ProcessPoolExecutor(jobs, context, _start_worker, (self._play_day,))
+            job = pack((draw, play, _first_values(draw)), "The training days and their rules")
+            self._pool = ProcessPoolExecutor(jobs, context, _start_worker, (job,))
 
     def collect(self, weights: Weights, settings: Settings, steps: int) -> list[_Result]:
         """`settings.envs` days, seeded by the `steps` played so far."""
@@ -55,15 +58,19 @@ def _play_day(draw: Draw, play: _Play[_Result], weights: Weights, seed: tuple[in
     return play(draw(rng), weights, rng)
 
 
-_worker_job: list[Callable[..., Any]] = []
+def _first_values(draw: Draw) -> str:
+    return values_id(draw(np.random.default_rng(0)))
 
 
-def _start_worker(play_day: Callable[..., Any]) -> None:
+_worker_job: list[bytes] = []
+
+
+def _start_worker(job: bytes) -> None:
     """Set up a worker process, so that the days travel to it only once."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent stops its workers.
     threading.Thread(target=_end_with_parent, daemon=True).start()  # Unless it is killed.
     threadpool_limits(1)  # Each worker has one core, and sums then have one order.
-    _worker_job.append(play_day)
+    _worker_job.append(job)
 
 
 def _end_with_parent() -> None:
@@ -73,4 +80,16 @@ def _end_with_parent() -> None:
 
 
 def _play_in_worker(weights: Weights, seed: tuple[int, ...]) -> Any:
-    return _worker_job[-1](weights, seed)
+    return _unpacked_job()(weights, seed)
+
+
+@cache
+def _unpacked_job() -> Callable[..., Any]:
+    """Not done as the worker starts, because an error there would not reach the user."""
+    draw, play, values = unpack(_worker_job[-1])
+    if _first_values(draw) != values:
+        raise RideMatchError(
+            "The value rule gives other values in a worker, which imports its module anew. Set its "
+            "constants in that file or with functools.partial, or train with one job."
+        )
+    return partial(_play_day, draw, play)

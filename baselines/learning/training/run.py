@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,12 @@ from filelock import FileLock, Timeout
 from threadpoolctl import threadpool_limits
 
 from ridematch_env.core import Day, Instance, RideMatchError, check_count, write_atomically
+from ridematch_env.core.value import find_function
 from ridematch_env.envs import Episodes
+from ridematch_env.evaluation.fingerprint import fingerprint
 from ridematch_env.evaluation.identity import day_id, digest, forecast_id
 from ridematch_env.evaluation.playing.schedule import JOBS
+from ridematch_env.evaluation.recorded_rules import rules_to_plain, values_id
 
 from ..older.per_rider import PerRiderLearner
 from ..weights import Weights
@@ -187,13 +191,33 @@ def _identity(settings: Settings, episodes: Episodes, validation: Validation) ->
     held_out = [instance.day for instance in validation.instances]
     return {
         **asdict(settings),
-        **asdict(episodes.rules),
+        **rules_to_plain(episodes.rules),
+        **_own_code(episodes, validation),
         "classes": [config.name for config in episodes.classes],
         "training_days": len(episodes.days),
         "validation_oracle": round(sum(instance.oracle for instance in validation.instances), 3),
         "content of the days": digest([day_id(day) for day in (*episodes.days, *held_out)]),
         "history": digest([forecast_id(day.forecast) for day in (*episodes.days, *held_out)]),
     }
+
+
+def _own_code(episodes: Episodes, validation: Validation) -> dict[str, str]:
+    """What the user's functions give, for those that there are."""
+
+    def drawn() -> Instance:
+        return episodes.draw(np.random.default_rng(0))
+
+    found = {}
+    makers = [episodes.day_maker, *(config.attributes for config in episodes.classes)]
+    if functions := [find_function("attributes", maker) for maker in makers if maker is not None]:
+        found["the function that makes days or attributes"] = digest(
+            [fingerprint(maker, lambda: day_id(drawn().day)) for maker in functions]
+        )
+    if episodes.rules.value is not None:
+        training = (Instance(day, episodes.rules) for day in episodes.days)
+        instances = chain([drawn()], validation.instances, training)
+        found["what the value rule gives"] = digest(list(map(values_id, instances)))
+    return found
 
 
 def _tensorboard(folder: Path) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 from ridematch_env.core import Day, Instance, Policy, RideMatchError, play
 from ridematch_env.days import Stream, paper_suite, split_days
 from ridematch_env.envs import Episodes
+from ridematch_env.envs.episodes.own_days import own_day
 
 from ...optimization.myopic import MyopicMatching
 from ..gate import Learned
@@ -31,7 +32,8 @@ class Validation:
         split_at: str | None,
         given: Sequence[Day | Instance] | None = None,
     ) -> None:
-        if split_at is not None and (env_kwargs.get("data") is None or given is not None):
+        data = env_kwargs.get("data")
+        if split_at is not None and (data is None or callable(data) or given is not None):
             raise RideMatchError("A date to split at needs recorded days; add --data.")
         if env_kwargs.get("split") not in (None, "training"):
             raise RideMatchError("Training plays only the training days; leave split out.")
@@ -45,6 +47,9 @@ class Validation:
         elif episodes.days:
             training, days = split_days(episodes.days, at=split_at)
             self.training_kwargs.update(data=training, history=None, split=None)
+        elif episodes.day_maker:
+            made = (own_day(episodes.day_maker, Stream.VALIDATION, n) for n in range(count))
+            days = [episodes.draw(np.random.default_rng(0), {"day": day}) for day in made]
         else:
             per_class = math.ceil(count / len(episodes.classes))
             suite = paper_suite(per_class, classes=episodes.classes, stream=Stream.VALIDATION)

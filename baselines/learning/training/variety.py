@@ -55,23 +55,29 @@ def _other_city(config: GeneratorConfig, rules: Rules, rng: np.random.Generator)
 
 
 def any_instance(episodes: Episodes, rng: np.random.Generator) -> Instance:
-    """For prices: a generated day, a made-up city's or a recorded one, under almost any rules."""
+    """For prices: a generated day, a made-up city's or a recorded one, under almost any rules.
+
+    A value rule may read the attributes, ids or places of the user's days, so it gets no others.
+    """
     rules, kind = episodes.rules, rng.random()
+    own_only = rules.value is not None
     if rng.random() < 0.3:
         rules = replace(rules, lambda_p=max(rng.uniform(-3, 12), 0), lambda_c=rng.uniform(0, 12))
     if rng.random() < 0.2:
         rules = replace(rules, unmatch=not rules.unmatch)
     past_days = int(rng.choice([0, 0, 0, 1, 1, 1, 2, 4, 8, 16]))
-    if kind < 0.5:
+    if episodes.day_maker and (own_only or kind >= 0.8):
+        day = episodes.draw(rng).day
+    elif episodes.days and (own_only or kind >= 0.8):
+        day = _recorded(episodes.days, past_days, rng, new_habits=not own_only)
+    elif own_only or kind < 0.5:
         classes = episodes.classes or PAPER_CLASSES
         day = _generated(classes[rng.integers(len(classes))], past_days, rng)
-    elif kind < 0.8 or not episodes.days:
+    else:
         city = City(rng)
         copies = int(rng.integers(1, max(int(_BUSY_DAY // city.trips), 1) + 1))
         day = _with_past([city.day(rng, copies) for _ in range(1 + past_days)])
         day = replace(day, travel=city.travel)
-    else:
-        day = _recorded(episodes.days, past_days, rng)
     if kind > 0.47:  # Short periods are rarer than they are in use, since they take the longest.
         minutes = rng.choice([2, 5, 10, 20], p=[0.04, 0.5, 0.23, 0.23])
         rules = replace(rules, period_minutes=minutes)
@@ -117,7 +123,9 @@ def _generated(config: GeneratorConfig, past_days: int, rng: np.random.Generator
     return replace(today, forecast=HistoryForecast(past) if past else None)
 
 
-def _recorded(days: Sequence[Day], past_days: int, rng: np.random.Generator) -> Day:
+def _recorded(
+    days: Sequence[Day], past_days: int, rng: np.random.Generator, new_habits: bool
+) -> Day:
     """Thinned, and mostly with new roles and times, so that a few days are not learned by heart."""
     sizes = np.array([len(day.requests) + 1 for day in days])
     day = days[rng.choice(len(days), p=sizes / sizes.sum())]
@@ -128,7 +136,7 @@ def _recorded(days: Sequence[Day], past_days: int, rng: np.random.Generator) -> 
         parts = [day.requests[half], day.requests[~half]]
     share = rng.uniform(0.6, 1)
     parts = [part[rng.random(len(part)) < share] for part in parts]
-    if rng.random() < 0.6:
+    if new_habits and rng.random() < 0.6:
         habits = Habits.draw(rng)
         places = (np.stack([part.origin, part.destination]) for part in parts)
         parts = [
