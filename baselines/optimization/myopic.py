@@ -5,18 +5,22 @@ import numpy as np
 from ridematch_env.core import Decision, View, best_decision, myopic_weights
 
 from .matching_model import solve_matching
+from .packing_model import solve_packing
 from .solver import Solver
 
 
 class MyopicMatching:
-    """MYO through the matching kernel."""
+    """MYO through the matching kernel, or with several seats through SciPy's HiGHS."""
 
     def decide(self, view: View) -> Decision:
         return best_decision(view, myopic_weights(view))
 
 
 class Myopic:
-    """MYO in Python-MIP: one matching, in which an active pair weighs c and any other p."""
+    """MYO in Python-MIP: one matching, in which an active pair weighs c and any other p.
+
+    With several seats it is one set packing.
+    """
 
     def __init__(self, solver: Solver) -> None:
         self._solver = solver
@@ -25,9 +29,11 @@ class Myopic:
     def decide(self, view: View) -> Decision:
         pairs, weight = view.pairs, myopic_weights(view)
         if not view.rules.unmatch:
-            taken = view.requests.matched
-            weight = np.where((taken[pairs.driver] | taken[pairs.rider]) > pairs.active, 0, weight)
-        chosen, timed_out = solve_matching(pairs.driver, pairs.rider, weight, self._solver)
+            weight = np.where(pairs.with_any(view.requests.matched) > pairs.active, 0, weight)
+        if view.rules.seats > 1:
+            chosen, timed_out = solve_packing(pairs.members, weight, self._solver)
+        else:
+            chosen, timed_out = solve_matching(pairs.driver, pairs.rider, weight, self._solver)
         if chosen is None or timed_out:  # The kernel's answer is at least as good as any found.
             decision = MyopicMatching().decide(view)._replace(timed_out=True)
         else:

@@ -5,6 +5,7 @@ import numpy as np
 from ridematch_env.core import Decision, Instance, RideMatchError, View
 
 from .matching_model import solve_matching
+from .packing_model import solve_packing
 from .solver import Solver
 
 
@@ -12,12 +13,15 @@ class Static:
     """One matching over the whole day, with each pair matched in its first open period.
 
     With a `solver`, the matching comes from Python-MIP, and otherwise from the kernel. A pair
-    that a cancellation will break has no profit, and so is left out.
+    that a cancellation will break has no profit, and so is left out. With several seats the
+    matching is a set packing, and SciPy's HiGHS takes the kernel's place.
     """
 
     def __init__(self, instance: Instance, solver: Solver | None = None) -> None:
         pairs, chosen, self._timed_out = instance.pairs, None, False
-        if solver is not None:
+        if solver is not None and instance.rules.seats > 1:
+            chosen, self._timed_out = solve_packing(pairs.members, instance.first_profit, solver)
+        elif solver is not None:
             chosen, self._timed_out = solve_matching(
                 pairs.driver, pairs.rider, instance.first_profit, solver
             )

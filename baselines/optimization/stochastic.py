@@ -68,6 +68,7 @@ class Stochastic:
 
     def _problem(self, view: View) -> TwoStage:
         strategy = self._strategy
+        view.rules.require_one_seat(strategy.name)
         if self._sample is None:
             forecast = view.require_forecast(f"{strategy.name}:{strategy.scenarios}")
             if isinstance(forecast, HistoryForecast) and not strategy.shifted:

@@ -37,6 +37,12 @@ _OPTIONS = (
         metavar="MODULE:NAME",
         help="A function that says what each pair is worth.  [default: the kilometres saved]",
     ),
+    click.option(
+        "--seats",
+        default=Rules.seats,
+        show_default=True,
+        help="The most riders in one car, from 1 to 3.",
+    ),
 )
 
 

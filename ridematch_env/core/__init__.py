@@ -28,6 +28,7 @@ from .lookahead import (
 from .matching import max_weight_matching
 from .pairs import Pairs
 from .requests import Requests
+from .rides import best_packing, find_rides
 from .rules import Rules, match_profit, unmatch_cost
 from .runtime.arrays import Bools, Floats, Floats32, Ints, kernel
 from .runtime.errors import (
@@ -102,10 +103,12 @@ __all__ = [
     "all_pairs",
     "as_positions",
     "best_decision",
+    "best_packing",
     "check_choice",
     "check_count",
     "check_number",
     "check_switch",
+    "find_rides",
     "gap_percent",
     "gated_decision",
     "great_circle_km",

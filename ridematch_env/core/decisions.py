@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .matching import best_matching
+from .rides import best_packing
 from .runtime.arrays import Bools, Floats, Ints, unsigned
 from .runtime.errors import InfeasibleDecisionError, RideMatchError
 from .runtime.kernels import kernel
@@ -24,7 +25,10 @@ def myopic_weights(view: View) -> Floats:
 
 
 def best_decision(view: View, weight: Floats) -> Decision:
-    """Make the maximum-weight matching active. With unmatching forbidden, active pairs stay."""
+    """Make the maximum-weight matching active. With unmatching forbidden, active pairs stay.
+
+    With several seats, it is the maximum-weight set of rides that share no request.
+    """
     own = np.empty(len(view.pairs))
     own[:] = _for_each_pair(view, "weight", weight)
     return _decide(view, own)
@@ -40,15 +44,22 @@ def _decide(view: View, weight: Floats) -> Decision:
     pairs = view.arrays
     if not pairs.unmatch:
         weight[taken(view)] = 0.0
-    wanted = best_matching(pairs.driver, pairs.rider, weight, len(pairs.matched))
+    wanted = best_plan(view, weight)
     unmatch = (pairs.active > wanted) & pairs.unmatch
     return Decision((wanted > pairs.active).nonzero()[0], unmatch.nonzero()[0])
 
 
+def best_plan(view: View, weight: Floats) -> Bools:
+    """A mask of the best open pairs that share no request, for a new array of float64 weights."""
+    pairs = view.arrays
+    if view.rules.seats > 1:
+        return best_packing(view.pairs.members, weight)
+    return best_matching(pairs.driver, pairs.rider, weight, len(pairs.matched))
+
+
 def taken(view: View) -> Bools:
     """The pairs with an end in an active pair. With unmatching forbidden, no plan can add them."""
-    pairs = view.arrays
-    return pairs.matched[pairs.driver] | pairs.matched[pairs.rider]
+    return view.pairs.with_any(view.arrays.matched)
 
 
 def _for_each_pair(view: View, name: str, given: ArrayLike) -> NDArray[Any]:
@@ -77,17 +88,37 @@ def repair_toggles(view: View, toggled: Ints) -> Repaired:
     """
     bits = np.zeros(len(view.pairs), np.bool_)
     bits[wishes := checked_positions("toggled", toggled, len(bits))] = True
-    decision, conflicts, forbidden, _ = repair_bits(view.arrays, bits)
+    decision, conflicts, forbidden, _ = repair_bits(view, bits)
     return Repaired(decision, conflicts + len(wishes) - int(bits.sum()), forbidden)
 
 
-def repair_bits(view: ViewArrays, bits: Bools) -> tuple[Decision, int, int, int]:
+def repair_bits(view: View, bits: Bools) -> tuple[Decision, int, int, int]:
     """The fields of `Repaired` for a mask, and how many of its set bits lie beyond the pairs."""
-    lists = np.empty((5, len(view.active) + len(view.matched)), np.int64)
-    wanted, matches, active, beyond = _repair(view, np.array(bits), lists)
-    unmatches = active * view.unmatch
+    arrays = view.arrays
+    lists = np.empty((5, len(arrays.active) + len(arrays.matched)), np.int64)
+    if view.rules.seats > 1:
+        wanted, matches, active, beyond = _repair_rides(view, bits, lists)
+    else:
+        wanted, matches, active, beyond = _repair(arrays, np.array(bits), lists)
+    unmatches = active * arrays.unmatch
     decision = Decision(lists[0, :matches], lists[1, :unmatches])
     return decision, wanted - matches, active - unmatches, beyond
+
+
+def _repair_rides(view: View, bits: Bools, lists: Ints) -> tuple[int, int, int, int]:
+    """`_repair` for rides, which goes down the profits one by one."""
+    rides, toggled = view.pairs, bits[: len(view.pairs)].nonzero()[0]
+    unmatch, wishes = toggled[rides.active[toggled]], toggled[~rides.active[toggled]]
+    busy, match = set(view.requests.matched.nonzero()[0].tolist()), []
+    if view.rules.unmatch:
+        busy -= set(rides.requests_of(unmatch).tolist())
+    wishes = wishes[np.argsort(-rides.profit[wishes], kind="stable")]
+    for ride, members in zip(wishes.tolist(), rides.members[wishes].tolist(), strict=True):
+        if busy.isdisjoint(members):
+            busy.update(member for member in members if member >= 0)
+            match.append(ride)
+    lists[0, : len(match)], lists[1, : len(unmatch)] = sorted(match), unmatch
+    return len(wishes), len(match), len(unmatch), int(np.count_nonzero(bits[len(rides) :]))
 
 
 @kernel

@@ -9,10 +9,11 @@ import numpy as np
 from .day import Day
 from .forecast import HistoryForecast
 from .matching import max_weight_matching
-from .pairs import Pairs, find_pairs
+from .pairs import Pairs
 from .period import Arrivals, ArrivingPairs
+from .rides import best_packing, find_rides
 from .rules import Rules, check_not_overridden
-from .runtime.arrays import Floats, Ints, stable_order
+from .runtime.arrays import Floats, Ints, freeze, stable_order
 from .runtime.errors import RideMatchError
 from .runtime.limits import DAY_MINUTES, PERIODS
 from .timetable import FIRST, LAST, NEVER, count_periods, first_decision, schedule
@@ -21,7 +22,7 @@ MAX_PERIODS = PERIODS.default
 
 
 class PairArrays(NamedTuple):
-    """A day's `Pairs` and their rules, as kernels take them."""
+    """A day's `Pairs` and their rules, as kernels take them. It has only a ride's first rider."""
 
     driver: Ints
     rider: Ints
@@ -42,6 +43,8 @@ class Instance:
     view shows. A key therefore tells nothing about what comes later. A request that cancels before
     it is seen is left out, and so is a pair with an end that cancels before it opens. Nothing else
     in the two depends on cancellations, which are in `cancel_period` and `arrays`.
+
+    With several seats, `pairs` holds the rides.
     """
 
     def __init__(self, day: Day, rules: Rules | None = None) -> None:
@@ -72,7 +75,7 @@ class Instance:
         order = stable_order(np.minimum(first, self.periods).astype(np.int64))
         order = order[: np.count_nonzero(first < self.periods)]
         self.requests = requests.take(order)
-        self.pairs = find_pairs(self.requests, day.travel, rules.value)
+        self.pairs = find_rides(self.requests, day.travel, rules)
         #: The period in which each request's cancellation takes effect, or NEVER.
         self.cancel_period = np.full(len(order), NEVER)
         broken = np.full(len(self.pairs), NEVER)
@@ -95,10 +98,15 @@ class Instance:
         """Drop what is never seen, and return `PairArrays.cancel_period` for the pairs left."""
         _ = self.peak_open  # It sizes observations, so it must not depend on who cancels.
         pairs, seen = self.pairs, period > self.requests.first_period
-        broken = np.minimum(period[pairs.driver], period[pairs.rider]).astype(np.int64)
-        opens, key = broken > pairs.first_period, seen.cumsum() - 1
-        driver, rider, *rest = (array[opens] for array in vars(pairs).values())
-        self.requests, self.pairs = self.requests[seen], Pairs(key[driver], key[rider], *rest)
+        # The entry after the last request's is that of an empty seat.
+        broken = np.append(period, NEVER)[pairs.members.T].min(axis=0).astype(np.int64)
+        opens, key = broken > pairs.first_period, np.append(seen.cumsum() - 1, -1)
+        kept = {name: array[opens] for name, array in vars(pairs).items()}
+        for name in kept.keys() & {"driver", "rider", "more_riders"}:
+            kept[name] = key[kept[name]]
+        if "more_riders" in kept:
+            freeze(kept["more_riders"])
+        self.requests, self.pairs = self.requests[seen], Pairs(**kept)
         self.cancel_period = period[seen].astype(np.int64)
         return np.where(broken <= pairs.last_period, broken, NEVER)[opens]
 
@@ -120,6 +128,8 @@ class Instance:
             pairs.value[new],
             pairs.mean_release[new],
         )
+        if pairs.more_riders is not None:
+            arriving = arriving._replace(more_riders=pairs.more_riders[new])
         return Arrivals(requests[rows], rows.start, arriving)
 
     @cached_property
@@ -139,6 +149,8 @@ class Instance:
     @cached_property
     def oracle_pairs(self) -> Ints:
         """The keys of the pairs that STAT matches, each in its first open period."""
+        if self.rules.seats > 1:
+            return best_packing(self.pairs.members, self.first_profit).nonzero()[0]
         return max_weight_matching(self.pairs.driver, self.pairs.rider, self.first_profit)
 
     @cached_property

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .members import Members
 from .runtime.arrays import Bools, Floats, Ints, stable_order, unsigned
 from .runtime.kernels import kernel, subroutine
 from .runtime.limits import PAIRS
@@ -34,7 +35,7 @@ from .travel import EARTH_RADIUS_KM, GreatCircleTravel, Travel, measure
 from .value import Candidates, Member, ValueRule, sees_all_pairs, values_of
 
 # Rounding must not decide a trip that arrives exactly on time, or one that saves exactly nothing.
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
 _LEGS_PER_CALL = 200_000
 _SAMPLED_OVERLAPS = 2_000_000
 # The columns of a table of ranges. A row counts the drivers and then the riders, and its range
@@ -45,8 +46,8 @@ _Place = tuple[float, ...]  # an origin's and a destination's x, y and z on a gl
 
 
 @dataclass(frozen=True, eq=False)
-class Pairs:
-    """Compatible pairs. Each is open from its first period to its last."""
+class Pairs(Members):
+    """Compatible pairs, or rides. Each is open from its first period to its last."""
 
     driver: Ints  # (pairs,) positions among the requests
     rider: Ints  # (pairs,)
@@ -55,10 +56,13 @@ class Pairs:
     last_period: Ints  # (pairs,)
     mean_release: Floats  # (pairs,) in periods: Δ at period t is t − mean_release
     value: Floats = None  # type: ignore[assignment]  # (pairs,) s: the savings, without a value rule
+    more_riders: Ints | None = None  # (pairs, seats - 1) padded with -1; None with one seat
 
     def __post_init__(self) -> None:
         if self.value is None:
             vars(self)["value"] = self.savings_km
+        if self.more_riders is None:  # The class's default serves, and `vars` has arrays.
+            del vars(self)["more_riders"]
 
     def __len__(self) -> int:
         return len(self.driver)
@@ -198,7 +202,7 @@ def _find_overlaps(drivers: Floats, riders: Floats, ranges: Ints) -> int:
                 low += 1
             if low == len(others):
                 break
-            latest = own[row, ARRIVAL] - (own[row, TRIP_MINUTES] if side else 0.0) + _ROUNDING
+            latest = own[row, ARRIVAL] - (own[row, TRIP_MINUTES] if side else 0.0) + ROUNDING
             while high < len(others) and others[high, DEPARTURE] <= latest:
                 high += 1
             while high > low and others[high - 1, DEPARTURE] > latest:
@@ -249,7 +253,7 @@ def _check_ranges(
                 legs_km = own_km if drives else others[other, TRIP_KM]
             else:
                 car = own if drives else others[other]
-                legs_km = (car[ARRIVAL] - car[DEPARTURE] + _ROUNDING) / minutes_per_km
+                legs_km = (car[ARRIVAL] - car[DEPARTURE] + ROUNDING) / minutes_per_km
             reach = (legs_km - 2 * intercept_km) * per_km
             spare = reach * reach - out - back  # √out + √back ≤ reach, without the roots
             ends[unsigned(near), unsigned(drives)] = other
@@ -266,10 +270,10 @@ def _check_ranges(
         out_km = intercept_km + km_per_radian * 2 * math.asin(min(math.sqrt(out) / 2, 1.0))
         back_km = intercept_km + km_per_radian * 2 * math.asin(min(math.sqrt(back) / 2, 1.0))
         pickup = max(driver[DEPARTURE] + out_km * minutes_per_km, rider[DEPARTURE])
-        dropoff = pickup + rider[TRIP_MINUTES] - _ROUNDING
+        dropoff = pickup + rider[TRIP_MINUTES] - ROUNDING
         ends[at, 0], ends[at, 1], savings[at] = i, j, driver[TRIP_KM] - out_km - back_km
         at += (
-            ((savings[at] > _ROUNDING) | (not must_save))
+            ((savings[at] > ROUNDING) | (not must_save))
             & (dropoff <= rider[ARRIVAL])
             & (dropoff + back_km * minutes_per_km <= driver[ARRIVAL])
         )
@@ -321,9 +325,9 @@ def _check_any_travel(
     back_km, back_minutes = measure(travel, rider[:, destination], driver[:, destination])
     savings = driver[:, TRIP_KM] - out_km - back_km
     pickup = np.maximum(driver[:, DEPARTURE] + out_minutes, rider[:, DEPARTURE])
-    dropoff = pickup + rider[:, TRIP_MINUTES] - _ROUNDING
+    dropoff = pickup + rider[:, TRIP_MINUTES] - ROUNDING
     keep = (
-        ((savings > _ROUNDING) | (not must_save))
+        ((savings > ROUNDING) | (not must_save))
         & (dropoff <= rider[:, ARRIVAL])
         & (dropoff + back_minutes <= driver[:, ARRIVAL])
     )

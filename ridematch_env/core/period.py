@@ -3,13 +3,17 @@
 `Simulator.step` puts them in order: `apply` a decision, `dissolve` what cancellations break, and
 `carry_over` into the next period. None of them knows where requests come from, or what comes later.
 They share a `booking`, which holds for each open request the key of its active pair, or -1.
+With several seats a pair is a ride, and whatever happens to its first rider happens to the others.
 """
+
+from __future__ import annotations
 
 from typing import NamedTuple
 
 import numpy as np
 
 from .attributes import append_attributes, select_attributes
+from .pairs import Pairs
 from .rules import match_profit, unmatch_cost
 from .runtime.arrays import Bools, Floats, Ints, freeze
 from .runtime.errors import InfeasibleDecisionError
@@ -21,15 +25,17 @@ _NOT_ACTIVE, _ALREADY_ACTIVE, _TAKEN = 1, 2, 3
 _FAULTS = {
     _NOT_ACTIVE: "unmatch lists it twice, or it is not active",
     _ALREADY_ACTIVE: "it is already active, or match lists it twice",
-    _TAKEN: "its driver or its rider is in another pair; unmatch that one in the same decision",
+    _TAKEN: "its driver or a rider is in another pair; unmatch that one in the same decision",
 }
 # The fields of open pairs are rows of two tables, which are quicker to make than nine arrays.
 _KEY, _DRIVER, _RIDER, _LAST_PERIOD = range(4)
 _SAVINGS, _VALUE, _DELAY, _PROFIT, _COST = range(5)
+_NO_MORE_RIDERS = np.zeros((0, 0), np.int64)
+freeze(_NO_MORE_RIDERS)
 
 
 class ArrivingPairs(NamedTuple):
-    """Pairs in their first period. One whose earlier end has left by then is ignored."""
+    """Pairs in their first period. One with a member that has left by then is ignored."""
 
     first_key: int  # The others follow it.
     driver: Ints  # (pairs,) the keys of requests
@@ -38,6 +44,24 @@ class ArrivingPairs(NamedTuple):
     savings_km: Floats  # (pairs,)
     value: Floats  # (pairs,)
     mean_release: Floats  # (pairs,)
+    more_riders: Ints = _NO_MORE_RIDERS  # (pairs, seats - 1) padded with -1
+
+    @staticmethod
+    def of(pairs: Pairs, first_key: int, request_key: Ints) -> ArrivingPairs:
+        """From `find_rides` among requests that have the keys `request_key`."""
+        more = _more_riders(pairs)
+        more = np.where(more >= 0, request_key[more], -1)
+        freeze(more)
+        return ArrivingPairs(
+            first_key,
+            request_key[pairs.driver],
+            request_key[pairs.rider],
+            pairs.last_period,
+            pairs.savings_km,
+            pairs.value,
+            pairs.mean_release,
+            more,
+        )
 
 
 class Arrivals(NamedTuple):
@@ -48,15 +72,21 @@ class Arrivals(NamedTuple):
     pairs: ArrivingPairs
 
 
+def _more_riders(pairs: Pairs | OpenPairs) -> Ints:
+    return _NO_MORE_RIDERS if pairs.more_riders is None else pairs.more_riders
+
+
 def apply(view: View, match: Ints, unmatch: Ints, booking: Ints) -> tuple[float, float]:
     """Book the unmatches and then the matches. Returns the reward, and the matches' total delay."""
     if len(unmatch) and not view.rules.unmatch:
         raise InfeasibleDecisionError(
             "Unmatching is forbidden here; leave the unmatch set empty, or allow it."
         )
-    fault, pair, reward, delay = _apply(view.arrays, view.pairs.delay, match, unmatch, booking)
+    pairs, more = view.pairs, _more_riders(view.pairs)
+    fault, pair, reward, delay = _apply(view.arrays, more, pairs.delay, match, unmatch, booking)
     if fault:
-        driver, rider = view.requests.ids[[view.pairs.driver[pair], view.pairs.rider[pair]]]
+        driver, *riders = view.requests.ids[pairs.requests_of(np.array([pair]))]
+        rider = " and rider ".join(map(str, riders))
         raise InfeasibleDecisionError(
             f"Period {view.period} cannot apply pair {pair} (driver {driver}, rider {rider}): "
             f"{_FAULTS[fault]}."
@@ -66,7 +96,7 @@ def apply(view: View, match: Ints, unmatch: Ints, booking: Ints) -> tuple[float,
 
 @kernel
 def _apply(
-    view: ViewArrays, delay: Floats, match: Ints, unmatch: Ints, booking: Ints
+    view: ViewArrays, more: Ints, delay: Floats, match: Ints, unmatch: Ints, booking: Ints
 ) -> tuple[int, int, float, float]:
     """Returns the first fault or 0, the pair at fault, the reward and the total delay."""
     reward = total_delay = 0.0
@@ -75,34 +105,47 @@ def _apply(
         if booking[rider] != view.pair_key[pair]:
             return _NOT_ACTIVE, pair, 0.0, 0.0
         booking[driver] = booking[rider] = -1
+        for seat in range(more.shape[1]):
+            if more[pair, seat] >= 0:
+                booking[more[pair, seat]] = -1
         reward -= view.cost[pair]
     for pair in match:
         driver, rider, key = view.driver[pair], view.rider[pair], view.pair_key[pair]
         if booking[driver] >= 0 or booking[rider] >= 0:
             return _ALREADY_ACTIVE if booking[rider] == key else _TAKEN, pair, 0.0, 0.0
         booking[driver] = booking[rider] = key
+        for seat in range(more.shape[1]):
+            if more[pair, seat] >= 0:
+                if booking[more[pair, seat]] >= 0:
+                    return _TAKEN, pair, 0.0, 0.0
+                booking[more[pair, seat]] = key
         reward += view.profit[pair]
         total_delay += delay[pair]
     return 0, 0, reward, total_delay
 
 
 def dissolve(view: View, cancelled: Bools, booking: Ints) -> tuple[Ints, Floats]:
-    """Break the active pairs that have yet to depart, and have an end that is `cancelled`.
+    """Break the active pairs that have yet to depart, and have a member that is `cancelled`.
 
     Returns their positions, and what each costs as the next period begins.
     """
     pairs = view.pairs
     holds = (booking[pairs.driver] == pairs.key) & (pairs.last_period > view.period)
-    broken = (holds & (cancelled[pairs.driver] | cancelled[pairs.rider])).nonzero()[0]
-    booking[pairs.driver[broken]] = booking[pairs.rider[broken]] = -1
+    broken = (holds & pairs.with_any(cancelled)).nonzero()[0]
+    booking[pairs.requests_of(broken)] = -1
     return broken, view.rules.cost(pairs.value[broken], pairs.delay[broken] + 1)
 
 
 def carry_over(view: View, cancelled: Bools, booking: Ints, new: Arrivals) -> View:
     """The next period: the requests that stay and the `new` ones, and the pairs among them."""
     old, added = view.requests, new.requests
-    stayed, table, key, matched, ints, floats, active = _carry(
+    further_seats = view.rules.seats - 1
+    if further_seats and len(new.pairs.driver):  # The kernel trusts this.
+        assert new.pairs.more_riders.shape == (len(new.pairs.driver), further_seats)
+    stayed, table, key, matched, ints, floats, active, more = _carry(
         view.arrays,
+        _more_riders(view.pairs),
+        further_seats,
         view.pairs.savings_km,
         view.pairs.delay,
         cancelled,
@@ -113,7 +156,7 @@ def carry_over(view: View, cancelled: Bools, booking: Ints, new: Arrivals) -> Vi
     )
     ids = np.concatenate((old.ids.take(stayed), added.ids))
     attributes = append_attributes(select_attributes(old.attributes, stayed), added.attributes)
-    freeze(ids, table, key, matched, ints, floats, active)
+    freeze(ids, table, key, matched, ints, floats, active, more)
     pairs = OpenPairs(
         ints[_KEY],
         ints[_DRIVER],
@@ -125,6 +168,7 @@ def carry_over(view: View, cancelled: Bools, booking: Ints, new: Arrivals) -> Vi
         floats[_COST],
         active,
         floats[_VALUE],
+        more if further_seats else None,
     )
     requests = OpenRequests(ids, table, key, matched, attributes=attributes)
     return view.showing(view.period + 1, requests, pairs)
@@ -133,6 +177,8 @@ def carry_over(view: View, cancelled: Bools, booking: Ints, new: Arrivals) -> Vi
 @kernel
 def _carry(
     old: ViewArrays,
+    old_more: Ints,
+    further_seats: int,
     old_savings: Floats,
     old_delay: Floats,
     cancelled: Bools,
@@ -140,9 +186,9 @@ def _carry(
     new_table: Floats,
     first_key: int,
     new: ArrivingPairs,
-) -> tuple[Ints, Floats, Ints, Bools, Ints, Floats, Bools]:
+) -> tuple[Ints, Floats, Ints, Bools, Ints, Floats, Bools, Ints]:
     """The old positions of the requests that stay, and the arrays of the next period."""
-    stayed = _staying(old, cancelled, booking)
+    stayed = _staying(old, old_more, cancelled, booking)
     size, old_table = len(stayed) + len(new_table), old.table
     table, matched = np.empty((size, new_table.shape[1])), np.empty(size, np.bool_)
     key, booked = np.empty(size, np.int64), np.empty(size, np.int64)
@@ -157,9 +203,9 @@ def _carry(
     for slot in range(size):
         matched[slot] = booked[slot] >= 0
 
-    listed, count = _open_pairs(old, new, key)
+    listed, count = _open_pairs(old, old_more, further_seats, new, key)
     ints, floats = np.empty((4, count), np.int64), np.empty((5, count))
-    active = np.empty(count, np.bool_)
+    active, more = np.empty(count, np.bool_), np.empty((count, further_seats), np.int64)
     for slot in range(count):
         pair, driver, rider = listed[slot, 0], listed[slot, 1], listed[slot, 2]
         if pair < len(old_delay):
@@ -176,11 +222,13 @@ def _carry(
         floats[_PROFIT, slot] = match_profit(value, delay, old.profit_decay)
         floats[_COST, slot] = unmatch_cost(value, delay, old.cost_growth)
         active[slot] = booked[driver] == pair_key
-    return stayed, table, key, matched, ints, floats, active
+        for seat in range(further_seats):
+            more[slot, seat] = listed[slot, 3 + seat]
+    return stayed, table, key, matched, ints, floats, active, more
 
 
 @subroutine
-def _staying(view: ViewArrays, cancelled: Bools, booking: Ints) -> Ints:
+def _staying(view: ViewArrays, more: Ints, cancelled: Bools, booking: Ints) -> Ints:
     """The positions of the requests that neither cancel nor depart, alone or in a pair."""
     stays, rows = np.empty(len(booking), np.bool_), np.empty(len(booking), np.int64)
     for row in range(len(stays)):
@@ -189,6 +237,9 @@ def _staying(view: ViewArrays, cancelled: Bools, booking: Ints) -> Ints:
         driver, rider = view.driver[pair], view.rider[pair]
         if (booking[driver] == view.pair_key[pair]) & (view.last_period[pair] == view.period):
             stays[driver] = stays[rider] = False
+            for seat in range(more.shape[1]):
+                if more[pair, seat] >= 0:
+                    stays[more[pair, seat]] = False
     count = 0
     for row in range(len(stays)):
         rows[count] = row
@@ -197,12 +248,14 @@ def _staying(view: ViewArrays, cancelled: Bools, booking: Ints) -> Ints:
 
 
 @subroutine
-def _open_pairs(old: ViewArrays, new: ArrivingPairs, keys: Ints) -> tuple[Ints, int]:
-    """List the old and then the new pairs whose two ends are among the ascending `keys`.
+def _open_pairs(
+    old: ViewArrays, old_more: Ints, further_seats: int, new: ArrivingPairs, keys: Ints
+) -> tuple[Ints, int]:
+    """List the old and then the new pairs whose members are all among the ascending `keys`.
 
-    Returns the list and its length. A row has a pair's number and the positions of its ends.
+    Returns the list and its length. A row has a pair's number and the positions of its members.
     """
-    listed, count = np.empty((len(old.driver) + len(new.driver), 3), np.int64), 0
+    listed, count = np.empty((len(old.driver) + len(new.driver), 3 + further_seats), np.int64), 0
     if len(keys) == 0:
         return listed, count
     # By key, less `before`. The first and the last entry stand for all keys beyond them.
@@ -219,5 +272,13 @@ def _open_pairs(old: ViewArrays, new: ArrivingPairs, keys: Ints) -> tuple[Ints, 
         driver = position[min(max(driver - before, 0), beyond)]
         rider = position[min(max(rider - before, 0), beyond)]
         listed[count, 0], listed[count, 1], listed[count, 2] = pair, driver, rider
-        count += min(driver, rider) >= 0
+        present = min(driver, rider) >= 0
+        for seat in range(further_seats):
+            if pair < len(old.driver):
+                other = old.request_key[old_more[pair, seat]] if old_more[pair, seat] >= 0 else -1
+            else:
+                other = new.more_riders[pair - len(old.driver), seat]
+            listed[count, 3 + seat] = position[min(max(other - before, 0), beyond)]
+            present &= (other < 0) | (listed[count, 3 + seat] >= 0)
+        count += present
     return listed, count

@@ -1,12 +1,16 @@
 """The period length, what a pair is worth, and the prices of matching and unmatching."""
 
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 from .runtime.arrays import Floats
 from .runtime.errors import RideMatchError, check_number, check_switch
 from .runtime.kernels import subroutine
 from .value import ValueRule, find_function
+
+MOST_SEATS = 3
+_WITH_SEVERAL_SEATS = "the simulator and the policies stat, myo and myo-matching"
 
 
 # Kernels call these two on numbers, and Python calls them on arrays.
@@ -32,6 +36,8 @@ class Rules:
         value: A value rule, or "module:name" of one. It is a function that takes `Candidates` and
             returns what each is worth; zero or less forbids the pair. By default, a pair is worth
             the kilometres that it saves.
+        seats: The most riders in one ride, from 1 to 3. With more than one, the request attribute
+            `seats` may give a driver fewer.
 
     Example:
         >>> def fee(candidates):
@@ -44,6 +50,7 @@ class Rules:
     lambda_c: float = 2.0
     unmatch: bool = True
     value: ValueRule | None = None
+    seats: int = 1
 
     def __post_init__(self) -> None:
         for name in ("period_minutes", "lambda_p", "lambda_c"):
@@ -53,7 +60,21 @@ class Rules:
         object.__setattr__(self, "unmatch", bool(self.unmatch))
         if self.value is not None:
             object.__setattr__(self, "value", find_function("value", self.value))
+        whole = isinstance(self.seats, Integral) and not isinstance(self.seats, bool)
+        if not (whole and 1 <= self.seats <= MOST_SEATS):
+            raise RideMatchError(
+                f"seats must be a whole number from 1 to {MOST_SEATS}, not {self.seats!r:.80}."
+            )
+        object.__setattr__(self, "seats", int(self.seats))
         check_not_overridden(self)
+
+    def require_one_seat(self, user: str) -> None:
+        """With several seats, raise an error that says that `user` knows only pairs."""
+        if self.seats > 1:
+            raise RideMatchError(
+                f"{user} takes one rider a car, and seats is {self.seats}. Set seats to 1, or use "
+                f"what takes several: {_WITH_SEVERAL_SEATS}."
+            )
 
     @property
     def profit_decay(self) -> float:

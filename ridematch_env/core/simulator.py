@@ -122,8 +122,8 @@ class OnlineSimulator:
 def booking_of(view: View) -> Ints:
     """For each open request, the key of its active pair, or -1."""
     pairs, booking = view.pairs, np.full(len(view.requests), -1)
-    for end in (pairs.driver, pairs.rider):
-        booking[end[pairs.active]] = pairs.key[pairs.active]
+    for end in pairs.members[pairs.active].T:
+        booking[end[end >= 0]] = pairs.key[pairs.active][end >= 0]
     return booking
 
 

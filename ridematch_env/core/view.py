@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .forecast import Forecast
+from .members import Members
 from .rules import Rules
 from .runtime.arrays import Bools, Floats, Ints, freeze
 from .runtime.errors import InfeasibleDecisionError, MissingForecastError, RideMatchError
@@ -41,23 +42,29 @@ class OpenRequests(Timetable):
 
 
 @dataclass(frozen=True, eq=False)
-class OpenPairs:
-    """The pairs that can be matched or unmatched now (E_t), in order of release."""
+class OpenPairs(Members):
+    """The pairs that can be matched or unmatched now (E_t), in order of release.
+
+    With several seats they are rides. `rider` is then only the first, and `riders` has them all.
+    """
 
     key: Ints  # (pairs,) ascending, and the same in every period
     driver: Ints  # (pairs,) positions in the view's requests
     rider: Ints  # (pairs,)
     last_period: Ints  # (pairs,) after it, an active pair is locked and any other is gone
     savings_km: Floats  # (pairs,)
-    delay: Floats  # (pairs,) Δ: the mean number of periods since the two releases
+    delay: Floats  # (pairs,) Δ: the mean number of periods since the members' releases
     profit: Floats  # (pairs,) what matching earns now
     cost: Floats  # (pairs,) what unmatching costs now
     active: Bools  # (pairs,)
     value: Floats = None  # type: ignore[assignment]  # (pairs,) s: the savings, without a value rule
+    more_riders: Ints | None = None  # (pairs, seats - 1) padded with -1; None with one seat
 
     def __post_init__(self) -> None:
         if self.value is None:
             vars(self)["value"] = self.savings_km
+        if self.more_riders is None:  # The class's default serves, and `vars` has arrays.
+            del vars(self)["more_riders"]
 
     def __len__(self) -> int:
         return len(self.key)
@@ -70,7 +77,10 @@ class OpenPairs:
 
 
 class ViewArrays(NamedTuple):
-    """A view as kernels take it: fields of its `OpenRequests`, `OpenPairs` and `Rules`."""
+    """A view as kernels take it: fields of its `OpenRequests`, `OpenPairs` and `Rules`.
+
+    It has only the first rider of a ride.
+    """
 
     period: int
     table: Floats
@@ -123,8 +133,12 @@ class View:
         """Kernels trust their positions, so a view that no simulator made is checked first."""
         requests, pairs = self.requests, self.pairs
         ends = np.concatenate([pairs.driver, pairs.rider])
+        fields = dict(vars(pairs))
+        more = fields.pop("more_riders", np.zeros((len(pairs), 0), np.int64))
         if not (
-            all(array.shape == pairs.key.shape for array in vars(pairs).values())
+            all(array.shape == pairs.key.shape for array in fields.values())
+            and (len(pairs) == 0 or more.shape == (len(pairs), self.rules.seats - 1))
+            and ((more >= -1) & (more < len(requests))).all()
             and requests.table.shape[1:] in ((WIDTH,), (WIDTH + 1,))
             and requests.key.shape == requests.matched.shape == (len(requests),)
             and (np.diff(requests.key, prepend=-1) > 0).all()

@@ -74,6 +74,7 @@ class Scene:
 
     @staticmethod
     def of(simulator: Simulator) -> "Scene":
+        simulator.instance.rules.require_one_seat("Rendering")
         nothing = np.zeros(0, np.int64)
         move = simulator.last_move or Move(simulator.view, nothing, nothing, 0)
         broken = np.union1d(move.unmatch, move.dissolved)

@@ -57,6 +57,7 @@ class PeriodFeatures(ABC):
     def features(self, view: View) -> Floats32:
         """A read-only array with a row for each open pair."""
         if self._watch.is_new(view):
+            view.rules.require_one_seat(type(self).__name__)
             self._start(view)
             self._period = -1
         if view.period != self._period:
@@ -83,6 +84,7 @@ class LookAhead(PeriodFeatures):
 
     def __init__(self, view: View, user: str = "Looking ahead") -> None:
         super().__init__()
+        view.rules.require_one_seat(user)
         self._user = user
         self._watch.is_new(view)
         self._start(view)

@@ -49,6 +49,7 @@ class Outlook:
     """
 
     def __init__(self, pool: Requests, view: View) -> None:
+        view.rules.require_one_seat("Looking ahead")
         self._play_id, self._period = view.play_id, view.period
         self.size = len(pool)
         self.pool = schedule(pool, view.rules.period_minutes, view.travel, view.periods)

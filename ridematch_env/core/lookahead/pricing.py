@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ..decisions import myopic_weights, taken
-from ..matching import best_matching
+from ..decisions import best_plan, myopic_weights, taken
 from ..runtime.arrays import Bools, Floats
 from ..runtime.errors import RideMatchError
 from ..timetable import LAST
@@ -11,10 +10,10 @@ from ..view import Decision, View
 
 
 def priced_weights(view: View, price_km: Floats) -> Floats:
-    """MYO's weights less `price_km`. Two requests that both depart now have nothing to give up."""
+    """MYO's weights less `price_km`. Requests that all depart now have nothing to give up."""
     pairs, weight = view.arrays, myopic_weights(view)
     waits = pairs.table[:, LAST] > view.period
-    weight = np.where(waits[pairs.driver] | waits[pairs.rider], weight - price_km, weight)
+    weight = np.where(view.pairs.with_any(waits), weight - price_km, weight)
     if not pairs.unmatch:
         weight[taken(view)] = 0.0
     return weight.astype(np.float64, copy=False)
@@ -32,10 +31,10 @@ def priced_decision(view: View, price_km: Floats, allowed: Bools) -> Decision:
     if np.shape(price_km) != (count,) or np.shape(allowed) != (count,):
         raise RideMatchError(f"Give a price and a gate for each of the {count} open pairs.")
     weight = priced_weights(view, np.array(price_km, np.float64))
-    plan = best_matching(pairs.driver, pairs.rider, weight, len(pairs.matched))
+    plan = best_plan(view, weight)
     closes = pairs.last_period == view.period
     target = plan & (np.array(allowed, np.bool_) | pairs.active | closes)
     needed = np.zeros(len(pairs.matched), np.bool_)
-    needed[pairs.driver[target]] = needed[pairs.rider[target]] = True
-    leaves = (needed[pairs.driver] | needed[pairs.rider] | closes) & pairs.unmatch
+    needed[view.pairs.requests_of(target)] = True
+    leaves = (view.pairs.with_any(needed) | closes) & pairs.unmatch
     return Decision.reaching(view, target | (pairs.active & ~leaves))

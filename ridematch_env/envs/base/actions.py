@@ -94,7 +94,7 @@ def decode_toggles(view: View, toggled: Bools, strict: bool) -> tuple[Decision, 
     """
     arrays = view.arrays
     if not strict:
-        decision, conflicts, forbidden, padding = repair_bits(arrays, toggled)
+        decision, conflicts, forbidden, padding = repair_bits(view, toggled)
     elif toggled[len(arrays.active) :].any():
         raise InfeasibleDecisionError(
             f"Slot {toggled.nonzero()[0][-1]} is padding, as only {len(arrays.active)} pairs "

@@ -59,6 +59,7 @@ class DayEnv(gymnasium.Env[ObsType, Any], ABC):
         self.strict, self.render_mode, self.reward_form = strict, render_mode, reward
         self.numeric_info, self.multi_discrete = numeric_info, multi_discrete
         self.episodes = Episodes(**from_plain(episodes))
+        self.episodes.rules.require_one_seat(type(self).__name__)
         self._sampler = DaySampler(self.episodes)
         self._simulator: Simulator | None = None
         self._renderer: Renderer | None = None

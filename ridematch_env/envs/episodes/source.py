@@ -74,7 +74,7 @@ class Episodes:
         cycle: Go round recorded days in order, whatever the split.
         preset: "default" (one class), "small", or "mixed" (the paper's 24 classes).
         classes: `GeneratorConfig`s in place of the preset's. Each reset draws one.
-        period_minutes, lambda_p, lambda_c, unmatch, value: See `Rules`.
+        period_minutes, lambda_p, lambda_c, unmatch, value, seats: See `Rules`.
         travel: A travel model in place of the paper's.
         roads, roads_crs: A road network's file as the travel model; see `load_roads`.
         horizon_minutes: Ends each day early or late.
@@ -104,6 +104,7 @@ class Episodes:
         lambda_c: float = Rules.lambda_c,
         unmatch: bool = True,
         value: ValueRule | str | None = None,
+        seats: int = Rules.seats,
         travel: Travel | None = None,
         roads: str | PathLike[str] | None = None,
         roads_crs: str | None = None,
@@ -167,7 +168,7 @@ class Episodes:
         else:
             chosen = choose_classes(preset, classes)
             self.classes = tuple(self._adapt_class(replace(c, **generator)) for c in chosen)
-        self.rules = Rules(period_minutes, lambda_p, lambda_c, unmatch, value)  # type: ignore[arg-type]
+        self.rules = Rules(period_minutes, lambda_p, lambda_c, unmatch, value, seats)  # type: ignore[arg-type]
         #: Whether requests can cancel, in which case observations show their risks.
         self.cancels = any(config.cancel_rate for config in self.classes) or any(
             day.requests.cancellation is not None or day.requests.risk is not None

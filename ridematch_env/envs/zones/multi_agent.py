@@ -105,6 +105,7 @@ class ZoneEnv(ParallelEnv):
         self.reward_form, self.action_form, self.look_ahead = reward, action, look_ahead
         self.strict, self.render_mode, self.numeric_info = strict, render_mode, numeric_info
         self.episodes = Episodes(**episodes)
+        self.episodes.rules.require_one_seat("ZoneEnv")
         self._sampler = DaySampler(self.episodes)
         self.zones = choose_zones(zones, self.episodes)
         self.capacity = capacity = self.episodes.capacity

@@ -22,7 +22,7 @@ class Recorder:
         self._simulator = simulator
         instance = simulator.instance
         if regret_curve is None:
-            regret_curve = len(instance.pairs) <= CURVE_MAX_PAIRS
+            regret_curve = len(instance.pairs) <= CURVE_MAX_PAIRS and instance.rules.seats == 1
         self._hindsight = Hindsight(simulator) if regret_curve else None
         self._due = np.linspace(0, instance.periods, CURVE_POINTS + 1).round()[1:].tolist()
         self._curve = [(0.0, 0.0)]

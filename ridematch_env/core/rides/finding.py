@@ -1,0 +1,194 @@
+"""Which drivers can take which sets of riders.
+
+Rides grow by one rider at a time. Two groups that differ only in their last rider make a group
+with both, so each rider of a ride is compatible with its driver alone.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..pairs import ROUNDING, Found, Pairs, Side, find_pairs, in_order, straight_line, sweep
+from ..rules import Rules
+from ..runtime.arrays import Bools, Floats, Ints, freeze
+from ..runtime.errors import RideMatchError
+from ..runtime.limits import RIDES, ROUTES
+from ..timetable import FIRST, LAST, Timetable
+from ..travel import Travel
+from ..value import Candidates, Member, Route, sees_all_pairs, values_of
+from .routes import shortest_routes
+
+_GROUPS_PER_CALL = 10_000
+_FEWER = (
+    "Rides grow much faster than requests: lower seats, keep a share of the requests (ridematch "
+    "import --sample), use fewer scenarios"
+)
+
+
+class _Rides(NamedTuple):
+    """Rides of one size."""
+
+    members: Ints  # (rides, size) the driver, and then the riders in ascending order
+    savings_km: Floats  # (rides,)
+    value: Floats  # (rides,)
+
+
+def find_rides(requests: Timetable, travel: Travel, rules: Rules, new_from: int = 0) -> Pairs:
+    """The rides among some requests, which with one seat are the compatible pairs.
+
+    Args:
+        requests: Drivers and riders.
+        travel: The travel model.
+        rules: Their seats and their value rule count.
+        new_from: Only the rides with a member in this row or a later one are returned.
+
+    Returns:
+        The rides, ordered by their last row, then by the one before, and so on. For requests in
+        order of release, that is the order of an `Instance`.
+    """
+    if rules.seats == 1 and new_from == 0:
+        return find_pairs(requests, travel, rules.value)
+    found = _new_pairs(requests, travel, rules, new_from)
+    if rules.seats == 1:
+        return in_order(requests, found)
+    parts = [_Rides(np.column_stack([found.driver, found.rider]), found.savings_km, found.value)]
+    groups = parts[0].members
+    if new_from:  # A driver's old riders may share a car with a new one.
+        drivers = Side.of(requests, np.unique(found.driver[found.driver < new_from]))
+        riders = Side.of(requests, np.flatnonzero(~requests.is_driver[:new_from]))
+        old = sweep(drivers, riders, travel, rules.value)
+        groups = np.vstack([groups, np.column_stack([old.driver, old.rider])])
+    groups = groups[np.lexsort(groups.T[::-1])]
+    seats, growth = own_seats(requests, rules), _Growth(requests, travel, rules, new_from, parts)
+    for size in range(2, rules.seats + 1):
+        groups = growth.add_rider(groups[seats[groups[:, 0]] >= size])
+    return _in_order(requests, growth.rides, rules.seats)
+
+
+def own_seats(requests: Timetable, rules: Rules) -> Floats:
+    """The most riders that each driver takes: its attribute `seats`, up to the rules' seats."""
+    seats = requests.attributes.get("seats", np.full(len(requests), np.nan))
+    number = seats if seats.dtype.kind in "if" else np.zeros(len(requests))
+    usable = np.isnan(number) | ((number >= 1) & (number == np.round(number)))
+    if len(wrong := np.flatnonzero(requests.is_driver & ~usable)):
+        raise RideMatchError(
+            f"Driver {requests.ids[wrong[0]]} has {seats[wrong[0]].item()!r} as its attribute "
+            "'seats'. Give each driver a whole number of at least 1, or a blank (NaN) for "
+            f"the {rules.seats} of the rules, and leave out a driver who takes nobody."
+        )
+    return np.asarray(np.fmin(number, rules.seats), np.float64)
+
+
+def check_rides(count: float, shown: str = "{}") -> None:
+    """Raise if a day, or all that a policy foresees of it, has too many rides to hold."""
+    RIDES.check(count, f"The day or its forecast has {shown} rides", _FEWER)
+
+
+def _new_pairs(requests: Timetable, travel: Travel, rules: Rules, new_from: int) -> Found:
+    """The pairs with an end in the row `new_from` or a later one."""
+    new, drives = np.arange(len(requests)) >= new_from, requests.is_driver
+    found = []
+    for drivers, riders in ((drives & new, ~drives), (drives & ~new, ~drives & new)):
+        sides = Side.of(requests, drivers.nonzero()[0]), Side.of(requests, riders.nonzero()[0])
+        found.append(sweep(*sides, travel, rules.value))
+    return Found(*map(np.concatenate, zip(*found, strict=True)))
+
+
+class _Growth:
+    """Tries ever larger groups, and adds those that are rides to `rides`."""
+
+    def __init__(
+        self, requests: Timetable, travel: Travel, rules: Rules, new_from: int, rides: list[_Rides]
+    ) -> None:
+        self._requests, self._travel, self._rules = requests, travel, rules
+        self._new_from, self.rides = new_from, rides
+        self._count = sum(len(part.members) for part in rides)
+        check_rides(self._count, "at least {}")
+
+    def add_rider(self, groups: Ints) -> Ints:
+        """From sorted groups of one size, make those of the next size that may grow further."""
+        # Group k is joined with each later group of its run, which differ only in their last rider.
+        run = np.diff(groups[:, :-1], axis=0, prepend=-1).any(axis=1).cumsum()
+        partners = run.searchsorted(run, "right") - np.arange(len(groups)) - 1
+        ends, total = partners.cumsum(), int(partners.sum())
+        last_size = groups.shape[1] == self._rules.seats
+
+        def joined(numbers: Ints) -> Ints:
+            first = ends.searchsorted(numbers, "right")
+            second = first + 1 + numbers - (ends[first] - partners[first])
+            members = np.column_stack([groups[first], groups[second, -1]])
+            table = self._requests.table
+            together = table[members, FIRST].max(axis=1) <= table[members, LAST].min(axis=1)
+            return members[together & self._is_new(members) if last_size else together]
+
+        if self._count + total > RIDES.value and total > _GROUPS_PER_CALL:
+            sample = joined(np.linspace(0, total - 1, _GROUPS_PER_CALL).astype(np.int64))
+            share = self._measure(sample)[2].sum() / _GROUPS_PER_CALL
+            if (likely := self._count + share * total) > 1.25 * RIDES.value:
+                check_rides(likely, "about {}")  # Closer cases wait for the true count.
+        ROUTES.check(total, "The day or its forecast has {} groups of riders to route", _FEWER)
+
+        growing = [np.zeros((0, groups.shape[1] + 1), np.int64)]
+        for start in range(0, total, _GROUPS_PER_CALL):
+            members = joined(np.arange(start, min(start + _GROUPS_PER_CALL, total)))
+            route, savings, is_ride = self._measure(members)
+            kept = Route(route.km[:, is_ride], route.arrival[:, is_ride])
+            self._add(members[is_ride], savings[is_ride], kept)
+            if not last_size:
+                # Only in the paper's travel model is it sure that one more stop never saves time.
+                in_time = np.isfinite(savings)
+                growing.append(members[in_time] if straight_line(self._travel) else members)
+        return np.concatenate(growing)
+
+    def _is_new(self, members: Ints) -> Bools:
+        return np.greater_equal(members.max(axis=1), self._new_from)
+
+    def _measure(self, members: Ints) -> tuple[Route, Floats, Bools]:
+        """Each group's route and savings, and whether it is a ride if no value rule forbids it."""
+        route = shortest_routes(self._requests, members, self._travel)
+        savings = self._requests.trip_km[members].sum(axis=1) - route.km[0]
+        least = -np.inf if sees_all_pairs(self._rules.value) else ROUNDING
+        return route, savings, (savings > least) & self._is_new(members)
+
+    def _add(self, members: Ints, savings: Floats, route: Route) -> None:
+        value = savings
+        if self._rules.value is not None:
+            ends = [Member(self._requests, rows) for rows in self._by_release(members, route)]
+            value = values_of(self._rules.value, Candidates(ends, savings, lambda: route))
+        allowed = value > 0
+        self.rides.append(_Rides(members[allowed], savings[allowed], value[allowed]))
+        self._count += len(members)
+        check_rides(self._count, "at least {}")
+
+    def _by_release(self, members: Ints, route: Route) -> Ints:
+        """(size, rides) the members with the riders in order of release. `route` follows them."""
+        release = self._requests.release[members.T]
+        release[0] = -np.inf
+        order = release.argsort(axis=0, kind="stable")
+        for array in route:
+            array[:] = np.take_along_axis(array, order, axis=0)
+        return np.take_along_axis(members.T, order, axis=0)
+
+
+def _in_order(requests: Timetable, parts: Sequence[_Rides], seats: int) -> Pairs:
+    members, start = np.full((sum(len(part.members) for part in parts), 1 + seats), -1), 0
+    for part in parts:
+        count, size = part.members.shape
+        members[start : start + count, :size] = part.members
+        start += count
+    order = np.lexsort(np.sort(members, axis=1).T)
+    members = members[order]
+    present, first = members >= 0, requests.first_period[members]
+    more_riders = members[:, 2:].copy()
+    freeze(more_riders)
+    return Pairs(
+        members[:, 0].copy(),
+        members[:, 1].copy(),
+        np.concatenate([part.savings_km for part in parts])[order],
+        first.max(axis=1, where=present, initial=0),
+        np.where(present, requests.last_period[members], np.iinfo(np.int64).max).min(axis=1),
+        first.sum(axis=1, where=present) / present.sum(axis=1),
+        np.concatenate([part.value for part in parts])[order],
+        more_riders,
+    )

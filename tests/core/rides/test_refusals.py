@@ -1,0 +1,65 @@
+"""What knows only pairs refuses rides, and says what takes them."""
+
+import gymnasium
+import pytest
+
+from ridematch_env import Instance, RideMatchError, Rules, Simulator, play
+from ridematch_env.core import Hindsight, LookAhead, Outlook, PriceLookAhead
+from ridematch_env.envs import GraphEnv, parallel_env, replay
+from ridematch_env.evaluation import evaluate, make_policy
+from ridematch_env.evaluation.records import Settings
+from ridematch_env.rendering.render_modes import Renderer
+
+REFUSAL = "takes one rider a car, and seats is 2.*myo"
+
+
+@pytest.fixture
+def instance(small_day):
+    return Instance(small_day(), Rules(seats=2))
+
+
+@pytest.mark.parametrize("name", ["", "Turns", "Compact", "Gate", "Prices"])
+def test_ids(name):
+    with pytest.raises(RideMatchError, match=REFUSAL):
+        gymnasium.make(f"RideMatch{name}-v0", preset="small", seats=2)
+
+
+@pytest.mark.parametrize("make", [GraphEnv, parallel_env])
+def test_other_environments(make):
+    with pytest.raises(RideMatchError, match=REFUSAL):
+        make(preset="small", seats=2)
+
+
+@pytest.mark.parametrize("name", ["saa:2", "evp:2", "cavity", "learned", "learned:1"])
+def test_policies(name, instance):
+    with pytest.raises(RideMatchError, match=REFUSAL):
+        play(instance, make_policy(name, instance))
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        Hindsight,
+        lambda simulator: LookAhead(simulator.view),
+        lambda simulator: PriceLookAhead().features(simulator.view),
+        lambda simulator: Outlook(simulator.view.forecast.requests, simulator.view),
+        lambda simulator: Renderer("ansi", 4).render(simulator),
+    ],
+)
+def test_features_and_frames(use, instance):
+    with pytest.raises(RideMatchError, match=REFUSAL):
+        use(Simulator(instance))
+
+
+@pytest.mark.parametrize("suffix", ["html", "gif"])
+def test_replays(suffix, instance, tmp_path):
+    with pytest.raises(RideMatchError, match=REFUSAL):
+        replay(instance, {"stat": make_policy("stat", instance)}, tmp_path / f"day.{suffix}")
+
+
+def test_a_store_tells_seats_apart_and_keeps_its_keys_with_one(instance, tmp_path):
+    assert "seats" not in Settings().flat()
+    (run,) = evaluate("myo-matching", [instance.day], instance.rules, store=tmp_path, jobs=1).runs
+    assert run.oracle == instance.oracle > Instance(instance.day).oracle
+    with pytest.raises(RideMatchError, match="seats"):
+        evaluate("myo-matching", [instance.day], store=tmp_path, jobs=1)
