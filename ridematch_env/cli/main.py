@@ -15,6 +15,7 @@ _MODULES = {
     "evaluate": "evaluate",
     "import": "import_trips",
     "generate": "generate",
+    "dispatch": "dispatch",
     "replay": "replay",
     "report": "report",
     "reproduce": "reproduce",

@@ -155,6 +155,8 @@ class Simulator(OnlineSimulator):
         start: A view of that instance to go on from. By default, the day starts at its beginning.
     """
 
+    knows_future = True  # Behind a dispatcher it does not, and environments give no regrets.
+
     def __init__(self, instance: Instance, start: View | None = None) -> None:
         self.instance = instance
         self.decisions: list[tuple[Ints, Ints]] | None = None

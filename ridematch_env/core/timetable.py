@@ -25,7 +25,7 @@ RISK = WIDTH = 18  # Only requests that have risks get this further column.
 NEVER = 2**40  # a period after every horizon
 
 # A time within this many periods of a decision is on it: 0.3 / 0.1 is not 3 in floating point.
-_ON_GRID = 1e-9
+ON_GRID = 1e-9
 _ALL = slice(None)
 
 
@@ -142,7 +142,7 @@ class Timetable:
 
 def first_decision(minutes: Floats, period_minutes: float) -> Floats:
     """The first period at or after each time, as a float."""
-    return np.minimum(np.maximum(np.ceil(minutes / period_minutes - _ON_GRID), 0), NEVER)
+    return np.minimum(np.maximum(np.ceil(minutes / period_minutes - ON_GRID), 0), NEVER)
 
 
 def count_periods(horizon_minutes: float, period_minutes: float) -> int:
@@ -153,7 +153,7 @@ def count_periods(horizon_minutes: float, period_minutes: float) -> int:
         "Times must be minutes from the start of the day. If they are, raise period_minutes, "
         "set a shorter horizon_minutes",
     )
-    return max(1, math.ceil(horizon_minutes / period_minutes - _ON_GRID))
+    return max(1, math.ceil(horizon_minutes / period_minutes - ON_GRID))
 
 
 def schedule(
@@ -169,7 +169,7 @@ def schedule(
     table[:, RELEASE] = requests.release
     first = first_decision(requests.release, period_minutes)
     departure = np.maximum(requests.earliest_departure, first * period_minutes)
-    last = np.floor(departure / period_minutes + _ON_GRID)
+    last = np.floor(departure / period_minutes + ON_GRID)
     table[:, FIRST] = first
     table[:, LAST] = last if periods is None else np.minimum(last, periods - 1)
     table[:, DEPARTURE] = departure

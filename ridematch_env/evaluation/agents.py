@@ -112,7 +112,8 @@ class _AgentPlayer:
         regret_curve: bool | None,
         on_reset: Callable[[Simulator], None] | None = None,
     ) -> Run:
-        stack, asked, act = self.stack, listed.load(), self._actor()
+        stack, asked = self.stack, listed.load()
+        act = actor(self._agent, stack, self._deterministic)
         label = listed.label(self._name, "", replication, self._settings)
         with seeded_globals(label.policy_seed):
             observation = stack.reset(label.policy_seed, {"day": asked})
@@ -137,23 +138,23 @@ class _AgentPlayer:
         label = replace(label, day_id=day_id(played), values_id=values, tags=day_tags(played))
         return recorder.finish(label, _outcome(simulator, info, label.instance))
 
-    def _actor(self) -> Callable[[Any], Any]:
-        """One day's function from observation to action. It carries a recurrent agent's state."""
-        agent = self._agent
-        if not hasattr(agent, "predict"):
-            return agent
-        accepted, state = inspect.signature(agent.predict).parameters, None
-        masked = "action_masks" in accepted and self.stack.has("action_masks")
 
-        def act(observation: Any) -> Any:
-            nonlocal state
-            extra = {"state": state} if "state" in accepted else {}
-            if "action_masks" in accepted:
-                extra["action_masks"] = self.stack.masks() if masked else None
-            action, state = agent.predict(observation, deterministic=self._deterministic, **extra)
-            return action
+def actor(agent: Any, stack: Stack, deterministic: bool) -> Callable[[Any], Any]:
+    """One day's function from observation to action. It carries a recurrent agent's state."""
+    if not hasattr(agent, "predict"):
+        return agent
+    accepted, state = inspect.signature(agent.predict).parameters, None
+    masked = "action_masks" in accepted and stack.has("action_masks")
 
-        return act
+    def act(observation: Any) -> Any:
+        nonlocal state
+        extra = {"state": state} if "state" in accepted else {}
+        if "action_masks" in accepted:
+            extra["action_masks"] = stack.masks() if masked else None
+        action, state = agent.predict(observation, deterministic=deterministic, **extra)
+        return action
+
+    return act
 
 
 def _check_day(played: Day, asked: Day | SuiteDay) -> None:

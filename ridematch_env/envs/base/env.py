@@ -101,9 +101,10 @@ class DayEnv(gymnasium.Env[ObsType, Any], ABC):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[ObsType, Info]:
         super().reset(seed=seed)
-        instance = self._sampler.sample(self.np_random, seed, options)
-        self._check_fit(instance)
-        self._simulator, self._sampler.day_over = Simulator(instance), False
+        simulator = (options or {}).get("simulator")  # This is how a dispatcher shows its views.
+        simulator = simulator or Simulator(self._sampler.sample(self.np_random, seed, options))
+        self._check_fit(simulator.instance)
+        self._simulator, self._sampler.day_over = simulator, False
         first = self._begin(self._simulator)
         if self.render_mode == "human":
             self.render()
@@ -150,7 +151,8 @@ class SimulatedEnv(DayEnv[ObsType]):
         """The decision for an action, and `info` entries."""
 
     def _begin(self, simulator: Simulator) -> tuple[ObsType, Info]:
-        self._hindsight = Hindsight(simulator) if self.reward_form == "regret" else None
+        regrets = self.reward_form == "regret" and simulator.knows_future
+        self._hindsight = Hindsight(simulator) if regrets else None
         info = first_info(simulator, self.numeric_info, NOTHING_DROPPED)
         return self._observe(simulator), info
 

@@ -53,7 +53,7 @@ class RawEnv(SimulatedEnv[ObsType]):
         return observation, reward, self._with_regrets(simulator, info)
 
     def _with_regrets(self, simulator: Simulator, info: Info) -> Info:
-        if not self.pair_regret:
+        if not (self.pair_regret and simulator.knows_future):
             return info
         if self._regrets is None or self._regrets.simulator is not simulator:
             self._regrets = Regrets(simulator)

@@ -112,7 +112,7 @@ class TurnsEnv(DayEnv[Floats32]):
             view = replace(view, forecast=IndependentForecast(nobody, np.zeros(0)))
         self._look_ahead = PriceLookAhead() if self.partners else LookAhead(view)
         self._due = np.zeros(len(simulator.instance.pairs), np.int64)  # when a pair's wait ends
-        regrets = self.reward_form == "regret"
+        regrets = self.reward_form == "regret" and simulator.knows_future
         self._hindsight = TurnHindsight(simulator, self._due) if regrets else None
         self._reach = simulator.instance.oracle if self._hindsight else 0.0
         self._unasked = self._find_questions(simulator)
@@ -158,6 +158,8 @@ class TurnsEnv(DayEnv[Floats32]):
     def _ask(self, view: View) -> Questions | PartnerQuestions | None:
         """The period's questions, if it has any."""
         features = self._look_ahead.features(view)
+        if len(view.pairs) and view.pairs.key.item(-1) >= len(self._due):  # only on a live day
+            self._due = np.pad(self._due, (0, view.pairs.key.item(-1) + 1))
         if self.partners:
             questions = PartnerQuestions(view, features, self._due, self.any_decision)
             return None if questions.answered else questions
