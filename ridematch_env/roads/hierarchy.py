@@ -3,85 +3,104 @@
 Nodes are removed one by one, least important first, and shortcuts keep the routes among the rest.
 Every fastest route then has a twin that only climbs to more important nodes and then descends.
 
-A cost is a complex number: whole nanoseconds, and whole micrometres as its imaginary part. One
-addition then sums both exactly, and of two equally fast routes the shorter wins.
+Removing a node takes a search for ways round it, which is slow once it has many arcs. That is rare
+where there are main roads, but usual in a grid of one speed or a table between zones. Such nodes
+are left to `dense_core`, which needs no searches.
 """
 
+from collections.abc import Iterator
 from heapq import heapify, heappop, heappush
-from typing import NamedTuple
+from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..core import Floats, Ints, kernel
+from ..core import Bools, Ints, kernel
+from .arcs import ARC, IN, NO_ROUTE, OUT, Arcs, Costs, Lists, as_costs, cheaper
+from .dense_core import contract_core
+from .network import Network
+from .progress import Progress
 
-Costs = NDArray[np.complex128]
-PER_SECOND, PER_METRE = 1e9, 1e6
-NO_ROUTE = complex(np.inf, np.inf)
-OUT, IN = 0, 1
-
-_Arcs = list[list[tuple[int, complex]]]  # the other end and the cost, by 2 × node + OUT or IN
-_SEARCH_LIMIT = 200  # Giving up on a way round only adds a shortcut that was not needed.
-
-
-class Lists(NamedTuple):
-    """Two lists of nodes with costs for each node. List 2 × node + OUT leads away from it."""
-
-    start: Ints  # (lists + 1,)
-    node: NDArray[np.int32]  # (entries,)
-    cost: Costs  # (entries,)
+_Graph = list[list[tuple[int, complex]]]  # the other end and the cost, by 2 × node + OUT or IN
+_SEARCH_LIMIT = 1000  # arcs. Giving up on a way round only adds a shortcut that was not needed.
+_MOST_ARCS = 28  # of a node that is removed here
+_BATCH = 20_000  # arcs, between which Python shows progress and notices Ctrl-C
 
 
-def as_costs(seconds: Floats, metres: Floats) -> Costs:
-    return np.rint(seconds * PER_SECOND) + 1j * np.rint(metres * PER_METRE)
-
-
-def build_hierarchy(nodes: int, tail: Ints, head: Ints, cost: Costs) -> tuple[Ints, Lists]:
+def build_hierarchy(network: Network, progress: Progress) -> tuple[Ints, Lists]:
     """Each node's rank, from 0 for the most important, and by rank its arcs to lower ranks."""
-    order, start, other, costs = _contract(nodes, tail, head, cost)
-    rank = np.argsort(order)
-    return rank, Lists(start, rank[other].astype(np.int32), costs)
+    nodes = len(network.points)
+    rank = np.full(nodes, -1)
+    arcs = _contract_sparse(network, rank, progress)
+    is_core = rank < 0
+    among_core = is_core[arcs["node"]]
+    links = arcs[among_core & (arcs["side"] == OUT)]
+    order, core_arcs = contract_core(network.points, np.flatnonzero(is_core), links, progress)
+    rank[order[::-1]] = np.arange(len(order))
+
+    arcs = np.concatenate([arcs[~among_core], core_arcs])
+    owner = 2 * rank[arcs["node"]] + arcs["side"]
+    by_owner = np.argsort(owner, kind="stable")
+    start = np.searchsorted(owner[by_owner], np.arange(2 * nodes + 1))
+    return rank, Lists(start, rank[arcs["other"][by_owner]].astype(np.int32), arcs["cost"][by_owner])
+
+
+def _contract_sparse(network: Network, rank: Ints, progress: Progress) -> Arcs:
+    """Rank the nodes with few arcs. Return every node's arcs, as they were when it was removed."""
+    nodes, cost = len(rank), as_costs(network.seconds, network.metres)
+    by_cost = np.argsort(cost)  # Of parallel links, the cheapest stays.
+    ends = (network.tail * nodes + network.head)[by_cost]
+    kept = by_cost[np.unique(ends, return_index=True)[1]]
+    tail, head = network.tail[kept], network.head[kept]
+    # Removing a neighbour of a node with very many arcs would mean reading them all.
+    is_huge = np.bincount(np.append(tail, head), minlength=nodes) > _SEARCH_LIMIT
+    stays = np.zeros(nodes, bool)
+    stays[tail[is_huge[head]]] = stays[head[is_huge[tail]]] = True
+
+    found = _contract(tail, head, cost[kept], stays, rank)
+    batches = [np.empty(0, ARC)]
+    while len(batch := np.fromiter(islice(found, _BATCH), ARC)):
+        batches.append(batch)
+        progress(f"Preparing the roads, step 1 of 3: {np.mean(rank >= 0):.0%}")
+    return np.concatenate(batches)
 
 
 @kernel
-def cheaper(a: complex, b: complex) -> bool:
-    return a.real < b.real or (a.real == b.real and a.imag < b.imag)
-
-
-@kernel
-def _contract(nodes: int, tail: Ints, head: Ints, cost: Costs) -> tuple[Ints, Ints, Ints, Costs]:
+def _contract(
+    tail: Ints, head: Ints, cost: Costs, stays: Bools, rank: Ints
+) -> Iterator[tuple[int, int, int, complex]]:
+    nodes = len(rank)
     arcs = [[(0, 0j) for _ in range(0)] for _ in range(2 * nodes)]
     for link in range(len(tail)):
-        _connect(arcs, tail[link], head[link], cost[link])
-    best, depth, order = np.full(nodes, NO_ROUTE), np.zeros(nodes), np.empty(nodes, np.int64)
+        arcs[2 * tail[link] + OUT].append((head[link], cost[link]))
+        arcs[2 * head[link] + IN].append((tail[link], cost[link]))
+    best, depth, left = np.full(nodes, NO_ROUTE), np.zeros(nodes), nodes
     queue = [(len(arcs[2 * node + OUT]) / 100, node) for node in range(nodes)]
     heapify(queue)
     while queue:
         node = heappop(queue)[1]
-        shortcuts = _shortcuts(arcs, node, best)
         removed = len(arcs[2 * node + OUT]) + len(arcs[2 * node + IN])
+        if stays[node] or removed > _MOST_ARCS:
+            continue
+        shortcuts = _shortcuts(arcs, node, best)
         # Few new arcs keep the graph sparse, and a low depth spreads the removals evenly.
         importance = 4 * len(shortcuts) / max(removed, 1) + depth[node]
         if queue and importance > queue[0][0]:
             heappush(queue, (importance, node))
             continue
-        order[len(queue)] = node
+        left -= 1
+        rank[node] = left
         for side in range(2):
-            for other, _ in arcs[2 * node + side]:
+            for other, arc in arcs[2 * node + side]:
                 depth[other] = max(depth[other], depth[node] + 1)
                 theirs = arcs[2 * other + 1 - side]
                 theirs.pop(_position(theirs, node))
+                yield node, side, other, arc
         for source, target, through in shortcuts:
             _connect(arcs, source, target, through)
-
-    start, ends, costs = [0], [0 for _ in range(0)], [0j for _ in range(0)]
-    for rank in range(nodes):
-        for side in range(2):
-            for other, arc in arcs[2 * order[rank] + side]:
-                ends.append(other)
-                costs.append(arc)
-            start.append(len(ends))
-    return order, np.array(start), np.array(ends), np.array(costs)
+    for node in range(nodes):
+        if rank[node] < 0:
+            for other, arc in arcs[2 * node + OUT]:
+                yield node, OUT, other, arc
 
 
 @kernel
@@ -93,7 +112,7 @@ def _position(arcs: list[tuple[int, complex]], node: int) -> int:
 
 
 @kernel
-def _connect(arcs: _Arcs, tail: int, head: int, cost: complex) -> None:
+def _connect(arcs: _Graph, tail: int, head: int, cost: complex) -> None:
     """Add an arc. Of parallel ones, the cheapest stays."""
     for own, other in ((arcs[2 * tail + OUT], head), (arcs[2 * head + IN], tail)):
         position = _position(own, other)
@@ -104,7 +123,7 @@ def _connect(arcs: _Arcs, tail: int, head: int, cost: complex) -> None:
 
 
 @kernel
-def _shortcuts(arcs: _Arcs, node: int, best: Costs) -> list[tuple[int, int, complex]]:
+def _shortcuts(arcs: _Graph, node: int, best: Costs) -> list[tuple[int, int, complex]]:
     """The ways through `node` that have no way round as cheap. `best` is scratch space."""
     found = [(0, 0, 0j) for _ in range(0)]
     onward, longest = arcs[2 * node + OUT], 0.0
@@ -112,12 +131,12 @@ def _shortcuts(arcs: _Arcs, node: int, best: Costs) -> list[tuple[int, int, comp
         longest = max(longest, cost.real)
     for source, inward in arcs[2 * node + IN]:
         best[source] = 0j
-        reached, queue, settled = [source], [(0.0, source)], 0
-        while queue and settled < _SEARCH_LIMIT:
+        reached, queue, scanned = [source], [(0.0, source)], 0
+        while queue and scanned < _SEARCH_LIMIT:
             time, here = heappop(queue)
             if time > best[here].real:
                 continue
-            settled += 1
+            scanned += len(arcs[2 * here + OUT])
             for other, arc in arcs[2 * here + OUT]:
                 cost = best[here] + arc
                 useful = other != node and cost.real <= inward.real + longest

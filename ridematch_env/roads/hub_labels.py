@@ -10,32 +10,43 @@ from heapq import heappop, heappush
 import numpy as np
 
 from ..core import Ints, kernel
-from .hierarchy import IN, NO_ROUTE, OUT, Costs, Lists, cheaper
+from .arcs import IN, NO_ROUTE, OUT, Costs, Lists, cheaper
+from .progress import Progress
 
 MAX_ENTRIES = 12_000_000  # of 20 bytes each
+_BATCH = 100_000  # entries, between which Python shows progress and notices Ctrl-C
 
 
-@kernel
-def build_labels(arcs: Lists, max_entries: int) -> Lists:
+def build_labels(arcs: Lists, max_entries: int, progress: Progress) -> Lists:
     """The labels of as many nodes as fit, from the most important on."""
     nodes = len(arcs.start) // 2
     start = np.zeros(2 * nodes + 1, np.int64)
     labels = Lists(start, np.empty(max_entries, np.int32), np.empty(max_entries, np.complex128))
     best, hubs = np.full(nodes, NO_ROUTE), np.empty(nodes, np.int64)
     labelled = used = 0
-    while labelled < nodes and used + 2 * (labelled + 1) <= max_entries:
+    while (further := _label_some(arcs, labels, labelled, best, hubs)) > labelled:
+        labelled, used = further, start[2 * further]
+        progress(f"Preparing the roads, step 3 of 3: {max(labelled / nodes, used / max_entries):.0%}")
+    return Lists(start[: 2 * labelled + 1], labels.node[:used], labels.cost[:used])
+
+
+@kernel
+def _label_some(arcs: Lists, labels: Lists, labelled: int, best: Costs, hubs: Ints) -> int:
+    """Add a batch of labels, and return how many nodes then have theirs."""
+    used = labels.start[2 * labelled]
+    enough = used + _BATCH
+    while labelled < len(best) and used < enough and used + 2 * (labelled + 1) <= len(labels.node):
         for side in (OUT, IN):
             count = _climb(arcs, labels, labelled, labelled, side, best, hubs)
             for hub in hubs[:count]:
                 # No route needs a hub that is reached more cheaply over another one.
-                way_back = 2 * hub + 1 - side
-                if hub == labelled or not cheaper(_best_over(labels, way_back, best), best[hub]):
+                if hub == labelled or not _is_bypassed(labels, hub, side, best):
                     labels.node[used], labels.cost[used] = hub, best[hub]
                     used += 1
             _clear(best, hubs, count)
-            start[2 * labelled + side + 1] = used
+            labels.start[2 * labelled + side + 1] = used
         labelled += 1
-    return Lists(start[: 2 * labelled + 1], labels.node[:used], labels.cost[:used])
+    return labelled
 
 
 @kernel
@@ -68,6 +79,8 @@ def _climb(
     queue = [-node]  # Highest rank first: no later node has an arc to an earlier one.
     while queue:
         here = -heappop(queue)
+        if _is_bypassed(arcs, here, side, best):
+            continue
         start, ends, costs = labels if here < labelled else arcs
         so_far = best[here]
         for entry in range(start[2 * here + side], start[2 * here + side + 1]):
@@ -80,6 +93,16 @@ def _climb(
             if cheaper(cost, best[hub]):
                 best[hub] = cost
     return count
+
+
+@kernel
+def _is_bypassed(lists: Lists, node: int, side: int, best: Costs) -> bool:
+    """Whether a climb reaches `node` more cheaply over a more important node in its list."""
+    way_back, direct = 2 * node + 1 - side, best[node]
+    for entry in range(lists.start[way_back], lists.start[way_back + 1]):
+        if cheaper(best[lists.node[entry]] + lists.cost[entry], direct):
+            return True
+    return False
 
 
 @kernel

@@ -5,19 +5,21 @@ from functools import lru_cache
 import numpy as np
 
 from ..core import Bools, Floats, Ints
-from ..core.runtime.cache import Arrays, cached_arrays
-from .hierarchy import PER_METRE, PER_SECOND, Lists, as_costs, build_hierarchy
+from ..core.cache import Arrays, cached_arrays
+from .arcs import PER_METRE, PER_SECOND, Lists
+from .hierarchy import build_hierarchy
 from .hub_labels import MAX_ENTRIES, build_labels, route_costs
 from .network import Network
+from .progress import Progress
 
 _CACHE_VERSION = 1  # of what `prepare` returns
 
 
 def prepare(network: Network, max_entries: int = MAX_ENTRIES) -> Arrays:
     """The slow part of a `Router`."""
-    costs = as_costs(network.seconds, network.metres)
-    rank, arcs = build_hierarchy(len(network.points), network.tail, network.head, costs)
-    lists = {"arcs": arcs, "labels": build_labels(arcs, max_entries)}
+    progress = Progress()
+    rank, arcs = build_hierarchy(network, progress)
+    lists = {"arcs": arcs, "labels": build_labels(arcs, max_entries, progress)}
     return {"rank": rank} | {
         f"{name}.{part}": array for name in lists for part, array in lists[name]._asdict().items()
     }
