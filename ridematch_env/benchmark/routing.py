@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..core import great_circle_km
+from ..core import Floats, Ints, great_circle_km
 from ..roads import Roads
 from ..roads.network import Network
 from ..roads.router import Router, prepare
@@ -15,6 +15,7 @@ from .ratios import Timing, cpu_seconds
 from .scale import in_new_process, peak_megabytes
 
 _TIMED_LEGS, _TIMED_SOURCES = 100_000, 20
+_TIED_NODES, _ZONES = 10_000, 260
 
 
 class _Figures(NamedTuple):
@@ -27,11 +28,8 @@ class _Figures(NamedTuple):
 def made_up_city(nodes: int, seed: int = 0) -> Network:
     """A grid of 150 m blocks with gaps and one-way streets, main roads and a few motorways."""
     rng, side = np.random.default_rng(seed), round(nodes**0.5)
-    grid = np.arange(side * side).reshape(side, side)
-    points = np.column_stack(np.divmod(grid.ravel(), side)) + rng.uniform(-0.3, 0.3, (side**2, 2))
-    points *= 0.00135
-    tail = np.concatenate([grid[:, :-1], grid.T[:, :-1]]).ravel()
-    head = np.concatenate([grid[:, 1:], grid.T[:, 1:]]).ravel()
+    rows_and_columns, tail, head = _grid(side)
+    points = 0.00135 * (rows_and_columns + rng.uniform(-0.3, 0.3, (side**2, 2)))
     street = np.tile(np.arange(side), 2).repeat(side - 1)
     kmh = np.select([street % 64 == 32, street % 8 == 0], [100.0, 60.0], 30.0)
     gap = rng.random(len(kmh)) < 0.25
@@ -41,8 +39,34 @@ def made_up_city(nodes: int, seed: int = 0) -> Network:
     return Network(points, tail, head, metres, 3.6 * metres / np.append(kmh[along], kmh[against]))
 
 
+def one_speed_grid(nodes: int) -> Network:
+    """Two-way streets along parallels and meridians, so that many routes nearly tie."""
+    rows_and_columns, tail, head = _grid(round(nodes**0.5))
+    points = (50, 10) + rows_and_columns * (0.0009, 0.0014)
+    return _at_one_speed(points, np.append(tail, head), np.append(head, tail))
+
+
+def zone_table(zones: int) -> Network:
+    """A link from every zone to every other."""
+    points = np.random.default_rng(0).uniform((50, 10), (50.2, 10.3), (zones, 2))
+    return _at_one_speed(points, *np.nonzero(~np.eye(zones, dtype=bool)))
+
+
+def _grid(side: int) -> tuple[Ints, Ints, Ints]:
+    """Each node's row and column, and the two ends of each street."""
+    grid = np.arange(side * side).reshape(side, side)
+    tail = np.concatenate([grid[:, :-1], grid.T[:, :-1]]).ravel()
+    head = np.concatenate([grid[:, 1:], grid.T[:, 1:]]).ravel()
+    return np.column_stack(np.divmod(grid.ravel(), side)), tail, head
+
+
+def _at_one_speed(points: Floats, tail: Ints, head: Ints) -> Network:
+    metres = (1000 * great_circle_km(points[tail], points[head])).round(3)
+    return Network(points, tail, head, metres, 3.6 * metres / 30)
+
+
 def time_routing(nodes: int, own: Roads | None) -> Iterator[Timing]:
-    """The user's network, if any, then a made-up one and one ten times as large."""
+    """The user's network, if any, then a made-up one and one ten times as large; then ties."""
     networks = {
         "Made-up roads": made_up_city(nodes),
         "Ten times as large": made_up_city(10 * nodes),
@@ -51,8 +75,7 @@ def time_routing(nodes: int, own: Roads | None) -> Iterator[Timing]:
         networks = {"Your roads": own.network} | networks
     for name, network in networks.items():
         figures: _Figures = in_new_process(_measure, network)
-        size = f"{len(network.points):,} nodes, {len(network.tail):,} links"
-        yield Timing(f"{name}: preparation", figures.preparation_seconds, "s", note=size)
+        yield Timing(f"{name}: preparation", figures.preparation_seconds, "s", note=_size(network))
         yield Timing("  peak memory", figures.peak_megabytes, "MB")
         yield Timing(
             "  a million routes",
@@ -62,14 +85,36 @@ def time_routing(nodes: int, own: Roads | None) -> Iterator[Timing]:
             figures.scipy_million_seconds,
             f"scaled from {_TIMED_LEGS:,} routes; SciPy's from {_TIMED_SOURCES} sources",
         )
+    yield from _time_ties(min(nodes, _TIED_NODES))
+
+
+def _time_ties(nodes: int) -> Iterator[Timing]:
+    grid, large, zones = one_speed_grid(nodes), one_speed_grid(10 * nodes), zone_table(_ZONES)
+    first, second, third = (_timed_router(network)[1] for network in (grid, large, zones))
+    yield Timing("A grid at one speed: preparation", first, "s", note=_size(grid))
+    yield Timing("  ten times as large", second, "s", "the smaller", first, _size(large))
+    yield Timing("A table between zones: preparation", third, "s", note=_size(zones))
+
+
+def _size(network: Network) -> str:
+    return f"{len(network.points):,} nodes, {len(network.tail):,} links"
+
+
+def load_kernels() -> None:
+    """Prepare a small network that needs every kernel, and route on it."""
+    network = zone_table(20)
+    Router(network, prepare(network)).routes(network.tail, network.head)
+
+
+def _timed_router(network: Network) -> tuple[Router, float]:
+    load_kernels()
+    start = time.process_time()
+    return Router(network, prepare(network)), time.process_time() - start
 
 
 def _measure(network: Network) -> _Figures:
-    small, nodes = made_up_city(9), len(network.points)
-    Router(small, prepare(small)).routes(small.tail, small.head)  # loads the kernels
-    start = time.process_time()
-    router = Router(network, prepare(network))
-    preparation, peak = time.process_time() - start, peak_megabytes()
+    router, preparation = _timed_router(network)
+    peak, nodes = peak_megabytes(), len(network.points)
     source, target = np.random.default_rng(0).integers(nodes, size=(2, 1_000_000))
     ours = cpu_seconds(lambda: router.routes(source[:_TIMED_LEGS], target[:_TIMED_LEGS]))
     # SciPy needs one search for each distinct source, and then has the times but no distances.

@@ -16,8 +16,9 @@ _DIRECTIONS = ((1, 0), (0, 1), (1, 0.7), (1, -0.7))
 _CELLS_PER_LINK = 5  # A matrix may have this many cells for each link that the limit allows.
 
 
-def contract_core(points: Floats, core: Ints, links: Arcs, progress: Progress) -> tuple[Ints, Arcs]:
+def contract_core(points: Floats, core: Ints, links: Arcs) -> tuple[Ints, Arcs]:
     """The core's nodes in their order of removal, and each one's arcs to later ones."""
+    progress = Progress("Preparing the roads, step 2 of 3: {:.0%}")
     order: list[int] = []
     found = [np.empty(0, ARC)]
 
@@ -36,7 +37,7 @@ def contract_core(points: Floats, core: Ints, links: Arcs, progress: Progress) -
         for position, node in enumerate(cut):
             _remove_node(costs, position)
             order.append(node)
-            progress(f"Preparing the roads, step 2 of 3: {len(order) / len(core):.0%}")
+            progress(len(order) / len(core))
         for side, matrix in ((OUT, costs), (IN, costs.T)):
             own, other = np.nonzero(np.triu(np.isfinite(matrix[: len(cut)]), 1))
             columns = [nodes[own], np.full(len(own), side), nodes[other], matrix[own, other]]

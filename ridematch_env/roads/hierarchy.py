@@ -26,25 +26,27 @@ _MOST_ARCS = 28  # of a node that is removed here
 _BATCH = 20_000  # arcs, between which Python shows progress and notices Ctrl-C
 
 
-def build_hierarchy(network: Network, progress: Progress) -> tuple[Ints, Lists]:
+def build_hierarchy(network: Network) -> tuple[Ints, Lists]:
     """Each node's rank, from 0 for the most important, and by rank its arcs to lower ranks."""
     nodes = len(network.points)
     rank = np.full(nodes, -1)
-    arcs = _contract_sparse(network, rank, progress)
+    arcs = _contract_sparse(network, rank)
     is_core = rank < 0
     among_core = is_core[arcs["node"]]
     links = arcs[among_core & (arcs["side"] == OUT)]
-    order, core_arcs = contract_core(network.points, np.flatnonzero(is_core), links, progress)
+    order, core_arcs = contract_core(network.points, np.flatnonzero(is_core), links)
     rank[order[::-1]] = np.arange(len(order))
 
     arcs = np.concatenate([arcs[~among_core], core_arcs])
     owner = 2 * rank[arcs["node"]] + arcs["side"]
     by_owner = np.argsort(owner, kind="stable")
     start = np.searchsorted(owner[by_owner], np.arange(2 * nodes + 1))
-    return rank, Lists(start, rank[arcs["other"][by_owner]].astype(np.int32), arcs["cost"][by_owner])
+    return rank, Lists(
+        start, rank[arcs["other"][by_owner]].astype(np.int32), arcs["cost"][by_owner]
+    )
 
 
-def _contract_sparse(network: Network, rank: Ints, progress: Progress) -> Arcs:
+def _contract_sparse(network: Network, rank: Ints) -> Arcs:
     """Rank the nodes with few arcs. Return every node's arcs, as they were when it was removed."""
     nodes, cost = len(rank), as_costs(network.seconds, network.metres)
     by_cost = np.argsort(cost)  # Of parallel links, the cheapest stays.
@@ -58,9 +60,10 @@ def _contract_sparse(network: Network, rank: Ints, progress: Progress) -> Arcs:
 
     found = _contract(tail, head, cost[kept], stays, rank)
     batches = [np.empty(0, ARC)]
+    progress = Progress("Preparing the roads, step 1 of 3: {:.0%}")
     while len(batch := np.fromiter(islice(found, _BATCH), ARC)):
         batches.append(batch)
-        progress(f"Preparing the roads, step 1 of 3: {np.mean(rank >= 0):.0%}")
+        progress(np.count_nonzero(rank >= 0) / nodes)
     return np.concatenate(batches)
 
 

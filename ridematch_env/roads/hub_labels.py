@@ -17,16 +17,17 @@ MAX_ENTRIES = 12_000_000  # of 20 bytes each
 _BATCH = 100_000  # entries, between which Python shows progress and notices Ctrl-C
 
 
-def build_labels(arcs: Lists, max_entries: int, progress: Progress) -> Lists:
+def build_labels(arcs: Lists, max_entries: int) -> Lists:
     """The labels of as many nodes as fit, from the most important on."""
     nodes = len(arcs.start) // 2
     start = np.zeros(2 * nodes + 1, np.int64)
     labels = Lists(start, np.empty(max_entries, np.int32), np.empty(max_entries, np.complex128))
     best, hubs = np.full(nodes, NO_ROUTE), np.empty(nodes, np.int64)
     labelled = used = 0
+    progress = Progress("Preparing the roads, step 3 of 3: {:.0%}")
     while (further := _label_some(arcs, labels, labelled, best, hubs)) > labelled:
         labelled, used = further, start[2 * further]
-        progress(f"Preparing the roads, step 3 of 3: {max(labelled / nodes, used / max_entries):.0%}")
+        progress(max(labelled / nodes, used / max_entries))
     return Lists(start[: 2 * labelled + 1], labels.node[:used], labels.cost[:used])
 
 

@@ -1,7 +1,9 @@
 """Load a road network, reading and preparing it only the first time."""
 
 import hashlib
-from collections.abc import Mapping
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields
 from os import PathLike
 from pathlib import Path
@@ -12,11 +14,16 @@ import numpy as np
 from ..core import RideMatchError
 from ..core.runtime.cache import Arrays, cached_arrays
 from ..version import __version__
+from .checks import check_network
+from .draft import Draft
 from .formats.any_format import read_file, source_files
 from .formats.graphs import read_graph
-from .network import Draft, Network
+from .network import Network
 from .road_travel import Roads
 from .router import router_for
+
+READER_VERSION = 2  # It rises whenever a file may be read differently.
+_log = logging.getLogger(__name__)
 
 
 def load_roads(
@@ -29,24 +36,31 @@ def load_roads(
     """A road network as a travel model. Its preparation is cached by content.
 
     Args:
-        source: An OpenStreetMap extract, OSMnx GraphML, node-link JSON, a MATSim network, a
-            folder of node and link tables or one of the two, or a NetworkX graph.
+        source: An OpenStreetMap extract, OSMnx GraphML, node-link JSON, a MATSim, SUMO or TNTP
+            network, a folder of node and link tables or one of the two, or a NetworkX graph.
         crs: The coordinate system, such as "EPSG:28355", if the file does not state it.
         access_kmh: The speed on the straight way between a point and its nearest node.
         far_km: Points further than this from the network are counted and reported.
+
+    Returns:
+        The travel model. Its `summary` says what was read, and doubts are logged as warnings.
     """
-    crs = _crs_name(crs)
-    if isinstance(source, str | PathLike) and source != "":
-        path = Path(source).expanduser()
-        network = _from_file(path, Draft(str(path), crs))
-        roads = Roads(network, access_kmh, far_km, str(path.absolute()), crs)
-    elif hasattr(source, "is_directed"):
-        draft = Draft("the graph", crs)
-        read_graph(source, draft)
-        roads = Roads(draft.finish(), access_kmh, far_km)
-    else:
+    is_file = isinstance(source, str | PathLike) and source != ""
+    if not (is_file or hasattr(source, "is_directed")):
         raise RideMatchError(f"roads must be a file, a folder or a NetworkX graph, not {source!r}.")
-    router_for(roads.network)  # now, so that workers find it in the cache
+    path = Path(source).expanduser() if isinstance(source, str | PathLike) else None
+    draft = Draft(str(path or "the graph"), _crs_name(crs))
+    stated = (str(path.absolute()), draft.given_crs) if path else (None, None)
+    with _enough_memory(draft):
+        arrays: dict[str, Any] = dict(
+            _from_file(path, draft) if path else _from_graph(source, draft)
+        )
+        notes, warnings = arrays.pop("notes"), arrays.pop("warnings")
+        summary = "\n  ".join([f"Roads: {draft.name}", *notes])
+        roads = Roads(Network(**arrays), access_kmh, far_km, *stated, summary=summary)
+        for warning in warnings:
+            _log.warning(f"{draft.name}: {warning}")
+        router_for(roads.network)  # now, so that workers find it in the cache
     return roads
 
 
@@ -63,17 +77,35 @@ def load_nodes(path: str | PathLike[str], crs: object = None) -> dict[str, tuple
     """
     path = Path(path).expanduser()
     draft = Draft(str(path), _crs_name(crs))
-    read_file(source_files(path), draft)
-    return draft.places()
+    with _enough_memory(draft):
+        read_file(source_files(path), draft)
+        return draft.places()
 
 
 def _crs_name(crs: object) -> str | None:
     return None if crs is None else f"EPSG:{crs}" if str(crs).isdigit() else str(crs)
 
 
-def _from_file(path: Path, draft: Draft) -> Network:
+@contextmanager
+def _enough_memory(draft: Draft) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        draft.links.clear()
+        raise RideMatchError(
+            f"{draft.name} is too large for the memory that is free. Cut it to your city."
+        ) from None
+
+
+def _from_graph(graph: object, draft: Draft) -> Arrays:
+    read_graph(graph, draft)
+    return _checked(draft)
+
+
+def _from_file(path: Path, draft: Draft) -> Arrays:
     files = source_files(path)
-    key = hashlib.sha256(f"{__version__} {draft.given_crs} {draft.max_links}".encode())
+    settings = f"{__version__} {READER_VERSION} {draft.given_crs} {draft.max_links}"
+    key = hashlib.sha256(settings.encode())
     for role, file in files.items():
         draft.check_bytes(file.stat().st_size)
         with file.open("rb") as content:
@@ -81,8 +113,16 @@ def _from_file(path: Path, draft: Draft) -> Network:
 
     def read() -> Arrays:
         read_file(files, draft)
-        network = draft.finish()
-        return {f.name: np.asarray(getattr(network, f.name)) for f in fields(network)}
+        return _checked(draft)
 
-    arrays: Mapping[str, Any] = cached_arrays(f"roads/links-{key.hexdigest()[:32]}", read)
-    return Network(**arrays)
+    return cached_arrays(f"roads/links-{key.hexdigest()[:32]}", read)
+
+
+def _checked(draft: Draft) -> Arrays:
+    """The network's arrays, with the notes and warnings, which the cache keeps too."""
+    network = draft.finish()
+    draft.links.clear()  # Preparation needs the memory.
+    check_network(network, draft)
+    parts = {f.name: getattr(network, f.name) for f in fields(network)}
+    parts |= {"notes": draft.notes, "warnings": draft.warnings}
+    return {name: np.asarray(part) for name, part in parts.items()}

@@ -22,7 +22,7 @@ class Roads:
 
     A leg is the fastest route between the nodes nearest to its ends, plus the straight ways to
     and from them at `access_kmh`. A pickle holds the network but not its preparation, which
-    another process reads from its own cache, or repeats.
+    another process reads from its own cache, or repeats. `summary` says what was read.
     """
 
     network: Network = field(repr=False, compare=False)
@@ -30,7 +30,7 @@ class Roads:
     far_km: float = field(compare=False)
     path: str | None = field(default=None, compare=False)
     crs: str | None = field(default=None, compare=False)
-    summary: str = field(default="", repr=False, compare=False)  # what was read, in a few lines
+    summary: str = field(default="", repr=False, compare=False)
     digest: str = field(init=False)  # a hash of the network's content
     _reported: set[tuple[int, int]] = field(
         init=False, default_factory=set, repr=False, compare=False
@@ -67,7 +67,7 @@ class Roads:
         """
         start, end = (np.asarray(points, np.float64).reshape(-1, 2) for points in (start, end))
         router = router_for(self.network)
-        source, target = router.nearest(start), router.nearest(end)
+        source, target = router.nearest_start(start), router.nearest_end(end)
         km, minutes = router.routes(source, target)
         if len(lost := np.flatnonzero(np.isinf(km))):
             main = np.full(len(lost), router.is_main.argmax())
@@ -79,8 +79,10 @@ class Roads:
         on, off = self._km_to(source, start), self._km_to(target, end)
         if not self._reported and (np.maximum(on, off) > self.far_km).any():
             self.report_far(np.concatenate([start, end]))
-        access, same = on + off, source == target
+        access = on + off
+        same = (self.network.points[source] == self.network.points[target]).all(axis=1)
         access[same] = great_circle_km(start[same], end[same])  # No road is of any use.
+        km[same] = minutes[same] = 0
         return km + access, minutes + access * (60 / self.access_kmh)
 
     def distance_km(self, points: Floats) -> Floats:

@@ -9,17 +9,15 @@ from ..core.cache import Arrays, cached_arrays
 from .arcs import PER_METRE, PER_SECOND, Lists
 from .hierarchy import build_hierarchy
 from .hub_labels import MAX_ENTRIES, build_labels, route_costs
-from .network import Network
-from .progress import Progress
+from .network import Network, main_part
 
 _CACHE_VERSION = 1  # of what `prepare` returns
 
 
 def prepare(network: Network, max_entries: int = MAX_ENTRIES) -> Arrays:
     """The slow part of a `Router`."""
-    progress = Progress()
-    rank, arcs = build_hierarchy(network, progress)
-    lists = {"arcs": arcs, "labels": build_labels(arcs, max_entries, progress)}
+    rank, arcs = build_hierarchy(network)
+    lists = {"arcs": arcs, "labels": build_labels(arcs, max_entries)}
     return {"rank": rank} | {
         f"{name}.{part}": array for name in lists for part, array in lists[name]._asdict().items()
     }
@@ -28,12 +26,14 @@ def prepare(network: Network, max_entries: int = MAX_ENTRIES) -> Arrays:
 class _Nearest:
     """Finds the nearest of some nodes."""
 
-    def __init__(self, points: Floats, among: Bools) -> None:
+    def __init__(self, points: Floats, among: Bools, preferred: Ints) -> None:
         from scipy.spatial import KDTree  # late, as every command imports this module
 
-        # Of several nodes in one place, the first.
-        places, first = np.unique(points[among], axis=0, return_index=True)
-        self._nodes = np.flatnonzero(among)[first]
+        # Of several nodes in one place, the first that is preferred, or else the first.
+        nodes = np.flatnonzero(among)
+        nodes = nodes[np.argsort(~np.isin(nodes, preferred), kind="stable")]
+        places, first = np.unique(points[nodes], axis=0, return_index=True)
+        self._nodes = nodes[first]
         self._tree = KDTree(_in_space(places), balanced_tree=False)
 
     def __call__(self, points: Floats) -> Ints:
@@ -53,19 +53,16 @@ class Router:
     """The main part is the largest set of nodes that can all reach each other."""
 
     def __init__(self, network: Network, prepared: Arrays) -> None:
-        from scipy.sparse import coo_array, csgraph
-
         self._rank = prepared["rank"]
         self._arcs, self._labels = (
             Lists(*(prepared[f"{name}.{part}"] for part in Lists._fields))
             for name in ("arcs", "labels")
         )
         nodes = len(network.points)
-        links = coo_array((np.ones(len(network.tail)), (network.tail, network.head)), (nodes,) * 2)
-        part = csgraph.connected_components(links, connection="strong")[1]
-        self.is_main: Bools = part == np.bincount(part).argmax()
-        self.nearest = _Nearest(network.points, np.ones(nodes, bool))
-        self.nearest_main = _Nearest(network.points, self.is_main)
+        self.is_main = main_part(network)
+        self.nearest_start = _Nearest(network.points, np.ones(nodes, bool), network.tail)
+        self.nearest_end = _Nearest(network.points, np.ones(nodes, bool), network.head)
+        self.nearest_main = _Nearest(network.points, self.is_main, network.tail)
 
     def routes(self, source: Ints, target: Ints) -> tuple[Floats, Floats]:
         """The kilometres and minutes of the fastest routes between nodes; infinite if none."""

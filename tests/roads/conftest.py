@@ -50,3 +50,12 @@ def shared_roads():
     if not folder.is_dir():
         pytest.skip("The third-party networks are not here.")
     return folder
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="network"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return write

@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import io
 import json
 import sys
 
@@ -10,10 +11,10 @@ import polars as pl
 import pytest
 
 from ridematch_env.core import RideMatchError
-from ridematch_env.roads import load_roads
+from ridematch_env.roads import load_nodes, load_roads
+from tests.roads.small_networks import TWO_NODES, osm, speeds
 
 METRES = 1111.949  # from 52.00° to 52.01°
-TWO_NODES = "node_id,x_coord,y_coord\n1,4,52\n2,4,52.01\n"
 MATSIM = """<?xml version="1.0"?>
 <!DOCTYPE network SYSTEM "network_v2.dtd">
 <network>{}<nodes><node id="a" x="500000" y="0"/><node id="b" x="500000" y="1000"/></nodes><links>
@@ -24,57 +25,12 @@ MATSIM = """<?xml version="1.0"?>
 STATED = '<attributes><attribute name="coordinateReferenceSystem">{}</attribute></attributes>'
 
 
-@pytest.fixture
-def write(tmp_path):
-    def write(content, name="network"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return write
-
-
-def speeds(roads):
-    """The km/h of each link, by whether it heads north."""
-    net = roads.network
-    north = net.points[net.head, 0] > net.points[net.tail, 0]
-    kmh = (3.6 * net.metres / net.seconds).round(1)
-    return kmh[north].tolist(), kmh[~north].tolist()
-
-
-def osm(tags):
-    pairs = "".join('<tag k="{}" v="{}"/>'.format(*tag.split("=")) for tag in tags.split(", "))
-    # The way comes first, and its last node is outside the extract.
-    return (
-        f'<osm version="0.6"><way id="1"><nd ref="-1"/><nd ref="2"/><nd ref="3"/>{pairs}</way>'
-        '<node id="2" lat="52.01" lon="4"/><node id="-1" lat="52" lon="4"/></osm>'
-    )
-
-
-@pytest.mark.parametrize(
-    ("tags", "north", "south"),
-    [
-        ("highway=residential", [30], [30]),
-        ("highway=primary_link, oneway=yes, maxspeed=25 mph", [40.2], []),
-        ("highway=primary, oneway=-1, maxspeed=30;50", [], [40]),
-        ("highway=tertiary, junction=roundabout, maxspeed=NL:zone30", [40], []),
-        ("highway=motorway, maxspeed=none", [100], []),
-        ("highway=motorway, oneway=no, maxspeed=90, maxspeed:backward=70", [90], [70]),
-        ("highway=service, access=no, motorcar=yes", [15], [15]),
-        ("highway=service, access=private", [], []),
-        ("highway=primary, motor_vehicle=no", [], []),
-        ("highway=cycleway", [], []),
-    ],
-)
-def test_openstreetmap_tags(write, tags, north, south):
+def test_an_extract_has_straight_links_and_its_credit(write):
     pytest.importorskip("osmium")
-    if north or south:
-        roads = load_roads(write(osm(tags)))
-        assert speeds(roads) == (north, south)
-        assert roads.network.metres[0] == METRES
-        assert "OpenStreetMap" in load_roads(write(osm(tags))).credit  # from the cache
-    else:
-        with pytest.raises(RideMatchError, match="no road that a car may take"):
-            load_roads(write(osm(tags)))
+    for _ in ("read", "from the cache"):
+        roads = load_roads(write(osm("highway=residential")))
+        assert roads.network.metres.tolist() == [METRES, METRES]
+        assert "OpenStreetMap" in roads.credit
 
 
 def test_pbf_and_packed_xml_give_the_same_network(write, tmp_path):
@@ -146,7 +102,28 @@ def test_matsim_takes_its_crs_from_the_file_or_the_user(write):
         ("u;v;Length (km);Time [min]\n1;2;1,200;2", {}, 1200, [36], []),
         ("from_node_id,to_node_id,length,free_speed,directed\n1,2,1.2,50,0", {}, 1200, [50], [50]),
         ("from_node_id,to_node_id,length,free_speed\n1,2,0.75,25", {}, 1207, [40.2], []),
-        ("from,to,length,speed_kmh,dir_flag\n1,2,3700,50,-1", {}, 1128, [], [50]),
+        ("from,to,length,speed_kmh,dir_flag\n1,2,3700,50,-1", {}, 1128, [50], []),
+        ("from,to,length,dir_flag\n1,2,1200,0", {}, 1200, [30], [30]),
+        ("from,to,length,directed,dir_flag\n1,2,1200,1,0", {}, 1200, [30], []),
+        ("u,v,length,time,oneway\n1,2,1200,72,False\n2,1,1200,144,False", {}, 1200, [60], [30]),
+        ("from,to,length,travel_time_mins\n1,2,1200,2", {}, 1200, [36], []),
+        ("from,to,length_in_meters,travel_time_hr\n1,2,1200,0.02", {}, 1200, [60], []),
+        ("from,to,length,maxspeed_mph\n1,2,1200,25", {}, 1200, [40.2], []),
+        ("from,to,length,free_speed\n1,2,1200,20 mph\n2,1,1200,50", {}, 1200, [32.2], [50]),
+        ("from,to,length,freespeed\n1,2,1200,15", {}, 1200, [54], []),
+        ("from,to,length,freespeed\n1,2,1200,50", {}, 1200, [50], []),
+        ("from,to,length,free_speed\n1,2,1200,15", {}, 1200, [15], []),
+        ("from,to,length,speed\n1,2,1200,13.89", {}, 1200, [50], []),
+        ("from_node_,to_node_id,facility_t\n1,2,primary\n2,1,SIDEWALK", {}, 1112, [60], []),
+        ("from,to,allowed_us,travel_tim\n1,2,auto,100\n2,1,bike,100", {}, 1112, [40], []),
+        ("from,to,route\n1,2,Ferry Road", {}, 1112, [30], []),
+        (
+            "from,to,allowed_uses\n1,2,traffic\n2,1,active",
+            {"use_group.csv": 'use_group,uses\ntraffic,"light, bus"\nlight,sov\nactive,bike'},
+            1112,
+            [30],
+            [],
+        ),
         (
             "from_node_id,to_node_id,length,free_speed\n1,2,2,25",
             {"config.csv": "long_length,speed,crs\nmile,mph,4326\n"},
@@ -192,6 +169,10 @@ def test_fleetpy_tables_state_their_crs_in_a_file(tables):
         (TWO_NODES, "from,to,length\n1,2,-5", "from '1' to '2' has a negative"),
         (TWO_NODES, "from,to,length\n1,2,far", "line 2, has the length 'far'"),
         (TWO_NODES, "from,to,length,time\n1,2,1200,1.5", "travel_time_min"),
+        (TWO_NODES, "from,to,travel_time\n1,2,1.5", "read as seconds.*travel_time_min"),
+        (TWO_NODES, "from,to\n# a comment\n1,2\n#REF!,1", "link at node '#REF!'"),
+        (TWO_NODES, "from,to,speed\n1,2,brisk", "line 2, has the speed 'brisk'"),
+        (TWO_NODES, "from,to,modes\n1,2,cpb", "no road.*1 for modes=cpb"),
         (TWO_NODES, "from,to,length\n1,2,1200\n2,1", "cut short"),
         (TWO_NODES, "from,to,oneway\n1,2,maybe", "'maybe' for one-way"),
         (TWO_NODES, "start,finish\n1,2", "needs a column named from_node_id"),
@@ -244,20 +225,48 @@ def test_what_is_missing_is_named(tables, write, tmp_path, monkeypatch):
 
 def test_too_many_links_are_refused_before_they_are_parsed(tables, write, monkeypatch):
     monkeypatch.setenv("RIDEMATCH_MAX_ROAD_LINKS", "10")
+    write("1 4 52", "city_node.tntp")
+    pl.DataFrame({"other": range(11)}).write_parquet(parquet := io.BytesIO())
     # Parsing would find each of them damaged.
     for path in (
         write("<network>" + "<link />" * 11, "matsim.xml"),
         write("<graphml>" + "<edge />" * 11, "city.graphml"),
-        tables(links="no header\n" * 30),
+        write("<net>" + "<edge />" * 11, "sumo.xml"),
+        write('{"nodes": [], "links": [' + '{"source": 1},' * 11, "graph.json"),
+        write("1 2\n" * 12, "city_net.tntp"),
+        tables(links="no header\n" * 12),
+        tables(links=parquet.getvalue(), folder="parquet"),
     ):
         with pytest.raises(RideMatchError, match="the limit is 10 links"):
             load_roads(path)
+
+
+def test_blank_lines_are_not_counted_as_links(tables, monkeypatch):
+    monkeypatch.setenv("RIDEMATCH_MAX_ROAD_LINKS", "2")
+    links = "from,to\r\n\r\n1,2\r\n,\r\n2,1\r\n\r\n"
+    assert speeds(load_roads(tables(TWO_NODES, links))) == ([30], [30])
+
+
+def test_nodes_are_given_by_their_ids_even_where_no_car_goes(tables):
+    folder = tables("id,x,y\nA,4,52\nB,4,52.01\n7.0,5,53", "from,to\na,B")
+    assert load_nodes(folder) == {"A": (52, 4), "B": (52.01, 4), "7": (53, 5)}
+    assert speeds(load_roads(folder)) == ([30], [])
+
+
+def test_graphml_keys_have_defaults_and_edges_their_own_direction(write):
+    path = write("""<graphml><key id="x" attr.name="x"><default>4</default></key>
+        <key id="y" for="node" attr.name="y"/>
+        <key id="m" for="edge" attr.name="maxspeed"><default>70</default></key>
+        <graph edgedefault="directed">
+        <node id="a"><data key="y">52</data></node><node id="b"><data key="y">52.01</data></node>
+        <edge source="a" target="b" directed="false"/></graph></graphml>""")
+    assert speeds(load_roads(path)) == ([70], [70])
 
 
 def test_running_out_of_memory_is_a_clear_error(write, monkeypatch):
     def exhausted(*_):
         raise MemoryError
 
-    monkeypatch.setattr("ridematch_env.roads.formats.any_format.read_matsim", exhausted)
+    monkeypatch.setattr("ridematch_env.roads.formats.matsim.elements", exhausted)
     with pytest.raises(RideMatchError, match="too large for the memory"):
         load_roads(write(MATSIM))

@@ -10,6 +10,7 @@ import pytest
 
 from ridematch_env.core import Instance, RideMatchError
 from ridematch_env.days import GeneratorConfig, generate_day, load_day, save_day, with_travel
+from ridematch_env.days.formats.metadata import describe_travel, restore_travel
 from ridematch_env.evaluation import evaluate
 from ridematch_env.roads import load_roads
 
@@ -96,6 +97,16 @@ def test_a_saved_day_finds_its_network_or_says_what_happened(town, tmp_path):
     town(seed=1)
     with pytest.raises(RideMatchError, match=r"has changed since.*--roads FILE"):
         load_day(tmp_path / "changed")
+
+
+def test_a_day_stored_before_a_reader_was_corrected_opens_with_a_warning(town, tmp_path, caplog):
+    described = describe_travel(load_roads(town()))
+    del described["roads"]["reader"]  # as release 0.2.0 wrote it
+    restore_travel(tmp_path / "same/day.npz", described)
+    assert not caplog.messages
+    corrected = load_roads(town(seed=1))
+    assert restore_travel(tmp_path / "other/day.npz", described) == corrected
+    assert "this release reads it differently" in caplog.text
 
 
 def test_the_commands_take_roads(town, ridematch, caplog):

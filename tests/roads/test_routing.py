@@ -1,13 +1,16 @@
 """Routes against SciPy's Dijkstra, and the way on to and off the network."""
 
+import re
+import signal
+
 import numpy as np
 import pytest
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from ridematch_env.benchmark.routing import made_up_city
-from ridematch_env.core import great_circle_km
-from ridematch_env.roads import Roads, load_roads
+from ridematch_env.benchmark.routing import made_up_city, one_speed_grid, zone_table
+from ridematch_env.core import RideMatchError, great_circle_km
+from ridematch_env.roads import Roads, hierarchy, load_roads, progress
 from ridematch_env.roads.network import Network
 from ridematch_env.roads.router import Router, prepare, router_for
 
@@ -33,25 +36,82 @@ def scipy_routes(network, sources, metre_seconds):
     return length / 1000, (total - metre_seconds * np.nan_to_num(length, posinf=0)) / 60
 
 
-def random_network(seed):
+def random_network(seed, links_per_node=4):
     """One-way, with islands, dead ends, parallel links, ties and links that take no time."""
     rng = np.random.default_rng(seed)
     nodes = rng.integers(2, 120)
-    tail = rng.integers(nodes, size=rng.integers(nodes, 4 * nodes))
+    tail = rng.integers(nodes, size=rng.integers(nodes, links_per_node * nodes))
     head = (tail + rng.integers(1, nodes, len(tail))) % nodes
     metres, seconds = rng.integers(0, (3000, 6), (len(tail), 2)).T.astype(float)
     return Network(rng.uniform(45, 45.02, (nodes, 2)), tail, head, metres, seconds)
 
 
+def star(leaves):
+    points = np.random.default_rng(0).uniform(45, 45.02, (leaves + 1, 2))
+    ends = np.array([np.zeros(leaves, int), np.arange(1, leaves + 1)])
+    measure = np.arange(2.0 * leaves)
+    return Network(points, ends.ravel(), ends[::-1].ravel(), measure, measure)
+
+
 @pytest.mark.parametrize("max_entries", [0, 300, 10**6], ids=["no labels", "some", "all"])
 def test_routes_equal_dijkstra_on_random_one_way_graphs(max_entries):
-    for seed in range(40):
-        network = random_network(seed)
+    dense = [random_network(seed, links_per_node=12) for seed in range(10)]
+    for network in [*map(random_network, range(40)), *dense, zone_table(40)]:
         nodes = np.arange(len(network.points))
         router = Router(network, prepare(network, max_entries))
         routes = router.routes(nodes.repeat(len(nodes)), np.tile(nodes, len(nodes)))
         for ours, scipy in zip(routes, scipy_routes(network, nodes, 1e-6), strict=True):
             np.testing.assert_allclose(ours, scipy.ravel(), atol=1e-9)
+
+
+@pytest.mark.parametrize("network", [one_speed_grid(1600), star(600)], ids=["grid", "star"])
+@pytest.mark.parametrize("max_entries", [20_000, 10**6], ids=["some labels", "all"])
+def test_routes_equal_dijkstra_through_a_large_dense_core(network, max_entries, monkeypatch):
+    sizes, contract_core = [], hierarchy.contract_core
+
+    def measured(points, core, links):
+        sizes.append(len(core))
+        return contract_core(points, core, links)
+
+    monkeypatch.setattr(hierarchy, "contract_core", measured)
+    nodes = np.arange(len(network.points))
+    sources = nodes[::150]
+    router = Router(network, prepare(network, max_entries))
+    assert sizes[0] > 100
+    routes = router.routes(sources.repeat(len(nodes)), np.tile(nodes, len(sources)))
+    for ours, scipy in zip(routes, scipy_routes(network, sources, 1e-9), strict=True):
+        np.testing.assert_allclose(ours, scipy.ravel(), atol=1e-6)
+
+
+def test_a_core_too_dense_for_memory_is_refused(monkeypatch):
+    monkeypatch.setattr("ridematch_env.roads.dense_core._CELLS_PER_LINK", 1e-4)
+    with pytest.raises(RideMatchError, match="too many links between distant nodes"):
+        prepare(zone_table(40))
+
+
+def test_only_a_long_preparation_shows_its_progress(capsys, monkeypatch):
+    network = one_speed_grid(900)
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 3600)
+    prepare(network)
+    assert "Preparing" not in capsys.readouterr().err
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    prepare(network)
+    assert re.findall(r"step (\d) of 3: \d+%", capsys.readouterr().err)[:3] == ["1", "2", "3"]
+
+
+@pytest.mark.parametrize("module", ["hierarchy", "dense_core", "hub_labels"])
+def test_ctrl_c_stops_each_step_part_of_the_way_and_caches_nothing(module, cache, monkeypatch):
+    shares = []
+
+    def interrupt(done):
+        shares.append(done)
+        signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(f"ridematch_env.roads.{module}.Progress", lambda line: interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        router_for(one_speed_grid(3000))
+    assert 0 < shares[0] < 1
+    assert not list(cache.rglob("*.npz"))
 
 
 @pytest.mark.slow
@@ -152,3 +212,12 @@ def test_a_cache_that_cannot_be_written_only_costs_time(tables, cache, leg, capl
     cache.write_text("a file in the folder's place")
     assert leg(load_roads(tables()), 52.0, 52.02) == (2.5, 3)
     assert "RIDEMATCH_CACHE" in caplog.text
+
+
+def test_a_cache_from_an_older_reader_is_not_used(tables, monkeypatch):
+    folder = tables(links="from,to,access\na,b,\na,c,no")
+    with monkeypatch.context() as older:
+        older.setattr("ridematch_env.roads.loading.READER_VERSION", 1)
+        older.setattr("ridematch_env.roads.formats.link_tables.TAGS", ())
+        assert len(load_roads(folder).network.tail) == 2
+    assert len(load_roads(folder).network.tail) == 1

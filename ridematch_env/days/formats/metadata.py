@@ -2,14 +2,17 @@
 
 import dataclasses
 import functools
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ...core import GreatCircleTravel, RideMatchError, Travel
 from ...roads import Roads, load_roads
+from ...roads.loading import READER_VERSION
 
 _ROAD_FIELDS = ("path", "digest", "crs", "access_kmh", "far_km")
+_log = logging.getLogger(__name__)
 
 
 def check_version(path: Path, header: object, kind: str, newest: int) -> None:
@@ -34,13 +37,15 @@ def describe_travel(travel: Travel) -> dict[str, Any]:
     described: dict[str, Any] = {"custom": type(travel).__qualname__}
     if type(travel) is Roads:
         described["roads"] = {name: getattr(travel, name) for name in _ROAD_FIELDS}
+        described["roads"]["reader"] = READER_VERSION
     return described
 
 
 def restore_travel(path: Path, described: Mapping[str, Any]) -> Travel:
     if "roads" in described:
         try:
-            return _restore_roads(path.parent, *(described["roads"][name] for name in _ROAD_FIELDS))
+            stored = {"reader": 1} | described["roads"]
+            return _restore_roads(path.parent, *(stored[key] for key in (*_ROAD_FIELDS, "reader")))
         except (KeyError, TypeError, RideMatchError) as error:
             raise RideMatchError(
                 f"{path} was made on a road network that cannot be loaded: {error} Give the "
@@ -59,7 +64,13 @@ def restore_travel(path: Path, described: Mapping[str, Any]) -> Travel:
 
 @functools.lru_cache(maxsize=2)  # A folder's days share one.
 def _restore_roads(
-    folder: Path, path: str | None, digest: str, crs: str | None, access_kmh: float, far_km: float
+    folder: Path,
+    path: str | None,
+    digest: str,
+    crs: str | None,
+    access_kmh: float,
+    far_km: float,
+    reader: int,
 ) -> Roads:
     if path is None:
         raise RideMatchError("It was a graph in memory.")
@@ -68,7 +79,12 @@ def _restore_roads(
     found = next((place for place in places if place.exists()), path)
     roads = load_roads(found, crs, access_kmh=access_kmh, far_km=far_km)
     if roads.digest != digest:
-        raise RideMatchError(f"{found} has changed since.")
+        if reader == READER_VERSION:
+            raise RideMatchError(f"{found} has changed since.")
+        _log.warning(
+            f"{found} gives other roads than when the days in {folder} were stored: this release "
+            "reads it differently, or it has changed. Their results may differ."
+        )
     return roads
 
 

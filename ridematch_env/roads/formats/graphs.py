@@ -1,22 +1,25 @@
 """Graphs with OSMnx's attributes: in memory, as GraphML, or as NetworkX's node-link JSON."""
 
 import json
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from math import isnan, nan
 from typing import IO, Any
 
 from ...core import RideMatchError
-from ..network import Draft
-from .osm_tags import is_path, speed_kmh
+from ..draft import Draft
+from .driving_rules import AGAINST, ALONG, TAGS, Street, add_street, driving
 from .xml_elements import elements
+
+_Edge = tuple[Hashable, Hashable, Mapping[str, Any], bool]  # tail, head, attributes, is directed
+_MEASURES = {"length": "m", "speed_kph": "km/h", "speed_kmph": "km/h", "travel_time": "s"}
+_READ = {*TAGS, *_MEASURES, "x", "y", "lon", "lat", "crs", "osmid", "from", "reversed"}
 
 
 def read_graph(graph: Any, draft: Draft) -> None:
     draft.stated_crs = graph.graph.get("crs")
     for node, values in graph.nodes(data=True):
         _add_node(draft, node, values)
-    for tail, head, values in graph.edges(data=True):
-        _add_edge(draft, tail, head, values, graph.is_directed())
+    _add_edges(draft, ((*edge, graph.is_directed()) for edge in graph.edges(data=True)))
 
 
 def read_node_link(stream: IO[bytes], draft: Draft) -> None:
@@ -28,28 +31,38 @@ def read_node_link(stream: IO[bytes], draft: Draft) -> None:
     draft.stated_crs = dict(content.get("graph", ())).get("crs")
     for values in content["nodes"]:
         _add_node(draft, str(values["id"]), values)
-    for values in content["links" if "links" in content else "edges"]:
-        tail, head = str(values["source"]), str(values["target"])
-        _add_edge(draft, tail, head, values, content.get("directed", True))
+    edges = content["links" if "links" in content else "edges"]
+    directed = content.get("directed", True)
+    _add_edges(draft, ((str(e["source"]), str(e["target"]), e, directed) for e in edges))
 
 
 def read_graphml(stream: IO[bytes], draft: Draft) -> None:
-    keys: dict[str | None, str | None] = {}
+    _add_edges(draft, _graphml_edges(stream, draft))
+
+
+def _graphml_edges(stream: IO[bytes], draft: Draft) -> Iterator[_Edge]:
+    keys: dict[str | None, str] = {}
+    defaults: dict[str, dict[str, Any]] = {"node": {}, "edge": {}, "graph": {}, "all": {}}
     edges = []  # They wait for the end of the graph, which says whether they are directed.
     for name, element in elements(stream, ("key", "node", "edge", "graph")):
-        data = (child for child in element if child.get("key") in keys)
-        values: dict[Any, Any] = {keys[child.get("key")]: child.text for child in data}
         if name == "key":
-            keys[element.get("id")] = element.get("attr.name")
-        elif name == "node":
+            if (attribute := element.get("attr.name", "")) in _READ:
+                keys[element.get("id")] = attribute
+                for default in element.iterfind("{*}default"):
+                    defaults[element.get("for", "all")][attribute] = default.text
+            continue
+        data = {keys[child.get("key")]: child.text for child in element if child.get("key") in keys}
+        values = defaults["all"] | defaults[name] | data
+        if name == "node":
             _add_node(draft, element.attrib["id"], values)
         elif name == "edge":
-            edges.append((element.attrib["source"], element.attrib["target"], values))
-        elif name == "graph":
+            ends = element.attrib["source"], element.attrib["target"]
+            edges.append((*ends, values, element.get("directed")))
+        else:
             draft.stated_crs = values.get("crs")
-            directed = element.get("edgedefault") != "undirected"
-    for tail, head, values in edges:
-        _add_edge(draft, tail, head, values, directed)
+            usual = element.get("edgedefault") != "undirected"
+    for tail, head, values, directed in edges:
+        yield tail, head, values, directed in ALONG if directed else usual
 
 
 def _number(draft: Draft, values: Mapping[str, Any], *names: str) -> float:
@@ -71,20 +84,44 @@ def _add_node(draft: Draft, node: Hashable, values: Mapping[str, Any]) -> None:
         draft.add_node(node, x, y)
 
 
-def _add_edge(
-    draft: Draft, tail: Hashable, head: Hashable, values: Mapping[str, Any], directed: bool
-) -> None:
-    draft.from_osm |= "osmid" in values
-    if is_path(values.get("highway")) or values.get("access") == "private":
-        return
-    kmh = _number(draft, values, "speed_kph", "speed_kmph")
-    if not kmh > 0:
-        kmh = speed_kmh(str(values.get("maxspeed")), str(values.get("highway")))
-    measures = _number(draft, values, "length"), kmh, _number(draft, values, "travel_time")
-    # An undirected OSMnx graph remembers which way its one-way streets run.
-    one_way = not directed and str(values.get("oneway")) == "True" and "from" in values
-    if one_way and str(values["from"]) != str(tail):
-        tail, head = head, tail
-    draft.add_link(tail, head, *measures)
-    if not (directed or one_way):
-        draft.add_link(head, tail, *measures)
+def _add_edges(draft: Draft, given: Iterable[_Edge]) -> None:
+    edges = list(given)
+    names = set().union(*(values for _, _, values, _ in edges))
+    draft.from_osm = "osmid" in names
+    used = [f"{name} in {unit}" for name, unit in _MEASURES.items() if name in names]
+    used += [name for name in TAGS if name in names]
+    draft.notes.append(f"Format: a graph, with {', '.join(used) or 'no known attributes'}")
+    listed_once = bool(names & {"oneway", "reversed"}) and _lists_streets_once(edges)
+    if listed_once:
+        draft.notes.append("Two-way streets are listed once, and run both ways")
+    for tail, head, values, directed in edges:
+        oneway = str(values.get("oneway")).lower()
+        # OSMnx has already turned round a street that is one-way against its nodes' order.
+        rules = driving({**values, "oneway": "yes"} if oneway in AGAINST else values)
+        if _is_way_back(values) and oneway not in ALONG:
+            rules = rules.turned_round()
+        if not directed and "from" not in values:
+            rules = rules._replace(along=True, against=True)
+        elif not directed and str(values["from"]) != str(tail):
+            rules = rules.turned_round()  # OSMnx remembers how an undirected graph's streets run.
+        elif directed and not listed_once and oneway not in ALONG:
+            rules = rules._replace(against=False)  # The way back has an edge of its own.
+        metres, seconds = _number(draft, values, "length"), _number(draft, values, "travel_time")
+        kmh = _number(draft, values, "speed_kph", "speed_kmph")
+        add_street(draft, Street(tail, head, rules, metres, kmh, seconds))
+
+
+def _lists_streets_once(edges: list[_Edge]) -> bool:
+    """Whether most two-way streets have no edge for the way back, as with OSMnx's `all_oneway`."""
+    if any(_is_way_back(values) for _, _, values, _ in edges):
+        return False
+    two_way = {
+        (tail, head)
+        for tail, head, values, directed in edges
+        if directed and str(values.get("oneway")).lower() not in ALONG | AGAINST
+    }
+    return 2 * sum((head, tail) not in two_way for tail, head in two_way) > len(two_way)
+
+
+def _is_way_back(values: Mapping[str, Any]) -> bool:
+    return str(values.get("reversed")).lower() == "true"

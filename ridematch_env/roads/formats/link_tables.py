@@ -1,54 +1,47 @@
-"""A table of nodes and a table of links, with the names of GMNS, FleetPy or OSMnx."""
+"""A table of nodes and a table of links, with the names of GMNS, FleetPy, MATSim or OSMnx."""
 
 import re
 from collections.abc import Mapping
+from functools import cache
+from math import isnan, nan
 from pathlib import Path
+from statistics import fmean
 
 import numpy as np
 
 from ...core import Floats, RideMatchError
-from ..network import Draft
-from .osm_tags import KM_PER_MILE, is_path, speed_kmh
+from ..draft import Draft
+from .driving_rules import AGAINST, ALONG, BOTH_WAYS, TAGS, Driving, Street, add_street, driving
 from .plain_table import PlainTable
+from .speed_limits import limits_kmh
+from .units import KMH, METRES, SECONDS, are_metres_per_second, known_unit, length_unit, letters
 
 _TABLE = re.compile(r"(.*?)(node|link|edge)s?(.*\.(csv|tsv|txt|parquet)(\.\w+)?)", re.I)
-_METRES = {
-    **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
-    **dict.fromkeys(("km", "kilometer", "kilometers", "kilometre", "kilometres"), 1000.0),
-    **dict.fromkeys(("mi", "mile", "miles"), 1000 * KM_PER_MILE),
-    **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
-}
-_SECONDS = {"s": 1, "sec": 1, "seconds": 1, "min": 60, "minutes": 60, "h": 3600, "hours": 3600}
-_KMH = {"kmh": 1, "kph": 1, "kmph": 1, "mph": KM_PER_MILE, "ms": 3.6, "mps": 3.6}
-
-
-def _with_units(names: str, units: Mapping[str, float]) -> str:
-    return " ".join(f"{name}({'|'.join(units)}|)" for name in names.split())
-
-
-# Headers in lower case, without spaces or punctuation.
+# Each field's headers, in lower case and without spaces or punctuation. The earlier ones win.
 _NODE_FIELDS = {
     "id": "nodeid nodeindex id osmid node",
     "x": "xcoord posx x lon lng long longitude easting",
     "y": "ycoord posy y lat latitude northing",
 }
 _LINK_FIELDS = {
-    "tail": "fromnodeid fromnode fromid from source u startnode anode tail",
-    "head": "tonodeid tonode toid to target v endnode bnode head",
-    "length": _with_units("length distance", _METRES),
-    "time": _with_units("traveltime freeflowtime time duration", _SECONDS),
-    "speed": _with_units("freespeed speed speedlimit", _KMH),
-    "maxspeed": "maxspeed",
-    "class": "highway facilitytype linktypename roadclass",
-    "directed": "directed oneway",
+    "tail": "fromnodeid fromnode fromid from source u startnode anode initnode tail",
+    "head": "tonodeid tonode toid to target v endnode bnode termnode head",
+    "length": "length distance",
+    "time": "traveltime freeflowtime time duration fftt",
+    "speed": "freespeed speed freeflowspeed speedlimit",
+    "limit": "maxspeed",
+    **{tag: letters(tag) for tag in TAGS if tag != "maxspeed"},
+    "highway": "highway facilitytype linktypename roadclass",
+    "directed": "directed",
     "flag": "dirflag",
+    "reversed": "reversed",
     "osm": "osmid osmwayid",
     "uses": "alloweduses modes",
 }
+_LINK_UNITS = {"length": METRES, "time": SECONDS, "speed": KMH, "limit": KMH}
 _CONFIG_FIELDS = {"length": "longlength", "speed": "speed", "crs": "crs"}
-_ONE_WAY = {"", "1", "1.0", "-1", "true", "t", "yes", "y"}
-_TWO_WAY = {"0", "0.0", "false", "f", "no", "n"}
-_CAR_USES = {"all", "auto", "car", "sov", "drive"}
+_CAR_USES = {"all", "auto", "car", "sov", "drive", "passenger", "motorcar", "motor_vehicle"}
+_FASTEST_CITY = 28  # m/s. A typical `freespeed` above it is in km/h after all.
 
 
 def find_tables(path: Path) -> dict[str, Path] | None:
@@ -71,13 +64,13 @@ def find_tables(path: Path) -> dict[str, Path] | None:
             f"{path} gives {len(pairs) or 'no'} pairs of node and link tables. Keep two with "
             "matching names, such as nodes.csv and links.csv, in one folder, and name the links."
         )
-    beside = {"config": folder / "config.csv", "crs": folder / "crs.info"}
-    return pairs[0] | {role: file for role, file in beside.items() if file.is_file()}
+    beside = {"config": "config.csv", "groups": "use_group.csv", "crs": "crs.info"}
+    return pairs[0] | {
+        role: folder / name for role, name in beside.items() if (folder / name).is_file()
+    }
 
 
 def read_tables(files: Mapping[str, tuple[Path, bytes]], draft: Draft) -> None:
-    # Before any parsing, which takes minutes at such a size. Half the lines may be blank.
-    draft.check_links(max(files[name][1].count(b"\n") for name in ("nodes", "links")) // 2)
     config = {}
     if "config" in files:  # GMNS
         table = PlainTable(*files["config"], _CONFIG_FIELDS)
@@ -88,63 +81,118 @@ def read_tables(files: Mapping[str, tuple[Path, bytes]], draft: Draft) -> None:
     nodes = PlainTable(*files["nodes"], _NODE_FIELDS)
     nodes.require(id="node_id", x="x or lon", y="y or lat")
     for node, x, y in zip(nodes.ids("id"), nodes.numbers("x"), nodes.numbers("y"), strict=True):
-        if not np.isnan(x + y):
+        if not isnan(x + y):
             draft.add_node(node, x, y)
-    links = PlainTable(*files["links"], _LINK_FIELDS)
+    links = PlainTable(*files["links"], _LINK_FIELDS, _LINK_UNITS)
     links.require(tail="from_node_id", head="to_node_id")
-    draft.from_osm = "osm" in links.columns
-    _add_links(links, config, draft)
-
-
-def _add_links(links: PlainTable, config: Mapping[str, str], draft: Draft) -> None:
-    classes, rows = links.texts("class"), []
-    columns = zip(classes, *map(links.texts, ("uses", "directed", "flag")), strict=True)
-    for row, (tail, head, (highway, uses, directed, flag)) in enumerate(
-        zip(links.ids("tail"), links.ids("head"), columns, strict=True)
-    ):
-        if not (tail and head):
-            raise RideMatchError(
-                f"{links.path}, line {links.lines[row]}, does not name two nodes. Remove it."
+    draft.from_osm = "osm" in links.headers
+    draft.notes += [f"Node columns: {nodes.describe()}", f"Link columns: {links.describe()}"]
+    if not links.headers.keys() & {"time", "speed", "limit"}:
+        for header in filter(re.compile("time|speed", re.I).search, links.unread):
+            draft.warnings.append(
+                f"Its column {header} is not read. To use it, give it a name such as "
+                "travel_time_min or speed_kmh."
             )
-        if is_path(highway) or _CAR_USES.isdisjoint(re.findall(r"\w+", uses) or ["all"]):
-            continue
-        if directed not in _ONE_WAY | _TWO_WAY:
-            raise RideMatchError(f"{links.path} has {directed!r} for one-way; give true or false.")
-        ways = [(head, tail)] if "-1" in (flag, directed) else [(tail, head)]
-        for way in [(tail, head), (head, tail)] if flag == "0" or directed in _TWO_WAY else ways:
-            draft.add_link(*way, np.nan, np.nan)
-            rows.append(row)
-
-    # The ends come first, since the straight lines between them may have to tell the unit.
-    length, speed, time = (np.array(links.numbers(f))[rows] for f in ("length", "speed", "time"))
-    straight = draft.geometry()[2]
-    unit = links.unit("length") or config.get("length") or _length_unit(length, straight)
-    is_imperial = _METRES.get(unit) not in (1, 1000)
-    speed_unit = links.unit("speed") or config.get("speed") or ("mph" if is_imperial else "kmh")
-    try:
-        metres, kmh = length * _METRES[unit], speed * _KMH[speed_unit.replace("/", "")]
-    except KeyError as unknown:
-        raise RideMatchError(
-            f"{draft.name} has the unit {unknown}; use m, km, mi or ft, and kph or mph."
-        ) from None
-    by_tags = np.array(list(map(speed_kmh, links.texts("maxspeed"), classes)))[rows]
-    kmh, seconds = np.where(kmh > 0, kmh, by_tags), time * _SECONDS.get(links.unit("time"), 1)
-    timed = seconds > 0
-    if not links.unit("time") and np.fmax(metres, 0)[timed].sum() > 100 * seconds[timed].sum():
-        raise RideMatchError(
-            f"If the times in {links.path} are seconds, cars pass 360 km/h. Put their unit in "
-            "the header, as in travel_time_min."
-        )
-    draft.links = [
-        (link[0], link[1], metres[at], kmh[at], seconds[at]) for at, link in enumerate(draft.links)
-    ]
+    rules = _rules(links, _car_uses(files))
+    draft.check_links(sum(rule.along + rule.against for rule in rules))
+    tails, heads = _ends(links, draft)
+    measures = _measures(links, config, draft, draft.straight_metres(tails, heads))
+    _add_streets(draft, list(map(Street, tails, heads, rules, *(m.tolist() for m in measures))))
 
 
-def _length_unit(length: Floats, straight_metres: Floats) -> str:
-    """The unit in which the straighter links are about as long as the line between their ends."""
-    known = (length > 0) & (straight_metres > 0)
-    ratio = np.quantile(length[known] / straight_metres[known], 0.25) if known.any() else 1
-    for unit, most in (("km", 10), ("mi", 1.5), ("ft", 1.2)):
-        if 0.9 <= ratio * _METRES[unit] <= most:
-            return unit
-    return "m"
+def _ends(links: PlainTable, draft: Draft) -> tuple[list[str], list[str]]:
+    """Each link's two nodes, spelled as in the node table."""
+    spelled = {str(node).lower(): str(node) for node in draft.nodes}
+    tails, heads = (
+        [
+            node if node in draft.nodes else spelled.get(node.lower(), node)
+            for node in links.ids(end)
+        ]
+        for end in ("tail", "head")
+    )
+    for line, tail, head in zip(links.lines, tails, heads, strict=True):
+        if not (tail and head):
+            raise RideMatchError(f"{links.path}, line {line}, does not name two nodes. Remove it.")
+    return tails, heads
+
+
+def _car_uses(files: Mapping[str, tuple[Path, bytes]]) -> set[str]:
+    """The words for cars, with those of GMNS's groups of uses that hold one."""
+    uses = set(_CAR_USES)
+    if "groups" in files:
+        table = PlainTable(*files["groups"], {"group": "usegroup", "uses": "uses"})
+        groups = list(zip(table.texts("group"), table.texts("uses"), strict=True))
+        for _ in groups:  # Groups may hold groups.
+            uses |= {group for group, held in groups if uses & set(re.findall(r"\w+", held))}
+    return uses
+
+
+def _rules(links: PlainTable, car_uses: set[str]) -> list[Driving]:
+    fields = [f for f in (*TAGS, "directed", "flag", "reversed", "uses") if f in links.headers]
+
+    @cache
+    def rules(limit: str, *cells: str) -> Driving:
+        tags = dict(zip(fields, cells, strict=True))
+        if car_uses.isdisjoint(re.findall(r"\w+", tags.get("uses", "")) or ["all"]):
+            return Driving(f"{links.headers['uses']}={tags['uses']}")
+        # GMNS's dir_flag of 1 or -1 only orders the points of a shape, but 0 is undirected.
+        unmarked = "no" if tags.get("flag") in BOTH_WAYS else "yes"
+        oneway = tags.get("directed") or tags.get("oneway", unmarked)
+        if oneway not in {*ALONG, *AGAINST, *BOTH_WAYS, "", "reversible"} and oneway[0] != "[":
+            raise RideMatchError(f"{links.path} has {oneway!r} for one-way; give true or false.")
+        if "reversed" in tags and oneway in AGAINST:
+            oneway = "yes"  # OSMnx has already turned the street round.
+        maxspeed = ";".join(map(str, limits_kmh(limit, KMH.get(links.unit("limit"), 1))))
+        found = driving(tags | {"oneway": oneway, "maxspeed": maxspeed})
+        is_way_back = tags.get("reversed") == "true" and oneway not in ALONG
+        return found.turned_round() if is_way_back else found
+
+    return list(map(rules, *map(links.texts, ("limit", *fields))))
+
+
+def _measures(
+    links: PlainTable, config: Mapping[str, str], draft: Draft, straight_metres: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Each link's metres, km/h and seconds, or NaN."""
+    length, time = np.array(links.numbers("length")), np.array(links.numbers("time"))
+    stated = links.unit("length") or known_unit(draft, config.get("length", ""), METRES)
+    unit = length_unit(draft, stated, length, straight_metres)
+    # A speed with a letter in it, such as "20 mph", is read as a speed limit is.
+    texts = links.texts("speed")
+    limits = {text: limits_kmh(text) for text in set(texts) if re.search("[a-df-z]", text)}
+    worded = {text: fmean(found) for text, found in limits.items() if found}
+    speed = np.array(links.numbers("speed", blank=worded))
+    speed_unit = links.unit("speed") or known_unit(draft, config.get("speed", ""), KMH)
+    if not speed_unit:
+        is_matsim = links.headers.get("speed", "").lower() == "freespeed"
+        if METRES[unit] not in (1, 1000):
+            speed_unit = "mph"
+        elif are_metres_per_second(speed) or (is_matsim and _are_slow(speed)):
+            speed_unit = "m/s"
+        else:
+            speed_unit = "km/h"
+    kmh = np.fmax(speed * KMH[letters(speed_unit)], [worded.get(text, nan) for text in texts])
+    time_unit = links.unit("time") or "s"
+    units = {"length": unit, "time": time_unit, "speed": speed_unit}
+    if said := [f"{links.headers[f]} in {units[f]}" for f in units if f in links.headers]:
+        draft.notes.append(f"Units: {', '.join(said)}")
+    return length * METRES[unit], kmh, time * SECONDS[time_unit]
+
+
+def _are_slow(speed: Floats) -> bool:
+    return bool(np.sum(speed < _FASTEST_CITY) > np.sum(speed >= _FASTEST_CITY))
+
+
+def _add_streets(draft: Draft, streets: list[Street]) -> None:
+    """A two-way street may have a row for each way, and then each keeps its own time and speed."""
+    two_way = {(s.tail, s.head, f"{s.metres:.0f}"): s for s in streets if s.driving.against}
+    for street in streets:
+        back = two_way.get((street.head, street.tail, f"{street.metres:.0f}")) if two_way else None
+        is_listed_twice = back and back.driving.along and street.driving.along
+        if back and is_listed_twice and _pace(back) != _pace(street):
+            street = street._replace(driving=street.driving._replace(against=False))
+        add_street(draft, street)
+
+
+def _pace(street: Street) -> str:
+    return f"{street.seconds} {street.kmh} {street.driving.kmh_along}"  # As text, NaN equals NaN.

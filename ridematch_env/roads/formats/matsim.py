@@ -3,11 +3,12 @@
 from math import nan
 from typing import IO
 
-from ..network import Draft
+from ..draft import Draft
 from .xml_elements import elements
 
 
 def read_matsim(stream: IO[bytes], draft: Draft) -> None:
+    draft.notes.append("Format: MATSim, with length in m and freespeed in m/s")
     draft.may_be_local = True
     for name, element in elements(stream, ("attribute", "node", "link")):
         values = element.attrib
@@ -17,7 +18,10 @@ def read_matsim(stream: IO[bytes], draft: Draft) -> None:
             # "Atlantis" is MATSim's word for no system at all.
             if values.get("name") == "coordinateReferenceSystem" and element.text != "Atlantis":
                 draft.stated_crs = (element.text or "").strip()
-        elif "car" in values.get("modes", "car").replace(",", " ").split():
-            kmh = 3.6 * float(values["freespeed"])
-            if kmh != 0:  # which closes a link
-                draft.add_link(values["from"], values["to"], float(values.get("length", nan)), kmh)
+        elif "car" not in values.get("modes", "car").replace(",", " ").split():
+            draft.left_out[f"modes={values['modes']}"] += 1
+        elif (kmh := 3.6 * float(values["freespeed"])) == 0:
+            draft.left_out["freespeed=0"] += 1
+        else:
+            draft.kept += 1
+            draft.add_link(values["from"], values["to"], float(values.get("length", nan)), kmh)

@@ -3,34 +3,50 @@
 from itertools import pairwise
 from math import nan
 
-from ..network import Draft, import_extra
-from .osm_tags import directions, is_open_to_cars, speed_kmh
+from ..draft import Draft, import_extra
+from .driving_rules import Driving, driving
+from .speed_limits import CLASS_KMH
 
 
 def read_osm(content: bytes, kind: str, draft: Draft) -> None:
+    draft.notes.append("Format: OpenStreetMap, where a link joins two nodes of a way")
     osmium = import_extra("osmium")
     source = osmium.io.FileBuffer(content, kind)
     # Ways first, then their nodes: Overpass and editors write them in any order.
-    stretches = []
+    stretches, links = [], 0
     for way in osmium.FileProcessor(source, osmium.osm.WAY).with_filter(
-        osmium.filter.KeyFilter("highway")
+        osmium.filter.KeyFilter("highway", "route")
     ):
-        tags = dict(way.tags)
-        if not is_open_to_cars(tags):
+        rules, highway = driving(dict(way.tags)), way.tags.get("highway", "")
+        if not rules.closed_by and highway.removesuffix("_link") not in CLASS_KMH:
+            rules = Driving(f"highway={highway}" if highway else "no road")
+        count = max(len(way.nodes) - 1, 0)
+        if rules.closed_by:
+            draft.left_out[rules.closed_by] += count
             continue
-        nodes = [node.ref for node in way.nodes]
-        sides = zip(directions(tags), ("forward", "backward"), (nodes, nodes[::-1]), strict=True)
-        for allowed, side, in_order in sides:
-            if allowed:
-                limit = tags.get(f"maxspeed:{side}", tags.get("maxspeed", ""))
-                stretches.append((in_order, speed_kmh(limit, tags["highway"])))
+        links += count * (rules.along + rules.against)
+        draft.check_links(links)
+        stretches.append(([node.ref for node in way.nodes], rules))
     wanted = {node for nodes, _ in stretches for node in nodes}
     # osmium's own filter by id takes a gigabyte, and refuses an editor's negative ids.
     for node in osmium.FileProcessor(source, osmium.osm.NODE):
         if node.id in wanted and node.location.valid():
             draft.add_node(node.id, node.lon, node.lat)
-    for nodes, kmh in stretches:
-        for tail, head in pairwise(nodes):
-            if tail in draft.nodes and head in draft.nodes:  # An extract cuts ways at its edge.
-                draft.add_link(tail, head, nan, kmh)
-    draft.from_osm, draft.given_crs = True, None  # It is always in degrees.
+    for nodes, rules in stretches:
+        _add_way(draft, nodes, rules)
+    if draft.given_crs:
+        draft.warnings.append(f"It is in degrees, so {draft.given_crs} is not used.")
+    draft.from_osm, draft.given_crs = True, None
+
+
+def _add_way(draft: Draft, nodes: list[int], rules: Driving) -> None:
+    inside = [(a, b) for a, b in pairwise(nodes) if a in draft.nodes and b in draft.nodes]
+    draft.left_out["beyond the extract's edge"] += max(len(nodes) - 1, 0) - len(inside)
+    draft.kept += len(inside)
+    draft.without_speed += 0 if rules.has_limit else len(inside)
+    if rules.along:
+        for tail, head in inside:
+            draft.add_link(tail, head, nan, rules.kmh_along)
+    if rules.against:
+        for head, tail in reversed(inside):
+            draft.add_link(tail, head, nan, rules.kmh_against)
