@@ -21,7 +21,7 @@ from .network import Network
 from .progress import Progress
 
 _Graph = list[list[tuple[int, complex]]]  # the other end and the cost, by 2 × node + OUT or IN
-_SEARCH_LIMIT = 1000  # arcs. Giving up on a way round only adds a shortcut that was not needed.
+_SEARCH_LIMIT = 400  # arcs. Giving up on a way round only adds a shortcut that was not needed.
 _MOST_ARCS = 28  # of a node that is removed here
 _BATCH = 20_000  # arcs, between which Python shows progress and notices Ctrl-C
 
@@ -129,27 +129,32 @@ def _connect(arcs: _Graph, tail: int, head: int, cost: complex) -> None:
 def _shortcuts(arcs: _Graph, node: int, best: Costs) -> list[tuple[int, int, complex]]:
     """The ways through `node` that have no way round as cheap. `best` is scratch space."""
     found = [(0, 0, 0j) for _ in range(0)]
-    onward, longest = arcs[2 * node + OUT], 0.0
-    for _, cost in onward:
-        longest = max(longest, cost.real)
+    onward, reached, queue = arcs[2 * node + OUT], [node], [(0.0, node)]
     for source, inward in arcs[2 * node + IN]:
-        best[source] = 0j
-        reached, queue, scanned = [source], [(0.0, source)], 0
+        best[source], scanned = 0j, 0
+        reached.append(source)
+        queue.clear()
+        queue.append((0.0, source))
         while queue and scanned < _SEARCH_LIMIT:
             time, here = heappop(queue)
             if time > best[here].real:
                 continue
+            longest = -1.0  # of the ways through the node that still lack a way round
+            for target, outward in onward:
+                if cheaper(inward + outward, best[target]):
+                    longest = max(longest, inward.real + outward.real)
+            if time > longest:
+                break
             scanned += len(arcs[2 * here + OUT])
             for other, arc in arcs[2 * here + OUT]:
                 cost = best[here] + arc
-                useful = other != node and cost.real <= inward.real + longest
-                if useful and cheaper(cost, best[other]):
+                if other != node and cost.real <= longest and cheaper(cost, best[other]):
                     best[other] = cost
                     reached.append(other)
                     heappush(queue, (cost.real, other))
         for target, outward in onward:
             if cheaper(inward + outward, best[target]):
                 found.append((source, target, inward + outward))
-        for other in reached:
-            best[other] = NO_ROUTE
+        while reached:
+            best[reached.pop()] = NO_ROUTE
     return found

@@ -14,6 +14,7 @@ from .arcs import IN, NO_ROUTE, OUT, Costs, Lists, cheaper
 from .progress import Progress
 
 MAX_ENTRIES = 12_000_000  # of 20 bytes each
+_LONG_LABEL = 200  # entries. Such a hub is checked by its arcs instead: quicker, but less strict.
 _BATCH = 100_000  # entries, between which Python shows progress and notices Ctrl-C
 
 
@@ -41,7 +42,10 @@ def _label_some(arcs: Lists, labels: Lists, labelled: int, best: Costs, hubs: In
             count = _climb(arcs, labels, labelled, labelled, side, best, hubs)
             for hub in hubs[:count]:
                 # No route needs a hub that is reached more cheaply over another one.
-                if hub == labelled or not _is_bypassed(labels, hub, side, best):
+                is_long = labels.start[2 * hub + 2] - labels.start[2 * hub] > 2 * _LONG_LABEL
+                if hub == labelled or not _is_bypassed(
+                    arcs if is_long else labels, hub, side, best
+                ):
                     labels.node[used], labels.cost[used] = hub, best[hub]
                     used += 1
             _clear(best, hubs, count)
