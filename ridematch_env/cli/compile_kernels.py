@@ -9,15 +9,13 @@ from typing import Any
 
 import click
 import gymnasium
-import numpy as np
 
-from ..benchmark.routing import made_up_city
+from ..benchmark import routing
 from ..core import Instance, RideMatchError, play
 from ..core.runtime.kernels import cache_folder
 from ..days import generate_day
 from ..envs.episodes.presets import PRESETS
 from ..evaluation.policies import make_policy
-from ..roads.router import Router, prepare
 
 _FORMS: list[tuple[str, dict[str, Any]]] = [
     ("Small", {"forecast": True, "pair_regret": True}),
@@ -45,11 +43,6 @@ def play_policies() -> None:
         play(instance, make_policy(name, instance))
 
 
-def route() -> None:
-    network = made_up_city(100)
-    Router(network, prepare(network)).routes(np.arange(2), np.arange(2, 4))
-
-
 def train() -> None:
     with contextlib.suppress(ImportError):  # It needs the train extra, and so do its kernels.
         pkgutil.resolve_name(_TRAINING)()
@@ -58,7 +51,7 @@ def train() -> None:
 PARTS: dict[str, Callable[[], None]] = {
     "environments": play_environments,
     "policies": play_policies,
-    "roads": route,
+    "roads": routing.load_kernels,
     "training": train,
 }
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..core import Floats, Ints, RideMatchError, great_circle_km
+from ..extras import install_advice
 from .network import ROAD_LINKS, Network
 from .progress import Progress
 
@@ -182,6 +183,4 @@ def import_extra(module: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise RideMatchError(
-            f"This network needs {module}. In a clone of RideMatch, run: pip install '.[geo]'"
-        ) from None
+        raise RideMatchError(f"This network needs {module}. {install_advice('geo')}") from None

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..core import Bools, Floats, Ints
-from ..core.cache import Arrays, cached_arrays
+from ..core.runtime.cache import Arrays, cached_arrays
 from .arcs import PER_METRE, PER_SECOND, Lists
 from .hierarchy import build_hierarchy
 from .hub_labels import MAX_ENTRIES, build_labels, route_costs

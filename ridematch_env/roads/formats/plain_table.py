@@ -11,7 +11,7 @@ from math import nan
 from pathlib import Path
 
 from ...core import RideMatchError
-from ...core.forks import fork_safe
+from ...core.runtime.forks import fork_safe
 from .units import letters
 
 _HEADER_LINES = 50  # among which the header is looked for
