@@ -50,14 +50,14 @@ def load_roads(
         raise RideMatchError(f"roads must be a file, a folder or a NetworkX graph, not {source!r}.")
     path = Path(source).expanduser() if isinstance(source, str | PathLike) else None
     draft = Draft(str(path or "the graph"), _crs_name(crs))
-    stated = (str(path.absolute()), draft.given_crs) if path else (None, None)
+    where, stated_crs = (str(path.absolute()), draft.given_crs) if path else (None, None)
     with _enough_memory(draft):
         arrays: dict[str, Any] = dict(
             _from_file(path, draft) if path else _from_graph(source, draft)
         )
         notes, warnings = arrays.pop("notes"), arrays.pop("warnings")
         summary = "\n  ".join([f"Roads: {draft.name}", *notes])
-        roads = Roads(Network(**arrays), access_kmh, far_km, *stated, summary=summary)
+        roads = Roads(Network(**arrays), access_kmh, far_km, where, stated_crs, summary)
         for warning in warnings:
             _log.warning(f"{draft.name}: {warning}")
         router_for(roads.network)  # now, so that workers find it in the cache

@@ -73,6 +73,10 @@ def test_tntp_routes_start_and_end_at_zones_but_never_pass_them(write, tmp_path,
     assert "100% of the nodes" in roads.summary
 
 
+def test_a_folder_gives_its_tables_before_its_tntp(tables):
+    assert load_roads(tables(folder="both", **{"Town_net.tntp": LINKS})) == load_roads(tables())
+
+
 def test_tntp_with_units_in_its_header_and_nodes_as_geojson(write, leg):
     points = [
         {"properties": {"id": node}, "geometry": {"coordinates": [4, latitude]}}

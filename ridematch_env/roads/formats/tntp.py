@@ -25,7 +25,8 @@ def find_tntp(path: Path) -> dict[str, Path] | None:
     files = sorted(folder.iterdir(), key=lambda file: (file.suffix == ".geojson", file))
     nodes = [file for file in files if _NODE_FILE.fullmatch(file.name)]
     links = [file for file in files if _LINK_FILE.fullmatch(file.name) and file not in nodes]
-    if path.is_dir() and not links:
+    has_tables = any(re.search(r"(?i)(link|edge).*\.(csv|parquet)", file.name) for file in files)
+    if path.is_dir() and (has_tables or not links):
         return None
     if path.is_file():
         links = [file for file in links if _city(file) == _city(path)] if path in nodes else [path]

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...core import Floats, RideMatchError
+from ...core import Bools, Floats, RideMatchError
 from ..checks import detour
 from ..draft import Draft
 
@@ -73,7 +73,7 @@ def are_metres_per_second(speeds: Floats) -> bool:
     """Whether most are not round as they stand, but are speed limits when converted: 13.89."""
     speeds = speeds[np.isfinite(speeds) & (speeds > 0)]
 
-    def is_limit(values: Floats) -> Floats:
+    def is_limit(values: Floats) -> Bools:
         return np.abs(values - 5 * np.round(values / 5)) < 0.15
 
     converted = is_limit(3.6 * speeds) | is_limit(3.6 / KM_PER_MILE * speeds)
