@@ -21,7 +21,7 @@ from .network import Network
 from .progress import Progress
 
 _Graph = list[list[tuple[int, complex]]]  # the other end and the cost, by 2 × node + OUT or IN
-_SEARCH_LIMIT = 400  # arcs. Giving up on a way round only adds a shortcut that was not needed.
+_SEARCH_LIMIT = 1000  # arcs. Giving up on a way round only adds a shortcut that was not needed.
 _MOST_ARCS = 28  # of a node that is removed here
 _BATCH = 20_000  # arcs, between which Python shows progress and notices Ctrl-C
 
