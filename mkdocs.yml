@@ -6,6 +6,7 @@ hooks: [docs/command_help.py]
 nav:
   - index.md
   - start.md
+  - glossary.md
   - Guides:
       - guides/training.md
       - guides/rl-libraries.md
