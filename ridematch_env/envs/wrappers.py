@@ -1,7 +1,8 @@
 """Wrappers that make the environment easy to learn on.
 
-They read the simulator through `env.unwrapped`, so their order does not matter, except that a
-stack has one action form and `Compact` replaces the observation.
+A stack has at most one action form. `Compact` discards the observation of what it wraps, and
+`StepRegret` the reward, so other libraries' wrappers go outside them. A feature wrapper needs the
+`Dict` observation, so it cannot wrap `Compact`. In all else, the order makes no difference.
 """
 
 from abc import ABC, abstractmethod

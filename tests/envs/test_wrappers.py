@@ -6,12 +6,15 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
+from gymnasium.wrappers import FlattenObservation, NormalizeReward
 
 from ridematch_env.core import Instance, MissingForecastError, RideMatchError, play
 from ridematch_env.envs import (
     Compact,
     GateAction,
     LookAheadFeatures,
+    PriceAction,
+    PriceFeatures,
     RideMatchEnv,
     ScoreAction,
     StepRegret,
@@ -38,10 +41,21 @@ def random_day(env, seed):
     return steps + [env.step(env.action_space.sample()) for _ in range(18)]
 
 
-@pytest.mark.parametrize("stack", STACKS)
+@pytest.mark.parametrize(
+    "stack", [*STACKS, (PriceAction, PriceFeatures, LookAheadFeatures, StepRegret)]
+)
 def test_every_order_of_a_stack_behaves_alike(stack):
     first, *others = (random_day(wrapped(order), 0) for order in permutations(stack))
     assert all(data_equivalence(first, other, exact=True) for other in others)
+
+
+@pytest.mark.parametrize(
+    ("inner", "outer"),
+    [([LookAheadFeatures], [Compact]), ([NormalizeReward], [GateAction, StepRegret])],
+)
+def test_a_wrapper_discards_what_it_replaces(inner, outer):
+    stacked, alone = random_day(wrapped(inner + outer), 0), random_day(wrapped(outer), 0)
+    assert data_equivalence(stacked, alone, exact=True)
 
 
 @pytest.mark.filterwarnings("ignore:.*different from the unwrapped")
@@ -110,6 +124,9 @@ def test_a_zero_score_keeps_a_pair_and_a_negative_one_unmatches_it(corridor):
     [
         (lambda: wrapped([GateAction, StepRegret, ScoreAction]), "cannot wrap GateAction"),
         (lambda: wrapped([Compact, LookAheadFeatures]), "looks ahead by itself"),
+        (lambda: wrapped([Compact, PriceFeatures]), "apply it before"),
+        (lambda: wrapped([FlattenObservation, LookAheadFeatures]), "apply it before"),
+        (lambda: Compact(gymnasium.make("RideMatchGate-v0", preset="small")), "cannot wrap"),
         (lambda: GateAction(gymnasium.make("CartPole-v1")), "RideMatch-v0"),
         (lambda: StepRegret(gymnasium.make("CartPole-v1")), "RideMatch environment"),
         (lambda: StepRegret(wrapped([]), scale=0), "scale"),
@@ -126,6 +143,12 @@ def test_nan_is_refused(wrapper):
     env.reset(seed=0)
     with pytest.raises(RideMatchError, match="NaN"):
         env.step(np.full(env.action_space.shape, np.nan))
+
+
+@pytest.mark.parametrize(("cancel_rate", "entries"), [(0, 28), (0.1, 30)])
+def test_cancellations_add_two_entries_to_the_compact_observation(cancel_rate, entries):
+    observation, _ = wrapped([Compact], cancel_rate=cancel_rate).reset(seed=0)
+    assert observation.shape == (entries,)
 
 
 def test_looking_ahead_without_a_forecast_names_the_option(corridor):
