@@ -22,9 +22,19 @@ def draw_cancellations(requests: Requests, rate: float, seed: Sequence[int]) -> 
 
 
 def add_cancellations(day: Day, rate: float, seed: int = 0) -> Day:
-    """A recorded day in which about `rate` of the requests cancel, in place of any that did.
+    """Make up cancellations for a day, in place of any that it has.
 
-    Policies see each request's risk. The requests of the forecast get `rate` as theirs.
+    Args:
+        day: The day, which is not changed.
+        rate: The mean share of the requests that cancel.
+        seed: Another seed gives other cancellations.
+
+    Returns:
+        A day whose requests each show their own risk. Those of its forecast have the risk `rate`.
+
+    Example:
+        >>> print(add_cancellations(generate_day(), rate=0.2).requests.risk.mean().round(1))
+        0.2
     """
     check_number("cancel_rate", rate, high=1)
     check_count("seed", seed)

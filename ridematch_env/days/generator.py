@@ -48,6 +48,10 @@ class GeneratorConfig:
 
     `attributes` is a function `f(requests, rng)`, or its name as "module:name". It gets the
     potential requests and a random generator of its own, and returns a mapping of arrays.
+
+    Example:
+        >>> GeneratorConfig(pattern="3g", centrality=0.75).name
+        '3g-c75-r5-uniform'
     """
 
     pattern: str = "5g"  # "Ng" uses the first N centres
@@ -143,7 +147,20 @@ class GeneratorConfig:
 def generate_day(
     config: GeneratorConfig | None = None, seed: int | Sequence[int] = 0, name: str | None = None
 ) -> Day:
-    """Draw the potential requests, which are the forecast, and then the ones that are released."""
+    """Draw the potential requests, which are the forecast, and then the ones that are released.
+
+    Args:
+        config: The class of days. The default is `5g-c25-r5-uniform`.
+        seed: One or several whole numbers. The same seed always gives the same day.
+        name: The day's name in results. The default is the class's.
+
+    Returns:
+        The day, with its forecast.
+
+    Example:
+        >>> len(generate_day(GeneratorConfig(potential_requests=100), seed=1).requests)
+        46
+    """
     config = config or GeneratorConfig()
     # A plain seed gets stream 0, so that it can never give a day of the suite.
     parts = list(seed) if isinstance(seed, Sequence) else [0, seed]

@@ -22,11 +22,23 @@ def import_trips(
     *,
     overwrite: bool = False,
 ) -> ImportResult:
-    """Make days from a trip file, a pandas, Polars or Arrow frame, or a list of those.
+    """Make days from trip records, as `ridematch import` does.
 
-    Files that share a date share that day, and a file that is named twice counts once. With `out`,
-    each day is also written to that folder as the project's CSV. A file there that holds
-    something else is replaced only with `overwrite`, and a source never is.
+    Args:
+        source: A trip file, a pandas, Polars or Arrow frame, or a list of those. Files that share a
+            date share that day, and a file that is named twice counts once.
+        out: A folder in which to write each day as a request CSV.
+        options: How to read the trips, and how to make up the fields that they lack.
+        overwrite: Whether to replace a file in `out` that holds something else. A source never is.
+
+    Returns:
+        The `days`, with an account of the columns used, the fields made up and the rows dropped.
+
+    Example:
+        >>> import polars
+        >>> trip = {"start_time": "2024-03-01 08:00", "from": "45.5, -73.6", "to": "45.6, -73.7"}
+        >>> import_trips(polars.DataFrame([trip])).days[0].name
+        '2024-03-01'
     """
     options = ImportOptions() if options is None else options
     if not isinstance(options, ImportOptions):

@@ -33,12 +33,25 @@ def load_days(
     history_days: int = HISTORY_DAYS,
     reading: ReadOptions | None = None,
 ) -> Sequence[Day]:
-    """The days in `data`: a file, a folder, a Day or a list of those. Their names are distinct.
+    """Read days from files. Whatever an argument takes from a day is logged as a warning.
 
-    With `history`, each day's forecast is the latest `history_days` days of it that come before
-    that day. A day with none before it is left out, and so is a past day that holds a large part
-    of the day's own trips, each with a logged warning. `travel` and `horizon_minutes` replace
-    what the files say. Whatever these arguments take from a day is logged as a warning too.
+    Args:
+        data: A file, a folder, a `Day` or a list of those.
+        history: Past days, in the same forms, to use as each day's forecast. A day with none before
+            it is left out, and so is a past day that holds much of the day's own trips.
+        travel: A travel model in place of the one that the files name.
+        horizon_minutes: The end of each day, in place of what the files say.
+        history_days: How many of the latest earlier days each forecast gets.
+        reading: How to read a table whose encoding, dates or columns are ambiguous.
+
+    Returns:
+        The days, with distinct names.
+
+    Example:
+        >>> save_day(generate_day(seed=1), "2024-03-01.csv")
+        >>> save_day(generate_day(seed=2), "2024-03-02.csv")
+        >>> [day.name for day in load_days("2024-03-02.csv", history="2024-03-01.csv")]
+        ['2024-03-02']
     """
     check_count("history_days", history_days, 1)
     if reading is not None and not isinstance(reading, ReadOptions):
@@ -99,7 +112,13 @@ def load_day(
     history_days: int = HISTORY_DAYS,
     reading: ReadOptions | None = None,
 ) -> Day:
-    """One day: the project's CSV, the Melbourne format or a saved day. See `load_days`."""
+    """The one day in the file at `path`. The other arguments are those of `load_days`.
+
+    Example:
+        >>> save_day(generate_day(), "monday.npz")
+        >>> load_day("monday.npz", horizon_minutes=2000).horizon_minutes
+        2000
+    """
     found = list(expand(path, "data"))
     if len(found) != 1:
         raise RideMatchError(f"{path} holds {len(found)} days. Name one file, or use load_days.")
@@ -142,10 +161,20 @@ def _with_history(days: list[Day], history: History) -> list[Day]:
 def split_days(
     days: Sources, held_out: float = 0.2, *, at: str | datetime.date | None = None
 ) -> tuple[list[Day], list[Day]]:
-    """The earlier days, to train on, and the later ones, to hold out. Neither part is empty.
+    """Split days by their dates. Days without dates are taken to be in order already.
 
-    The later part is the share `held_out` of the dates, or the days from the date `at` on.
-    Days without dates are taken to be in order already.
+    Args:
+        days: A file, a folder, a `Day` or a list of those.
+        held_out: The share of the dates to hold out.
+        at: The first date to hold out, in place of a share.
+
+    Returns:
+        The earlier days, to train on, and the later ones, to hold out. Neither list is empty.
+
+    Example:
+        >>> earlier, later = split_days([generate_day(seed=seed) for seed in range(5)])
+        >>> len(earlier), len(later)
+        (4, 1)
     """
     check_number("held_out", held_out, high=1, above=True)
     loaded = load_days(days)

@@ -77,9 +77,21 @@ def paper_suite(
     classes: Sequence[GeneratorConfig] = PAPER_CLASSES,
     stream: Stream = Stream.SUITE,
 ) -> list[SuiteDay]:
-    """`per_class` days of each class. The defaults are the `paper` suite; a new seed, new days.
+    """Generated test days. With the defaults, they are the `paper` suite.
 
-    All classes' first days come first, so a smaller suite is a prefix of a larger one.
+    Args:
+        per_class: The number of days of each class.
+        seed: Another seed gives other days.
+        classes: The classes of days. The default is the paper's 24.
+        stream: The family of seeds. `Stream.VALIDATION` gives days to tune on.
+
+    Returns:
+        A recipe for each day, which `evaluate` takes and whose `generate()` gives the `Day`. Every
+        class's first day comes first, so a smaller suite is a prefix of a larger one.
+
+    Example:
+        >>> paper_suite(per_class=1)[0].generate().name
+        '3g-c25-r5-clustered-s0-d0'
     """
     check_count("per_class", per_class, 1)
     check_count("seed", seed)

@@ -64,6 +64,10 @@ class CompactEnv(SimulatedEnv[Floats32]):
 
     The arguments are those of `RideMatchEnv`, with `reward="regret"` and `numeric_info=True` as
     defaults. There is no padding, so `max_requests` and `max_pairs` have no effect.
+
+    Example:
+        >>> CompactEnv(preset="small").reset(seed=0)[0].shape
+        (28,)
     """
 
     @accepts_config

@@ -28,6 +28,11 @@ class GateEnv(RideMatchEnv):
     The arguments are those of `RideMatchEnv`, with `reward="regret"` and `numeric_info=True` as
     defaults. With `any_decision=True` an active pair needs an open gate too, or it is unmatched,
     so that the gates can repeat any policy's decisions.
+
+    Example:
+        >>> observation, info = GateEnv(preset="small").reset(seed=0)
+        >>> observation["pair_features"].shape[1]
+        27
     """
 
     action_form = "RideMatchGate-v0"  # The action wrappers refuse to wrap another form.

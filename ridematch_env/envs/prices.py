@@ -39,6 +39,9 @@ class PriceAction(ActionForm):
     A price of x takes `PRICE_SCALE` × x times the pair's value off its weight, and the best
     matching on those weights is the plan. A planned pair is matched now if its gate is positive or
     its last period has come: see `priced_decision`. Prices of 0 with gates of 1 are MYO.
+
+    Example:
+        >>> env = PriceAction(RideMatchEnv(preset="small"))
     """
 
     def __init__(self, env: Env) -> None:
@@ -50,7 +53,11 @@ class PriceAction(ActionForm):
 
 
 class PriceFeatures(gymnasium.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
-    """Adds `price_features`, of shape (pair slots, len(PRICE_FEATURES)). It needs no forecast."""
+    """Adds `price_features`, of shape (pair slots, len(PRICE_FEATURES)). It needs no forecast.
+
+    Example:
+        >>> env = PriceFeatures(PriceAction(RideMatchEnv(preset="small")))
+    """
 
     def __init__(self, env: Env) -> None:
         self._base = padded_env(env, self)
@@ -70,6 +77,10 @@ class PricesEnv(RideMatchEnv):
     The arguments are those of `RideMatchEnv`, with `reward="regret"` and `numeric_info=True` as
     defaults. With `any_decision=True` exactly the best matching of the pairs with open gates
     becomes active, so that the actions can repeat any policy's decisions.
+
+    Example:
+        >>> observation, info = PricesEnv(preset="small").reset(seed=0)
+        >>> features = observation["price_features"][observation["pair_mask"] == 1]
     """
 
     action_form = "RideMatchPrices-v0"  # The action wrappers refuse to wrap another form.

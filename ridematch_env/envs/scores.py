@@ -23,6 +23,10 @@ def unpad(observation: Observation | GraphInstance) -> Observation:
         Each `request_*` field with an entry for each open request, and each `pair_*` field with
         one for each open pair. Each `future_*` field has a row for each open request, and a column
         for each of its partners to come. The masks and the period are left out.
+
+    Example:
+        >>> observation, _ = RideMatchEnv(preset="small").reset(seed=0)
+        >>> savings_km = unpad(observation)["pair_savings"]
     """
     if isinstance(observation, GraphInstance):
         return _graph_fields(observation)

@@ -44,6 +44,11 @@ class RideMatchEnv(RawEnv[Observation]):
     `pair_regret=True` adds `pair_regret` and `request_regret` to `info`, with an entry for each
     slot of the observation that comes with it. They use the future, so only train on them.
     `Episodes` describes all the others. They may also come as one positional mapping.
+
+    Example:
+        >>> env = RideMatchEnv(preset="small")
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(env.action_space.sample())
     """
 
     NUMBERS_PER_PAIR = len(PAIR_FIELDS) + 2  # in an observation

@@ -72,6 +72,9 @@ class GateAction(ActionForm):
 
     MYO's matching then picks among the allowed pairs and the active ones. All ones is MYO, and
     all zeros does nothing.
+
+    Example:
+        >>> env = GateAction(RideMatchEnv(preset="small"))
     """
 
     def _decide(self, view: View, action: Any) -> Decision:
@@ -85,6 +88,9 @@ class StepRegret(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     hindsight. It is never positive, and sums to minus the day's regret. It leaves out the luck of
     the arrivals, which otherwise drowns the effect of a decision. It uses the future, so it is
     for training only: never feed it to a policy. `info` keeps the true profit.
+
+    Example:
+        >>> env = StepRegret(RideMatchEnv(preset="small"), scale=0.1)
     """
 
     def __init__(self, env: Env, scale: float = 1.0) -> None:
@@ -108,7 +114,11 @@ class StepRegret(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
 
 
 class LookAheadFeatures(gymnasium.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
-    """Adds `pair_features`, of shape (pair slots, len(FEATURES)), computed from the forecast."""
+    """Adds `pair_features`, of shape (pair slots, len(FEATURES)), computed from the forecast.
+
+    Example:
+        >>> env = LookAheadFeatures(GateAction(RideMatchEnv(preset="small")))
+    """
 
     def __init__(self, env: Env) -> None:
         base = padded_env(env, self)
@@ -136,6 +146,9 @@ class Compact(ActionForm):
     The observation is the mean of each look-ahead feature over the pairs that MYO would match
     now, and then their share of the open pairs. With cancellations, the mean risks of their drivers
     and of their riders follow.
+
+    Example:
+        >>> env = StepRegret(Compact(RideMatchEnv(preset="small")))
     """
 
     #: The rule's terms, after a constant, with the factor that brings each to about ±1.

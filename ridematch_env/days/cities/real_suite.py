@@ -54,10 +54,17 @@ class RealSuite:
 
 
 def load_suite(name: str, files: str | PathLike[str] | None = None) -> RealSuite:
-    """The suite "nyc" or "melbourne".
+    """A suite of real days. They are cached, in the folder that RIDEMATCH_CACHE names if it is set.
 
-    The first use downloads its source files, unless the folder `files` holds them. The prepared
-    days are cached in the user's cache folder, or in the one that RIDEMATCH_CACHE names.
+    Args:
+        name: "nyc" or "melbourne".
+        files: A folder with the suite's source files. Without it, the first use downloads them.
+
+    Returns:
+        The suite, with its `training`, `validation` and `test` days.
+
+    Example:
+        >>> days = load_suite("nyc").test  # doctest: +SKIP
     """
     check_choice("suite", name, list(RECIPES))
     if not isinstance(files, str | PathLike | None):

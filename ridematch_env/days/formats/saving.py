@@ -26,9 +26,15 @@ def _content(day: Day, path: Path) -> bytes:
 
 
 def save_day(day: Day, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-    """Save the whole day as `.npz`, or only its requests as `.csv`.
+    """Write a day to a file, which `load_day` reads.
 
-    A file that holds something else is replaced only with `overwrite`.
+    Args:
+        day: The day to save.
+        path: An `.npz` file gets the whole day, and a `.csv` file only its requests.
+        overwrite: Whether to replace a file that holds something else.
+
+    Example:
+        >>> save_day(generate_day(), "monday.npz")
     """
     path = Path(path).expanduser()
     content = _content(day, path)

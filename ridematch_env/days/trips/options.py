@@ -81,7 +81,13 @@ class ReadOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class ImportOptions(ReadOptions):
-    """How to cut trips into days, and the rules for the fields that the file lacks."""
+    """How to cut trips into days, and the rules for the fields that the file lacks.
+
+    `ridematch import --help` describes each field, as the option of the same name.
+
+    Example:
+        >>> options = ImportOptions(timezone="Europe/Paris", driver_share=0.3, keep=["fare"])
+    """
 
     start_hour: float = 0.0
     seed: int = 0

@@ -68,6 +68,11 @@ class TurnsEnv(DayEnv[Floats32]):
     `wait_minutes`, `partners`, `any_decision` and those that every id takes, with `reward="regret"`
     and `numeric_info=True` as defaults. There is no padding and no infeasible action, so
     `max_requests`, `max_pairs` and `strict` have no effect.
+
+    Example:
+        >>> env = TurnsEnv(preset="small")
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(1)  # 1 matches.
     """
 
     @accepts_config

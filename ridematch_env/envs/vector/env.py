@@ -22,6 +22,12 @@ class ThreadedVectorEnv(SyncVectorEnv):
     number of threads. Each step returns new arrays. An error ends the threads, and names its
     environment in a note; the other environments have then taken their step. After Ctrl-C in the
     middle of a step, reset the vector.
+
+    Example:
+        >>> envs = ThreadedVectorEnv([lambda: TurnsEnv(preset="small")] * 2)
+        >>> envs.reset(seed=0)[0].shape
+        (2, 30)
+        >>> envs.close()
     """
 
     def __init__(

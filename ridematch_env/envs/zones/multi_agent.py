@@ -315,11 +315,23 @@ class _Turns(parallel_to_aec_wrapper):
 
 @accepts_config
 def parallel_env(zones: int | ArrayLike | Zones = 4, **arguments: Any) -> ZoneEnv:
-    """Zone dispatchers in PettingZoo's Parallel form. `ZoneEnv` describes the arguments."""
+    """Zone dispatchers in PettingZoo's Parallel form. `ZoneEnv` describes the arguments.
+
+    Example:
+        >>> observations, infos = parallel_env(zones=2, preset="small").reset(seed=0)
+        >>> list(observations)
+        ['zone_0', 'zone_1']
+    """
     return ZoneEnv(zones=zones, **arguments)
 
 
 @accepts_config
 def aec_env(zones: int | ArrayLike | Zones = 4, **arguments: Any) -> AECEnv:
-    """The same in PettingZoo's AEC form. No agent sees another's action, so order gives no edge."""
+    """`parallel_env` in PettingZoo's turn-based form. No agent sees another's action.
+
+    Example:
+        >>> env = aec_env(zones=2, preset="small")
+        >>> env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.last()
+    """
     return OrderEnforcingWrapper(_Turns(ZoneEnv(zones=zones, **arguments)))
