@@ -13,12 +13,16 @@ SOURCE = Path(ridematch_env.__file__).parent
 PACKAGES = [
     "ridematch_env.days",
     "ridematch_env.envs",
+    "ridematch_env.live",
+    "ridematch_env.roads",
 ]
 # Public names that need no example of their own. Any other name in an `__all__` does.
-RETURNED_OR_RAISED = {"ImportResult", "RealSuite", "SuiteDay", "ZoneEnv"}
+RETURNED_OR_RAISED = {
+    *("ImportResult", "RealSuite", "SuiteDay", "ZoneEnv", "Roads", "Dispatch", "SampledFuture"),
+}
 SELDOM_CALLED = {
     *("ReadOptions", "Stream", "read_arrays", "with_cancellations", "with_travel"),
-    *("Capacity", "Episodes", "ScoreAction", "replay"),
+    *("Capacity", "Episodes", "ScoreAction", "replay", "load_nodes"),
 }
 NEEDS_A_DOWNLOAD = {"load_suite"}
 
@@ -53,9 +57,10 @@ def test_what_users_call_has_an_example(member):
 
 @pytest.mark.parametrize("name", list(modules_with_examples()))
 def test_a_modules_examples_run(name, tmp_path, monkeypatch):
-    """An example may use its own package's public names, and must import any other."""
+    """An example may use the public names of its package and of ridematch_env, and no others."""
     package = ".".join(name.split(".")[:2])
-    tests = doctest.DocTestFinder().find(import_module(name), globs=public_names(package))
+    names = public_names("ridematch_env") | public_names(package)
+    tests = doctest.DocTestFinder().find(import_module(name), globs=names)
     tests = [test for test in tests if test.examples]
     assert tests
     for test in tests:

@@ -34,6 +34,10 @@ class AgentPolicy:
             this process. It is shown the policy's views, so use it for nothing else meanwhile.
         agent: Anything with SB3's `predict`, or a function from observation to action.
         deterministic: Passed to `predict`.
+
+    Example:
+        >>> from ridematch_env.envs import TurnsEnv
+        >>> always_match = AgentPolicy(TurnsEnv(preset="small"), lambda observation: 1)
     """
 
     def __init__(self, env: Any, agent: Any, deterministic: bool = True) -> None:

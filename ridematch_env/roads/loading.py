@@ -33,7 +33,7 @@ def load_roads(
     access_kmh: float = 25.0,
     far_km: float = 1.0,
 ) -> Roads:
-    """A road network as a travel model. Its preparation is cached by content.
+    r"""A road network as a travel model. Its preparation is cached by content.
 
     Args:
         source: An OpenStreetMap extract, OSMnx GraphML, node-link JSON, a MATSim, SUMO or TNTP
@@ -44,6 +44,14 @@ def load_roads(
 
     Returns:
         The travel model. Its `summary` says what was read, and doubts are logged as warnings.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("nodes.csv").write_text("node_id,lat,lon\n1,52.00,4.36\n2,52.01,4.36")
+        >>> _ = Path("links.csv").write_text("from_node_id,to_node_id,travel_time\n1,2,120")
+        >>> km, minutes = load_roads("links.csv").legs([(52.00, 4.36)], [(52.01, 4.36)])
+        >>> minutes.round().tolist()
+        [2.0]
     """
     is_file = isinstance(source, str | PathLike) and source != ""
     if not (is_file or hasattr(source, "is_directed")):
