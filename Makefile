@@ -1,10 +1,11 @@
 PYTHON ?= python3
+NEWEST_PYTHON ?= python3.15
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 EXTRAS := train,cluster,highs,geo,render,dev
 PYTEST := pytest --numprocesses 2 --dist worksteal
 
-.PHONY: demo test browser interop lowest lint docs weights
+.PHONY: demo test browser notebook interop lowest newest lint docs weights
 
 demo: .venv/.installed
 	$(BIN)/ridematch evaluate --class 5g-c25-r5-uniform --per-class 1 --jobs 2 \
@@ -17,6 +18,10 @@ test: .venv/.installed-dev
 browser: .venv/.installed-dev
 	$(BIN)/python -m pytest tests/browser
 
+# The tutorial, from a wheel that is installed outside the checkout.
+notebook: .venv/.installed-dev
+	$(BIN)/python -m pytest tests/notebook
+
 # The recipes for other RL libraries.
 interop: .venv-interop/.installed
 	OMP_NUM_THREADS=1 .venv-interop/bin/python -m $(PYTEST) tests/interop
@@ -28,6 +33,12 @@ lowest:
 		grep '^torch==' constraints.txt) > .venv-lowest/constraints.txt
 	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/constraints.txt --editable ".[$(EXTRAS)]"
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/numba .venv-lowest/bin/python -m $(PYTEST)
+
+# The tests on the newest Python that the package allows, with the newest dependencies.
+newest:
+	$(NEWEST_PYTHON) -m venv --clear .venv-newest
+	.venv-newest/bin/pip install --quiet --editable ".[$(EXTRAS)]"
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-newest/numba .venv-newest/bin/python -m $(PYTEST)
 
 docs: .venv/.installed-dev
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict

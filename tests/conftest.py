@@ -8,6 +8,7 @@ import signal
 import socket
 import subprocess
 import sys
+import zipfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -122,6 +123,20 @@ def project(tmp_path, monkeypatch, days):
     monkeypatch.chdir(tmp_path)
     yield tmp_path
     sys.modules.pop("own", None)
+
+
+@pytest.fixture
+def wheel(tmp_path):
+    """The folder of a wheel that is built from a copy of the source, and unpacked."""
+    root, source, site = Path(__file__).parents[1], tmp_path / "source", tmp_path / "site"
+    for folder in ("ridematch_env", "baselines"):
+        shutil.copytree(root / folder, source / folder, ignore=lambda *_: ["__pycache__"])
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(root / name, source)
+    subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", source], check=True)
+    with zipfile.ZipFile(next((source / "dist").iterdir())) as built:
+        built.extractall(site)
+    return site
 
 
 @pytest.fixture

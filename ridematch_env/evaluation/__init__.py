@@ -5,6 +5,7 @@ from .comparison import evaluate
 from .policies import make_policy
 from .records import Failure, Run, Settings
 from .replay import replay_agent, replay_policies
+from .reports.learning import learning_curves
 from .reports.report import write_report
 from .results import Results
 from .statistics.intervals import Estimate
@@ -18,6 +19,7 @@ __all__ = [
     "Settings",
     "evaluate",
     "evaluate_agent",
+    "learning_curves",
     "load_results",
     "make_policy",
     "replay_agent",

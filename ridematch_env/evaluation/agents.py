@@ -1,8 +1,10 @@
 """`evaluate_agent`: an agent plays through its own wrappers, on the baselines' days."""
 
 import inspect
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,8 @@ from ..core import Day, Outcome, RideMatchError, Simulator, ValuedOutcome, check
 from ..days import PAPER_CLASSES, SuiteDay, paper_suite
 from ..envs.episodes.own_days import own_test_days
 from ..envs.episodes.source import Episodes
-from .identity import day_id
+from .agent_store import AgentStore, agent_id
+from .identity import day_id, forecast_id
 from .playing.player import seeded_globals
 from .playing.recorder import Recorder
 from .playing.schedule import DaysLike, ListedDay, check_runs, day_tags, list_days
@@ -31,6 +34,7 @@ def evaluate_agent(
     replications: int = 1,
     seed: int = 0,
     regret_curve: bool | None = None,
+    store: str | os.PathLike[str] | None = None,
 ) -> Results:
     """Play the days in `env`, and return runs that add to those of `evaluate`.
 
@@ -40,21 +44,36 @@ def evaluate_agent(
             describes the day as it was played. Normalising wrappers keep their statistics fixed
             meanwhile. Every copy in a vector plays the same day, so one copy is fastest, and
             subprocesses give no regret curve.
-        agent: Anything with SB3's `predict`, or a function from observation to action.
+        agent: Anything with SB3's `predict`, or a function from observation to action. A list
+            of them is one method, with one agent for each training seed.
         days: As for `evaluate`. An environment made with `suite=`, or with a function as `data=`,
             defaults to its test days. One with `attributes=` gives them to the paper suite.
+        name: The method's name in the results.
+        deterministic: Passed on to `predict`.
+        replications, seed, regret_curve: As for `evaluate`.
+        store: A run store, which `evaluate` may share. Each run is saved there at once.
 
     Profit comes from the simulator, whatever the wrappers do to the reward. The seconds include
     the wrappers' work, as that is where an agent's features and matchings are computed.
     """
     if not isinstance(name, str) or not name:
         raise RideMatchError(f"name must be some text, not {name!r}.")
-    player = _AgentPlayer(env, agent, name, deterministic, seed)
-    listed = list_days(player.test_days() if days is None else days, seed)
-    check_runs(len(listed), replications)
-    with player.stack.fixed_statistics():
-        runs = [player.run_day(day, n, regret_curve) for day in listed for n in range(replications)]
-    return Results(tuple(runs))
+    agents: dict[Any, Any] = (
+        dict(enumerate(agent)) if isinstance(agent, list | tuple) else {None: agent}
+    )
+    players = [_AgentPlayer(env, one, name, deterministic, seed, at) for at, one in agents.items()]
+    if not players:
+        raise RideMatchError("Give at least one agent.")
+    days = players[0].test_days() if days is None else days
+    listed = list_days(days, seed)
+    check_runs(len(listed) * len(players), replications)
+    if store is not None:
+        opened = AgentStore(store, players[0].settings)
+        for player in players:
+            player.save_to(opened)
+    with players[0].stack.fixed_statistics():
+        turns = product(players, listed, range(replications))
+        return Results(tuple(player.run_day(day, n, regret_curve) for player, day, n in turns))
 
 
 def play_agent(
@@ -83,7 +102,15 @@ def play_agent(
 
 
 class _AgentPlayer:
-    def __init__(self, env: Any, agent: Any, name: str, deterministic: bool, seed: int) -> None:
+    def __init__(
+        self,
+        env: Any,
+        agent: Any,
+        name: str,
+        deterministic: bool,
+        seed: int,
+        training_seed: int | None = None,
+    ) -> None:
         check_switch("deterministic", deterministic)
         if not hasattr(agent, "predict") and not callable(agent):
             raise RideMatchError(
@@ -93,7 +120,12 @@ class _AgentPlayer:
         self.stack = Stack.around(env)
         self._episodes: Episodes = self.stack.get("episodes")
         self._agent, self._name, self._deterministic = agent, name, deterministic
-        self._settings = Settings(recorded(self._episodes.rules), seed)
+        self.settings = Settings(recorded(self._episodes.rules), seed)
+        self._training_seed, self._id = training_seed, ""
+        self._store: AgentStore | None = None
+
+    def save_to(self, store: AgentStore) -> None:
+        self._store, self._id = store, agent_id(self._agent, self._deterministic)
 
     def test_days(self) -> Sequence[Day | SuiteDay]:
         episodes = self._episodes
@@ -103,7 +135,7 @@ class _AgentPlayer:
             return own_test_days(episodes.day_maker)
         attributes = episodes.classes[0].attributes if episodes.classes else None
         classes = [replace(config, attributes=attributes) for config in PAPER_CLASSES]
-        return paper_suite(seed=self._settings.seed, classes=classes)
+        return paper_suite(seed=self.settings.seed, classes=classes)
 
     def run_day(
         self,
@@ -114,12 +146,22 @@ class _AgentPlayer:
     ) -> Run:
         stack, asked = self.stack, listed.load()
         act = actor(self._agent, stack, self._deterministic)
-        label = listed.label(self._name, "", replication, self._settings)
+        label = listed.label(self._name, self._id, replication, self.settings)
         with seeded_globals(label.policy_seed):
             observation = stack.reset(label.policy_seed, {"day": asked})
             simulator = stack.simulator
             played = simulator.instance.day
             _check_day(played, asked)
+            label = replace(
+                label,
+                training_seed=self._training_seed,
+                day_id=day_id(played),
+                forecast_id=forecast_id(played.forecast) if self._store else "",
+                values_id=values_id(simulator.instance),
+                tags=day_tags(played),
+            )
+            if self._store and (stored := self._store.reusable(label)):
+                return stored
             if on_reset:
                 on_reset(simulator)
             recorder = Recorder(simulator, False if stack.in_subprocesses else regret_curve)
@@ -134,9 +176,8 @@ class _AgentPlayer:
                 )
                 if ended or period != before:
                     recorder.stepped()
-        values = values_id(simulator.instance)
-        label = replace(label, day_id=day_id(played), values_id=values, tags=day_tags(played))
-        return recorder.finish(label, _outcome(simulator, info, label.instance))
+        run = recorder.finish(label, _outcome(simulator, info, label.instance))
+        return self._store.add(run) if self._store else run
 
 
 def actor(agent: Any, stack: Stack, deterministic: bool) -> Callable[[Any], Any]:

@@ -63,6 +63,7 @@ class Label:
     policy: str  # as typed
     replication: int = 0
     policy_seed: int = 0
+    training_seed: int | None = None  # the agent's position, where a list of them is one method
     day_seed: tuple[int, ...] = ()  # for a day of a suite
     tags: Mapping[str, str | float] = field(default_factory=dict)
     day_id: str = ""  # a digest of the requests, the travel model and the horizon
@@ -72,11 +73,14 @@ class Label:
     settings: Settings = field(default_factory=Settings)
 
     @property
-    def key(self) -> tuple[str, str, int]:
-        return self.instance, self.policy, self.replication
+    def key(self) -> tuple[Any, ...]:
+        seed = () if self.training_seed is None else (self.training_seed,)
+        return self.instance, self.policy, self.replication, *seed
 
     def to_json(self) -> dict[str, Any]:
         values = {**vars(self), "tags": dict(self.tags), "settings": self.settings.flat()}
+        if self.training_seed is None:
+            del values["training_seed"]
         unused = () if self.settings.rules.value else ("values_id", "saved_km")
         return {name: value for name, value in values.items() if name not in unused}
 
@@ -143,6 +147,10 @@ class Records:
     def has_value_rule(self) -> bool:
         """If so, profit is not in kilometres, and tables give those beside it."""
         return any(run.settings.rules.value is not None for run in self.runs)
+
+    def seeds_of(self, policy: str) -> int:
+        """How many training seeds a method has."""
+        return len({run.training_seed for run in self.of(policy)})
 
     def of(self, policy: str) -> list[Run]:
         return [run for run in self.runs if run.policy == policy]

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import html
 import warnings
 from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..core import RideMatchError, gap_percent
+from ..core import RideMatchError, check_choice, gap_percent
 from .records import Records, Run
 from .retired import current_name
-from .statistics.intervals import Estimate, by_day, estimate, minus
-from .statistics.summary import summary_text
+from .statistics.intervals import Estimate, Sample, by_day, estimate, minus
+from .statistics.robust import interquartile_mean, probability_of_improvement
+from .statistics.summary import default_baseline, method_table, summary_text
+from .statistics.tables import Table, printable
 
+JSON_VERSION = 1  # Earlier releases wrote the same, without the number.
 MEASURES = (
     "profit",
     "oracle",
@@ -44,12 +48,65 @@ class Results(Records):
                 raise RideMatchError(f"{run.policy} on {run.instance}: {error}") from None
 
     def mean(self, policy: str, measure: str = "gap") -> Estimate:
-        """The mean over days, with its 95% interval."""
+        """The mean over days, with a 95% interval that covers days and training seeds.
+
+        Args:
+            policy: A name among `policies`.
+            measure: One of `MEASURES`, the numeric fields of a `Run`.
+        """
         return estimate(self._sample(policy, measure))
 
     def difference(self, policy: str, baseline: str, measure: str = "gap") -> Estimate:
         """`policy` less `baseline`, paired on the days that both played."""
         return estimate(minus(self._sample(policy, measure), self._sample(baseline, measure)))
+
+    def interquartile_mean(self, policy: str, measure: str = "gap") -> Estimate:
+        """The mean of the middle half of the policy's runs, which outliers do not move."""
+        self._sample(policy, measure)
+        return interquartile_mean(self.of(policy), measure)
+
+    def probability_of_improvement(self, policy: str, baseline: str) -> Estimate:
+        """The chance that a run of `policy` has a lower gap than one of `baseline` on its day."""
+        for name in (policy, baseline):
+            self._sample(name, "gap")
+        return probability_of_improvement(self.of(policy), self.of(baseline))
+
+    def table(self, baseline: str | None = None) -> Table:
+        """A paper's table: each method's gap, its interquartile mean, and how it compares.
+
+        Args:
+            baseline: The method to compare with. By default it is MYO, or else the first.
+
+        Returns:
+            A table that shows itself in a notebook, and has `latex()` and `markdown()`.
+        """
+        if baseline is not None:
+            self._sample(baseline, "gap")
+        return method_table(self, baseline or default_baseline(self))
+
+    def to_frame(self, library: str = "polars") -> Any:
+        """A data frame with a row for each run, and a column for each label, measure and setting.
+
+        Args:
+            library: "polars", which RideMatch installs, or "pandas" if you have it.
+        """
+        check_choice("library", library, ("polars", "pandas"))
+        labels = ("instance", "policy", "training_seed", "replication", "policy_seed")
+        names = [
+            *labels,
+            *(m for m in MEASURES if any(getattr(r, m) is not None for r in self.runs)),
+        ]
+        columns = {name: [getattr(run, name) for run in self.runs] for name in names}
+        for rows in ([run.settings.flat() for run in self.runs], [run.tags for run in self.runs]):
+            for name in dict.fromkeys(name for row in rows for name in row):
+                columns.setdefault(name, [row.get(name) for row in rows])
+        if library == "pandas":
+            import pandas
+
+            return pandas.DataFrame(columns)
+        import polars
+
+        return polars.DataFrame(columns, strict=False)
 
     def caveats(self, *, missing: bool = True) -> list[str]:
         """What a reader of the means must know: failed, missing, timed-out and outdated runs."""
@@ -82,8 +139,9 @@ class Results(Records):
         return notes
 
     def to_json(self) -> dict[str, Any]:
-        """What `ridematch evaluate --json` prints."""
+        """What `ridematch evaluate --json` prints and `load_results` reads: all but the curves."""
         return {
+            "format_version": JSON_VERSION,
             "runs": [
                 {name: value for name, value in run.to_json().items() if name != "regret_curve"}
                 for run in self.runs
@@ -96,7 +154,7 @@ class Results(Records):
         if not isinstance(other, Results):
             return NotImplemented
         if shared := set(self._keys()) & set(other._keys()):
-            day, policy, _ = min(shared)
+            day, policy, *_ = min(shared)
             raise RideMatchError(f"Both results hold {policy} on {day}; give one another name.")
         joined = Results(self.runs + other.runs, self.failures + other.failures)
         # On the same days, the values that two rules gave say more than their fingerprints.
@@ -122,13 +180,17 @@ class Results(Records):
     def __repr__(self) -> str:
         return f"<Results: {len(self.runs)} runs, {len(self.failures)} failures>"
 
+    def _repr_html_(self) -> str:
+        notes = (f"<p>{html.escape(printable(note))}</p>" for note in self.caveats())
+        return "".join([self.table().html(), *notes])
+
     def __str__(self) -> str:
         return summary_text(self, self.caveats())
 
-    def _keys(self) -> list[tuple[str, str, int]]:
+    def _keys(self) -> list[tuple[Any, ...]]:
         return [record.key for record in (*self.runs, *self.failures)]
 
-    def _sample(self, policy: str, measure: str) -> dict[str, float]:
+    def _sample(self, policy: str, measure: str) -> Sample:
         if policy not in self.policies:
             raise RideMatchError(f"No run of {policy!r}; there are {', '.join(self.policies)}.")
         if measure not in MEASURES:

@@ -9,7 +9,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -19,11 +19,12 @@ from ..core.runtime.files import write_atomically
 from .identity import digest
 from .recorded_rules import FIRST_RULES, rules_to_plain
 from .records import Failure, Label, Run, Settings
-from .results import Results
+from .results import JSON_VERSION, Results
 from .retired import rename_retired
 
 FORMAT = "ridematch-runs"
-# Version 2 added `dissolved`, and 3 further rules. A file gets the lowest version that holds it.
+# Version 2 added `dissolved`, and 3 further rules and `training_seed`.
+# A file gets the lowest version that holds it.
 FORMAT_VERSION = 3
 _HEADER = "store.json"
 
@@ -70,6 +71,8 @@ class Store:
     def save(self, record: Run | Failure) -> None:
         folder = self._policy_folder(record.policy)
         stem = f"{_slug(record.instance)}-r{record.replication}"
+        if record.training_seed is not None:
+            stem += f"-s{record.training_seed}"
         failed = folder / f"{stem}.failed.json"
         if isinstance(record, Failure):
             write_atomically(failed, _encode(_version(record.settings), failure=record.to_json()))
@@ -79,7 +82,9 @@ class Store:
             values = record.to_json()
             if not record.dissolved:
                 del values["dissolved"]
-            text = _encode(_version(record.settings, record.dissolved), run=values)
+            text = _encode(
+                _version(record.settings, record.dissolved, record.training_seed), run=values
+            )
             write_atomically(folder / f"{stem}-{content}.json", text)
             failed.unlink(missing_ok=True)
 
@@ -113,7 +118,7 @@ class Store:
     def refuse_mixing(self, labels: Iterable[Label]) -> None:
         """Raise if one name stands for two different days, value rules or policies."""
         days: dict[str, Label] = {}
-        policies: dict[str, str] = {}
+        policies: dict[tuple[str, int | None], str] = {}
         for label in labels:
             first = days.setdefault(label.instance, label)
             if (first.day_id, first.forecast_id) != (label.day_id, label.forecast_id):
@@ -130,7 +135,8 @@ class Store:
                     f"{self.folder} holds runs for which the value rule gave other values on "
                     f"{label.instance}. Undo the change to the rule, or use another store."
                 )
-            if policies.setdefault(label.policy, label.policy_id) != label.policy_id:
+            known = policies.setdefault((label.policy, label.training_seed), label.policy_id)
+            if known != label.policy_id:
                 raise RideMatchError(
                     f"{self.folder} holds runs of {label.policy} with other weights or source. "
                     f"Delete {self._policy_folder(label.policy)} to run it anew, or use another "
@@ -171,8 +177,17 @@ class Store:
         return None
 
 
-def load_results(store: str | os.PathLike[str]) -> Results:
-    """Every run and every unresolved failure in a store."""
+def load_results(store: str | os.PathLike[str] | Mapping[str, Any]) -> Results:
+    """Read saved results. No code is run from them.
+
+    Args:
+        store: A run store's folder, what `Results.to_json()` returned, or a JSON file of that.
+
+    Returns:
+        Every run, and every failure that no later run has made good.
+    """
+    if isinstance(store, Mapping) or Path(store).is_file():
+        return _from_json(store)
     results, damaged = Store(store).read()
     if damaged:
         raise RideMatchError(
@@ -180,6 +195,25 @@ def load_results(store: str | os.PathLike[str]) -> Results:
             "evaluation again to replace them, or delete them."
         )
     return results
+
+
+def _from_json(given: str | os.PathLike[str] | Mapping[str, Any]) -> Results:
+    name = "The mapping" if isinstance(given, Mapping) else os.fspath(given)
+    try:
+        content = given if isinstance(given, Mapping) else json.loads(Path(given).read_bytes())
+        if not (newer := content.get("format_version", 1) > JSON_VERSION):
+            runs: Any = tuple(
+                _record({"run": {"regret_curve": (), **run}}) for run in content["runs"]
+            )
+            failures: Any = tuple(_record({"failure": one}) for one in content["failures"])
+    except (_Damaged, AttributeError, KeyError, TypeError, ValueError):
+        raise RideMatchError(
+            f"{name} is not what Results.to_json() or `ridematch evaluate --json` wrote, or is "
+            "damaged. Give that unchanged, or the folder of a run store."
+        ) from None
+    if newer:
+        raise RideMatchError(f"{name} is from a later RideMatch, or is one file of a store.")
+    return Results(runs, failures)
 
 
 class _Damaged(Exception):
@@ -191,8 +225,8 @@ def _slug(name: str) -> str:
     return f"{re.sub('[^A-Za-z0-9]+', '-', name)[-60:].strip('-')}-{digest(name)[:8]}".lstrip("-")
 
 
-def _version(settings: Settings, dissolved: int = 0) -> int:
-    if len(rules_to_plain(settings.rules)) > len(FIRST_RULES):
+def _version(settings: Settings, dissolved: int = 0, training_seed: int | None = None) -> int:
+    if len(rules_to_plain(settings.rules)) > len(FIRST_RULES) or training_seed is not None:
         return 3
     return 2 if dissolved else 1
 

@@ -51,7 +51,7 @@ def sweep_figure(runs: PaperRuns, index: int) -> Picture | None:
         page.legend(list(handles.values()), list(handles))
         caption = "Our runs on the 3g classes, with 95% intervals. The table below has the days."
         title = f"Figure {index}. {measure.capitalize()} against λp and λc"
-        return Picture(f"figure-{index}.png", title, caption, page.png())
+        return page.picture(f"figure-{index}", title, caption)
 
 
 def sweep_table(runs: PaperRuns, index: int) -> Table:
@@ -86,7 +86,7 @@ def _maps(index: int, title: str, configs: dict[str, GeneratorConfig]) -> Pictur
         caption = (
             f"One day's potential requests. Orange points lie within {_DOWNTOWN_KM} km of downtown."
         )
-        return Picture(f"figure-{index}.png", f"Figure {index}. {title}", caption, page.png())
+        return page.picture(f"figure-{index}", f"Figure {index}. {title}", caption)
 
 
 def _map(axes: Any, config: GeneratorConfig) -> None:
@@ -109,4 +109,4 @@ def _release_times() -> Picture:
         page.figure.supxlabel("Period of release", size="medium")
         page.figure.supylabel("Requests", size="medium")
         caption = "One day's potential requests."
-        return Picture("figure-4.png", "Figure 4. Release times", caption, page.png())
+        return page.picture("figure-4", "Figure 4. Release times", caption)

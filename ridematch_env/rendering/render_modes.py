@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import logging
+import sys
+import time
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,7 +25,7 @@ class Renderer:
     def __init__(self, mode: str, fps: float) -> None:
         self._mode, self._fps = mode, fps
         self._painter: Painter | None = None
-        self._window: _Window | None = None
+        self._window: _Window | _NotebookOutput | None = None
 
     def render(self, simulator: Simulator) -> str | NDArray[np.uint8] | None:
         if self._mode == "ansi":
@@ -31,7 +33,7 @@ class Renderer:
         if self._mode == "rgb_array":
             return self._frame(simulator)
         if self._window is None:
-            self._window = _Window()
+            self._window = _NotebookOutput() if _in_notebook() else _Window()
         if self._window.is_open:
             self._window.show(self._frame(simulator), 1 / self._fps)
         return None
@@ -47,6 +49,36 @@ class Renderer:
         if self._painter is None or self._painter.instance is not simulator.instance:
             self._painter = Painter(simulator.instance)
         return np.array(self._painter.paint(Scene.of(simulator)))
+
+
+def _in_notebook() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel")
+
+
+class _NotebookOutput:
+    """One picture below the cell that is running, which each frame replaces."""
+
+    is_open = True
+
+    def __init__(self) -> None:
+        self._cell: int | None = None
+        self._output: Any = None
+
+    def show(self, frame: NDArray[np.uint8], seconds: float) -> None:
+        from IPython import get_ipython
+        from IPython.display import display
+        from PIL import Image
+
+        cell, picture = get_ipython().execution_count, Image.fromarray(frame)
+        if self._output is None or cell != self._cell:
+            self._cell, self._output = cell, display(picture, display_id=True)
+        else:
+            self._output.update(picture)
+        time.sleep(seconds)
+
+    def close(self) -> None:
+        self._output = None
 
 
 class _Window:

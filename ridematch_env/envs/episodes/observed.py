@@ -1,6 +1,7 @@
 """The request attributes that a user puts into the observation with `observe=`."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -68,7 +69,7 @@ def end_means(view: View, pairs: Ints, names: Sequence[str]) -> Floats32:
     return np.concatenate(totals) / np.float32(max(len(pairs), 1))
 
 
-def flat_space(limit: float, size: int, names: Sequence[str]) -> spaces.Box:
+def flat_space(limit: float, size: int, names: Sequence[str]) -> spaces.Space[Any]:
     """For `size` entries within ± `limit`, and then the `end_fields`."""
     high = np.repeat([limit, ATTRIBUTE_BOUNDS[1]], [size, 2 * len(names)]).astype(np.float32)
     return spaces.Box(-high, high, dtype=np.float32)

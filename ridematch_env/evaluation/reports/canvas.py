@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ..statistics.tables import printable
+from .pages import Picture
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ as well.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -21,7 +22,10 @@ _STYLE: dict[Any, Any] = {
     "grid.color": "#e6e6e6",
     "legend.frameon": False,
     "font.size": 10,
+    "pdf.fonttype": 42,  # Publishers refuse the default, Type 3.
+    "svg.hashsalt": "ridematch",
 }
+_METADATA = {"png": {"Software": None}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
 def series_style(position: int) -> dict[str, Any]:
@@ -47,12 +51,15 @@ class Canvas:
         # Given one by one, as Matplotlib would hide a name that starts with an underscore.
         self.figure.legend(handles, list(map(short, names)), loc="outside right upper")
 
-    def png(self) -> bytes:
-        out = io.BytesIO()
-        self.figure.savefig(
-            out, format="png", dpi=110, bbox_inches="tight", metadata={"Software": None}
-        )
-        return out.getvalue()
+    def picture(self, name: str, title: str, caption: str) -> Picture:
+        """The figure in each format. It holds no date or random id, so it repeats exactly."""
+        files = {}
+        for kind, metadata in _METADATA.items():
+            out = io.BytesIO()
+            self.figure.savefig(out, format=kind, dpi=110, bbox_inches="tight", metadata=metadata)
+            self.figure.set_layout_engine("none")  # The first format has settled the layout.
+            files[kind] = out.getvalue()
+        return Picture(f"{name}.png", title, caption, **files)
 
 
 @contextlib.contextmanager

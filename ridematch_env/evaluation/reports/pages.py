@@ -1,11 +1,12 @@
 """A page of text, tables and figures, written as HTML and as Markdown."""
 
 import base64
+import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from ...core import RideMatchError
+from ...core import RideMatchError, check_choice
 from ...core.runtime.files import write_atomically
 from ..statistics.tables import Table, markdown_text, printable
 
@@ -14,10 +15,28 @@ _MANIFEST = ".ridematch-report"  # the names of the files that a later report ma
 
 @dataclass(frozen=True)
 class Picture:
+    """A figure as PNG, PDF and SVG. It shows itself in a notebook."""
+
     file: str
     title: str
     caption: str
-    png: bytes
+    png: bytes = field(repr=False)
+    pdf: bytes = field(repr=False)
+    svg: bytes = field(repr=False)
+
+    @property
+    def files(self) -> dict[str, bytes]:
+        stem = self.file.removesuffix(".png")
+        return {f"{stem}.png": self.png, f"{stem}.pdf": self.pdf, f"{stem}.svg": self.svg}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the figure in the format that `path` ends in."""
+        kind = Path(path).suffix.lower().removeprefix(".")
+        check_choice("The file's ending", kind, ("png", "pdf", "svg"))
+        write_atomically(Path(path), getattr(self, kind))
+
+    def _repr_png_(self) -> bytes:
+        return self.png
 
 
 @dataclass(frozen=True)
@@ -37,11 +56,12 @@ def page_files(name: str, title: str, parts: Sequence[Block | None]) -> dict[str
     """A self-contained HTML page, the same in Markdown with its pictures, and LaTeX tables."""
     blocks = [part for part in parts if part and (not isinstance(part, Table) or part.rows)]
     tables = [block.latex() for block in blocks if isinstance(block, Table)]
+    pictures = [block for block in blocks if isinstance(block, Picture)]
     return {
         f"{name}.html": _html(title, blocks),
         f"{name}.md": "\n".join([f"# {markdown_text(title)}\n", *map(_markdown, blocks)]),
         "tables.tex": "\n".join(["% These tables need \\usepackage{booktabs}.", *tables]),
-        **{block.file: block.png for block in blocks if isinstance(block, Picture)},
+        **{file: content for picture in pictures for file, content in picture.files.items()},
     }
 
 

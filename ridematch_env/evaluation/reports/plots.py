@@ -27,7 +27,7 @@ def gap_against_time(results: Results) -> Picture:
         axes.tick_params(which="minor", labelbottom=False)
         page.legend(handles, results.policies)
         caption = "Lower and further left is better. Bars are 95% intervals over days."
-        return Picture("gap-time.png", "Gap against compute time", caption, page.png())
+        return page.picture("gap-time", "Gap against compute time", caption)
 
 
 def gap_by_class(results: Results) -> Picture | None:
@@ -50,7 +50,7 @@ def gap_by_class(results: Results) -> Picture | None:
         axes.set(xlabel="Gap to STAT (%)", ylim=(len(classes) - 0.5, -0.5), xlim=(0, None))
         page.legend(handles, [policy for _, policy in shown])
         caption = "Bars are 95% intervals over a class's days. A recorded day has a row of its own."
-        return Picture("gap-class.png", "Gap by class", caption, page.png())
+        return page.picture("gap-class", "Gap by class", caption)
 
 
 def matches_and_delay(results: Results) -> Picture:
@@ -71,7 +71,7 @@ def matches_and_delay(results: Results) -> Picture:
             axes.set(xlabel=title, xlim=(0, None), ylim=(len(policies) - 0.5, -0.5))
             axes.set_yticks(range(len(policies)), list(map(short, policies)))
         caption = "Means per day, with 95% intervals."
-        return Picture("matches.png", "Matches, unmatches and delay", caption, page.png())
+        return page.picture("matches", "Matches, unmatches and delay", caption)
 
 
 def regret_over_day(results: Results) -> Picture | None:
@@ -102,7 +102,7 @@ def regret_over_day(results: Results) -> Picture | None:
             "The profit that a policy's decisions so far have put out of reach, even with "
             "hindsight. Means over n days, with 95% bands."
         )
-        return Picture("regret.png", "Regret over the day", caption, page.png())
+        return page.picture("regret", "Regret over the day", caption)
 
 
 def _without_stat(results: Results) -> list[tuple[int, str]]:

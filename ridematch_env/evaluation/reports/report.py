@@ -16,6 +16,7 @@ from ..statistics.summary import (
     mean_of,
     paired_gaps,
     paired_table,
+    seed_table,
 )
 from ..statistics.tables import Table, csv_text
 from . import plots
@@ -27,7 +28,7 @@ _INTERVAL = ("days", "mean", "low", "high", "std")
 def write_report(
     results: Results, folder: str | os.PathLike[str], *, baseline: str | None = None
 ) -> Path:
-    """Write HTML, Markdown, LaTeX and CSV files into `folder`, and return the HTML page's path.
+    """Write HTML, Markdown, LaTeX, CSV and figures into `folder`; return the HTML page's path.
 
     Paired differences are against `baseline`, or by default between all pairs of policies.
     """
@@ -48,11 +49,13 @@ def write_report(
     blocks: list[Block | None] = [
         *dict.fromkeys(describe(run.settings) for run in results.runs),
         f"Runs: {len(results.runs)}. Days: {len(results.days)}. Intervals are 95% (Student's t) "
-        "with the day as the unit: a day's replications are averaged first.",
+        "with the day as the unit: a day's replications are averaged first. They also cover a "
+        "method's training seeds, where it has several.",
         Caveats(caveats) if caveats else None,
         failure_table(results.failures),
         Heading("Gap"),
         gap_table(results),
+        seed_table(results, baseline),
         paired_table(results, baseline),
         plots.gap_against_time(finished),
         Heading("Classes"),
@@ -98,6 +101,7 @@ def describe(settings: Settings) -> str:
 
 def runs_csv(runs: Sequence[Run]) -> str:
     columns = ["instance", "policy", "replication", "policy_seed", *_measures(Records(tuple(runs)))]
+    columns += ["training_seed"] * any(run.training_seed is not None for run in runs)
     tags = ["suite", "suite_version"] if any("suite" in run.tags for run in runs) else []
     flat = [run.settings.flat() for run in runs]
     settings = list(dict.fromkeys(name for row in (*flat, Settings().flat()) for name in row))

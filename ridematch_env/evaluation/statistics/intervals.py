@@ -1,15 +1,30 @@
-"""95% intervals from Student's t. A sample is one value for each day."""
+"""95% intervals from Student's t. A sample is one value for each day.
+
+A method with several training seeds has a table of days by seeds behind its sample. Its mean then
+also varies with the seeds that happened to be drawn, and the interval grows by that variance.
+"""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
+from statistics import fmean
 
 import numpy as np
 
 from ..records import Run
 
 Sample = Mapping[str, float]
+SeedTable = Mapping[str, Mapping[int, float]]  # by day, and then by training seed
+
+
+class SeededSample(dict[str, float]):
+    """A sample, with a table for each trained method that went into it."""
+
+    def __init__(self, values: Sample, tables: Sequence[SeedTable]) -> None:
+        super().__init__(values)
+        self.tables = tables
 
 
 @dataclass(frozen=True)
@@ -40,17 +55,24 @@ class Estimate:
         return format(self)
 
 
-def by_day(runs: Iterable[Run], measure: str) -> dict[str, float]:
-    """Replications share their day's requests, so they are averaged into one value."""
-    values = defaultdict(list)
+def by_day(runs: Iterable[Run], measure: str | Callable[[Run], float]) -> SeededSample:
+    """A day's runs share its requests, so they are averaged: replications first, then seeds."""
+    value_of = attrgetter(measure) if isinstance(measure, str) else measure
+    groups: dict[str, dict[int, list[float]]] = defaultdict(lambda: defaultdict(list))
     for run in runs:
-        values[run.instance].append(getattr(run, measure))
-    return {day: math.fsum(group) / len(group) for day, group in sorted(values.items())}
+        groups[run.instance][run.training_seed or 0].append(value_of(run))
+    table = {
+        day: {seed: fmean(values) for seed, values in seeds.items()}
+        for day, seeds in sorted(groups.items())
+    }
+    means = {day: fmean(seeds.values()) for day, seeds in table.items()}
+    return SeededSample(means, [table] if any(len(row) > 1 for row in table.values()) else [])
 
 
-def minus(first: Sample, second: Sample) -> dict[str, float]:
-    """The differences on the days that both have."""
-    return {day: value - second[day] for day, value in first.items() if day in second}
+def minus(first: Sample, second: Sample) -> SeededSample:
+    """The differences on the days that both have. Two methods' seeds count as independent."""
+    differences = {day: value - second[day] for day, value in first.items() if day in second}
+    return SeededSample(differences, [*_tables(first), *_tables(second)])
 
 
 def estimate(sample: Sample) -> Estimate:
@@ -58,7 +80,32 @@ def estimate(sample: Sample) -> Estimate:
     if days < 2:
         return Estimate(float(values[0]) if days else math.nan, math.nan, math.nan, days)
     std = float(values.std(ddof=1))
-    return Estimate(float(values.mean()), _t(days - 1) * std / math.sqrt(days), std, days)
+    # Each part of the mean's variance, and the variance of that part's own estimate, halved.
+    parts = [(std**2 / days, (std**2 / days) ** 2 / (days - 1))]
+    parts += [_seed_variance(table, sample) for table in _tables(sample)]
+    variance, doubt = np.sum(parts, axis=0)
+    freedom = max(variance**2 / doubt, 1.0) if doubt > 0 else days - 1  # Satterthwaite's
+    return Estimate(float(values.mean()), _t(freedom) * math.sqrt(variance), std, days)
+
+
+def _tables(sample: Sample) -> Sequence[SeedTable]:
+    return sample.tables if isinstance(sample, SeededSample) else ()
+
+
+def _seed_variance(table: SeedTable, days: Iterable[str]) -> tuple[float, float]:
+    """What the draw of seeds adds, by a two-way analysis of variance on the days that all played.
+
+    The differences between days already hold the part of a seed's result that varies by day.
+    """
+    seeds = sorted({seed for row in table.values() for seed in row})
+    rows = [[table[day][seed] for seed in seeds] for day in days if len(table[day]) == len(seeds)]
+    if not rows:
+        return 0.0, 0.0
+    centred = rows - np.mean(rows, axis=1, keepdims=True)
+    effect = centred.mean(axis=0)
+    between = effect.var(ddof=1) / len(seeds)
+    noise = ((centred - effect) ** 2).sum() / max((len(rows) - 1) * (len(seeds) - 1), 1)
+    return max(between - noise / centred.size, 0.0), between**2 / (len(seeds) - 1)
 
 
 def two_sample(first: Sample, second: Sample) -> Estimate:

@@ -11,6 +11,7 @@ from rich.console import Console
 from ..recorded_rules import RecordedRule
 from ..records import Failure, Records, Run
 from .intervals import Estimate, by_day, estimate, minus
+from .robust import interquartile_mean, probability_of_improvement
 from .tables import Table, printable
 
 
@@ -43,7 +44,53 @@ def gap_table(results: Records) -> Table:
         "Gap to STAT, the best profit with hindsight",
         ["Policy", "Days", *headings, "Gap (%)", "Std", "Seconds a day"],
         rows,
-        [*notes, *(["± is a 95% interval over days."] if len(results.days) > 1 else [])],
+        [*notes, *([_interval_note(results)] if len(results.days) > 1 else [])],
+    )
+
+
+def method_table(results: Records, baseline: str | None) -> Table:
+    """Each method's gap, and how it compares with the `baseline`."""
+    rivals, rows = results.of(baseline or ""), []
+    for policy in results.policies:
+        runs = results.of(policy)
+        gap, seeds = mean_of(runs, "gap"), str(results.seeds_of(policy))
+        change = estimate(minus(by_day(runs, "gap"), by_day(rivals, "gap")))
+        compared = [f"{change:+.2f}", f"{probability_of_improvement(runs, rivals)}"]
+        own = [policy, seeds, str(gap.days), f"{gap}", f"{interquartile_mean(runs, 'gap')}"]
+        rows.append(own + (["", ""] if policy == baseline else compared))
+    header = [
+        "Method",
+        "Seeds",
+        "Days",
+        "Gap (%)",
+        "IQM (%)",
+        f"Less {baseline}",
+        f"Beats {baseline}",
+    ]
+    note = (
+        "IQM is the interquartile mean. The last two columns are the paired difference in gap, and "
+        "the probability of a lower gap on the same day."
+    )
+    about = dict.fromkeys(line for run in results.runs for line in _about_day(run))
+    return Table(
+        "Gap to the hindsight optimum", header, rows, [*about, _interval_note(results), note]
+    )
+
+
+def _has_seeds(results: Records) -> bool:
+    return any(results.seeds_of(policy) > 1 for policy in results.policies)
+
+
+def _interval_note(results: Records) -> str:
+    return f"± is a 95% interval over days{' and training seeds' * _has_seeds(results)}."
+
+
+def seed_table(results: Records, baseline: str | None = None) -> Table | None:
+    """`method_table`, if some method has several training seeds."""
+    return (
+        method_table(results, baseline or default_baseline(results))
+        if _has_seeds(results)
+        else None
     )
 
 
@@ -129,10 +176,10 @@ def by_class(results: Records) -> dict[str, dict[str, Estimate]]:
 
 
 def terminal_tables(results: Records) -> list[Table]:
-    tables = [gap_table(results), match_table(results)]
+    tables = [gap_table(results), seed_table(results), match_table(results)]
     if len(results.days) > 1:
         tables.append(paired_table(results, default_baseline(results)))
-    return [table for table in tables if table.rows]
+    return [table for table in tables if table and table.rows]
 
 
 def summary_text(results: Records, caveats: Sequence[str]) -> str:

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from html import escape
 
 import rich.box
 import rich.table
@@ -50,24 +51,39 @@ class Table:
         return "\n\n".join(["\n".join(lines), *map(markdown_text, self.notes)]) + "\n"
 
     def latex(self) -> str:
-        def escape(text: str) -> str:
+        def plain(text: str) -> str:
             return "".join(_LATEX.get(character, character) for character in printable(text))
 
         header, *rows = (
-            " & ".join(map(escape, row)) + r" \\" for row in (self.flat_header, *self.rows)
+            " & ".join(map(plain, row)) + r" \\" for row in (self.flat_header, *self.rows)
         )
         columns = "l" * self.text_columns + "r" * (len(self.header) - self.text_columns)
         return "\n".join(
             [
                 r"\begin{table}",
                 r"\centering\small",
-                rf"\caption{{{escape(' '.join([self.title + '.', *self.notes]))}}}",
+                rf"\caption{{{plain(' '.join([self.title + '.', *self.notes]))}}}",
                 rf"\begin{{tabular}}{{{columns}}}",
                 *(r"\toprule", header, r"\midrule", *rows, r"\bottomrule"),
                 r"\end{tabular}",
                 "\\end{table}\n",
             ]
         )
+
+    def html(self) -> str:
+        def row(tag: str, cells: Sequence[str]) -> str:
+            return (
+                f"<tr>{''.join(f'<{tag}>{escape(printable(cell))}</{tag}>' for cell in cells)}</tr>"
+            )
+
+        title, *notes = (escape(printable(text)) for text in (self.title, *self.notes))
+        rows = row("th", self.flat_header) + "".join(row("td", cells) for cells in self.rows)
+        return f"<table><caption>{title}</caption>{rows}</table><p>{' '.join(notes)}</p>"
+
+    _repr_html_ = html  # for notebooks
+
+    def __str__(self) -> str:
+        return self.markdown()
 
     def terminal(self) -> Group:
         table = rich.table.Table(

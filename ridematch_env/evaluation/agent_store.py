@@ -1,0 +1,69 @@
+"""An agent's runs in a run store, which must never hand one agent's results to another."""
+
+import math
+import os
+from typing import Any
+
+from ..core import RideMatchError
+from .identity import digest
+from .records import Label, Run, Settings
+from .store import Store
+
+
+def agent_id(agent: Any, deterministic: bool) -> str:
+    """A digest of a PyTorch or SB3 agent's weights. It is empty for any other agent."""
+    network = getattr(agent, "policy", agent)
+    if not hasattr(network, "state_dict"):
+        return ""
+    tensors = (item for item in network.state_dict().items() if hasattr(item[1], "detach"))
+    weights = {name: tensor.detach().cpu().double().numpy() for name, tensor in tensors}
+    return digest(weights, str(deterministic))
+
+
+class AgentStore:
+    """Weights do not say what wrappers and their settings do, and a function has no weights.
+
+    So a stored run is reused only for an agent with the same weights, and only once that agent has
+    played one stored run again with the same result. A function plays all of them again.
+    """
+
+    def __init__(self, folder: str | os.PathLike[str], settings: Settings) -> None:
+        self._store = Store(folder)
+        self._store.create(settings)
+        self._runs = {run.key: run for run in self._store.read()[0].runs}
+        self._confirmed: set[int | None] = set()  # the training seeds that have played again
+
+    def reusable(self, label: Label) -> Run | None:
+        """The stored run, if it need not be played again. Raises if the store holds another's."""
+        related = [
+            run
+            for run in self._runs.values()
+            if run.instance == label.instance or run.policy == label.policy
+        ]
+        if any(
+            run.policy == label.policy
+            and (run.training_seed is None) != (label.training_seed is None)
+            for run in related
+        ):
+            raise self._changed(label, "as one agent, and now as a list, or the other way round")
+        self._store.refuse_mixing([*related, label])
+        trusted = label.policy_id and label.training_seed in self._confirmed
+        return self._runs.get(label.key) if trusted else None
+
+    def add(self, run: Run) -> Run:
+        """Save a run that was played, or check it against the one that is there."""
+        stored = self._runs.setdefault(run.key, run)
+        if stored is run:
+            self._store.save(run)
+        elif math.isclose(stored.profit, run.profit, rel_tol=1e-9):
+            self._confirmed.add(run.training_seed)
+        else:
+            earned = f"{stored.profit:.2f} on {run.instance}, and not {run.profit:.2f}"
+            raise self._changed(run, f"that earned {earned}")
+        return stored
+
+    def _changed(self, label: Label, how: str) -> RideMatchError:
+        return RideMatchError(
+            f"{self._store.folder} holds runs of {label.policy} {how}. The agent or its "
+            "environment has changed, so use another name or store."
+        )
