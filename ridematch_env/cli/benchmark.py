@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..benchmark import first_run, other_install, ratios, routing, scale
+from ..benchmark import first_run, live, other_install, ratios, routing, scale
 from ..benchmark.ratios import Timing
 from ..core import Day, Instance, Rules
 from ..days import paper_suite
@@ -22,7 +22,7 @@ from .rule_options import rule_options
 
 _PARTS = (
     *("steps", "vector", "myo", "stat", "solvers", "growth", "large"),
-    *("start", "first-run", "memory", "roads"),
+    *("start", "first-run", "memory", "roads", "live", "live-days"),
 )
 _BESIDE = ("beside", "beside-ppo")  # These need --against, and run only when asked for.
 
@@ -62,8 +62,8 @@ def command(
 ) -> None:
     """Measure speed and memory, each beside its yardstick. Keep the machine otherwise idle.
 
-    Policies play one day of each class under the default rules. STAT is also timed on --data,
-    under the rules given, and routing on its --roads.
+    Policies play one day of each class under the default rules. STAT and the dispatcher are also
+    timed on --data, under the rules given, and routing on its --roads.
     """
     if against is None and set(parts) & set(_BESIDE):
         raise click.UsageError("The beside parts need --against, the Python of another install.")
@@ -75,6 +75,7 @@ def command(
         graphs["your days"] = [Instance(day, rules) for day in days]
     solvers = ("saa:5", "evp:5") if quick else ("saa:5", "saa:40", "evp:5")
     roads = next((day.travel for day in days or () if isinstance(day.travel, Roads)), None)
+    played = days or [suite[0].day]
     measurements: dict[str, Callable[[], Iterable[Timing]]] = {
         "steps": lambda: ratios.time_steps(rounds),
         "vector": lambda: ratios.time_vectors(rounds),
@@ -89,6 +90,8 @@ def command(
         "beside-ppo": lambda: other_install.time_beside(other, 1 if quick else 49, ppo=True),
         "memory": lambda: scale.measure_memory(*((50, 10) if quick else (1000, 100))),
         "roads": lambda: routing.time_routing(500 if quick else 46_000, roads),
+        "live": lambda: live.time_live(played[0], rules, min(rounds, 3)),
+        "live-days": lambda: live.measure_days_in_a_row(played, rules, 4 if quick else 30),
     }
     timings: list[Timing] = []
     for part in dict.fromkeys(parts or _PARTS):

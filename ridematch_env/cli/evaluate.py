@@ -55,8 +55,8 @@ def _guard_stdout(function: Callable[..., None]) -> Callable[..., None]:
     metavar="NAME",
     multiple=True,
     required=True,
-    help="stat, myo, myo-matching, evp:N, saa:N, cavity (for long notice only), learned, "
-    "a path to weights, or module:Class. Repeat it to compare.",
+    help="stat, myo, myo-matching, evp:N, saa:N, rollout:N, cavity (for long notice only), "
+    "learned, a path to weights, or module:Class. Repeat it to compare.",
 )
 @click.option(
     "--replications",

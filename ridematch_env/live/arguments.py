@@ -32,7 +32,7 @@ from ..days.history import HISTORY_DAYS, History
 from ..evaluation.policies import find_policy
 from ..evaluation.records import Settings
 from .agents import AgentPolicy
-from .book import NO_REQUESTS, Request, as_arrays
+from .book import NO_REQUESTS, Entry, Request, as_arrays
 
 Time = float | str | datetime.datetime  # minutes from the start, or a timestamp
 _MOST_MINUTES = 1e15
@@ -94,7 +94,7 @@ def history_forecast(
 def check_attributes(first: Request, rules: Rules, travel: Travel) -> None:
     """The first request settles the attributes of all, so it needs those that the rule reads."""
     assert rules.value is not None
-    alone = schedule(as_arrays([first], [first.release], 0), rules.period_minutes, travel)
+    alone = schedule(as_arrays([Entry(first, first.release)], 0), rules.period_minutes, travel)
     itself = Member(alone, np.zeros(1, np.int64))
     try:
         values_of(rules.value, Candidates.of_pairs(itself, itself, alone.trip_km, travel))

@@ -5,6 +5,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -273,13 +274,11 @@ class Dispatcher:
         news.matches += self._rides(view, match)
         news.unmatches += self._rides(view, unmatch)
         news.final += self._rides(view, active & (pairs.last_period == view.period))
-        news.expired += map(self._book.own_id, requests.ids[alone].tolist())
+        news.expired += self._book.own_ids(requests.ids[alone])
         self.profit, self._undecided = self._simulator.profit + reward, False
 
     def _advance(self) -> None:
         """Go on to the next period. A value rule or `on_day` may raise, and the clock stays."""
-        if self._undecided:
-            self._apply(Decision())
         book, calendar, simulator = self._book, self._calendar, self._simulator
         released, seen, cancelling = book.due()
         day_number = max(self._day_number, calendar.day_of(released))
@@ -302,6 +301,8 @@ class Dispatcher:
         if new_day and self.on_day:
             self.on_day(self.day())
 
+        if self._undecided:
+            self._apply(Decision())
         cancelled = np.zeros(len(old), np.bool_)
         if cancelling:
             cancelled = np.isin(old.ids.astype(str), cancelling)
@@ -316,8 +317,9 @@ class Dispatcher:
         book.advance()
         self._next_request_key, self._next_pair_key = request_key + len(new), pair_key + len(pairs)
         self._simulator, self.profit, self._undecided = simulator, simulator.profit, True
+        self._active = simulator.view.pairs.active
 
     def _rides(self, view: View, chosen: Ints | Bools | slice) -> list[Ride]:
-        ids, own_id = view.requests.ids, self._book.own_id
-        rides = view.pairs.members[chosen].tolist()
-        return [tuple(own_id(ids[row]) for row in ride if row >= 0) for ride in rides]
+        members = view.pairs.members[chosen]
+        ids = iter(self._book.own_ids(view.requests.ids[members[members >= 0]]))
+        return [tuple(islice(ids, size)) for size in (members >= 0).sum(axis=1).tolist()]

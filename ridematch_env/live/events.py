@@ -151,25 +151,15 @@ class Service:
             for name, most in ((f"{end}_lat", 90), (f"{end}_lon", 180)):
                 check_number(name, event[name], -most, most)
                 places.append(float(event[name]))
-        release, departure, arrival = (
-            to_minute(name, event[name], self.dispatcher.start) for name in TIMES
-        )
+        times = [to_minute(name, event[name], self.dispatcher.start) for name in TIMES]
         if (risk := event.get(RISK)) is not None:
             check_number(RISK, risk, high=1)
         own = {} if event.get("attributes") is None else event["attributes"]
         if not isinstance(own, dict) or "" in own:
             raise RideMatchError('attributes must be an object, such as {"group": "north"}.')
-        return Request(
-            _id(event["id"]),
-            event["role"] == "driver",
-            places[:2],
-            places[2:],
-            release,
-            departure,
-            arrival,
-            None if risk is None else float(risk),
-            {name: _attribute(name, own[name]) for name in sorted(own)},
-        )
+        attributes = {name: _attribute(name, own[name]) for name in sorted(own)}
+        is_driver, risk = event["role"] == "driver", None if risk is None else float(risk)
+        return Request._make([_id(event["id"]), is_driver, *places, *times, risk, attributes])
 
 
 def _is_plain(value: object) -> bool:

@@ -35,7 +35,7 @@ class SampledFuture(Simulator):
     """A `Simulator` that `sample_futures` makes. Its totals count from the moment of sampling.
 
     Its first view has the real requests and pairs in their real positions, so one decision fits
-    both. Their keys start from 0 again, and the requests that were drawn have negative ids.
+    both. Their keys are those positions, and the requests that were drawn have negative ids.
     `copy.deepcopy` makes a cheap branch.
     """
 

@@ -84,7 +84,7 @@ BAD = {
     "belongs to another request": RIDER | {"id": "a"},
     "impossible window": RIDER | {"latest_arrival": 29},
     "comes too late": RIDER | {"release": -9, "earliest_departure": -9, "latest_arrival": 0},
-    "minutes ahead": RIDER | {"earliest_departure": 1e9, "latest_arrival": 1e9},
+    "600,000 minutes ahead": RIDER | {"earliest_departure": 1e9, "latest_arrival": 1e9},
     "role must be one of": RIDER | {"role": "passenger"},
     "origin_lat must be": RIDER | {"origin_lat": 91},
     "release must be": RIDER | {"release": True},
