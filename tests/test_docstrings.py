@@ -13,12 +13,14 @@ SOURCE = Path(ridematch_env.__file__).parent
 PACKAGES = [
     "ridematch_env.days",
     "ridematch_env.envs",
+    "ridematch_env.evaluation",
     "ridematch_env.live",
     "ridematch_env.roads",
 ]
 # Public names that need no example of their own. Any other name in an `__all__` does.
 RETURNED_OR_RAISED = {
     *("ImportResult", "RealSuite", "SuiteDay", "ZoneEnv", "Roads", "Dispatch", "SampledFuture"),
+    *("Estimate", "Failure", "Results", "Run", "Settings"),
 }
 SELDOM_CALLED = {
     *("ReadOptions", "Stream", "read_arrays", "with_cancellations", "with_travel"),

@@ -53,8 +53,15 @@ def evaluate_agent(
         replications, seed, regret_curve: As for `evaluate`.
         store: A run store, which `evaluate` may share. Each run is saved there at once.
 
-    Profit comes from the simulator, whatever the wrappers do to the reward. The seconds include
-    the wrappers' work, as that is where an agent's features and matchings are computed.
+    Returns:
+        The runs. Their profit comes from the simulator, whatever the wrappers do to the reward.
+        Their seconds include the wrappers' work, which computes an agent's features and matchings.
+
+    Example:
+        >>> from ridematch_env.days import generate_day
+        >>> from ridematch_env.envs import TurnsEnv
+        >>> evaluate_agent(TurnsEnv(), lambda observation: 1, generate_day(), name="eager").policies
+        ['eager']
     """
     if not isinstance(name, str) or not name:
         raise RideMatchError(f"name must be some text, not {name!r}.")

@@ -43,14 +43,22 @@ def evaluate(
             name of a value rule.
         cancel_rate: The share of requests that cancel, on days with no cancellations of their own.
         replications: Runs of each policy on each day, each with another seed for the policy.
-        time_limit: Seconds for each period's solve.
+        seed: Seeds the policies, and the default days.
+        solver, time_limit: "cbc", "highs" or "gurobi", and its seconds for each period.
         store: A folder in which each run is saved at once. Runs found there are not repeated.
         jobs: The number of worker processes. By default, the runs are played in this process.
         cluster: The address of a Dask scheduler, or its scheduler file (*.json).
         regret_curve: Whether to follow regret over the day. By default, on all but huge days.
         on_record: Called with each new run or failure as it ends.
 
-    A policy that raises an error gives a warning and an entry in `Results.failures`.
+    Returns:
+        The runs. A policy that raises an error gives a warning and an entry in their `failures`.
+
+    Example:
+        >>> from ridematch_env.days import paper_suite
+        >>> results = evaluate(["stat", "myo-matching"], paper_suite(per_class=1)[:2])
+        >>> round(results.mean("stat").mean, 6), results.mean("myo-matching").mean > 0
+        (0.0, True)
     """
     if rules is None:
         rules = Rules(days.period_minutes) if isinstance(days, RealSuite) else Rules()

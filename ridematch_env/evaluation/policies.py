@@ -108,9 +108,20 @@ def make_policy(
     solver: str = "cbc",
     time_limit: float | None = None,
 ) -> Policy:
-    """A fresh policy for one day, from a built-in name, a path to weights or `module:Class`.
+    """Build a policy to play yourself, with `play` or a `Simulator`.
 
-    Only a bound such as `stat` is shown the instance.
+    Args:
+        name: A built-in name such as "saa:5", a path to weights, "module:Class" or a class.
+        instance: The day and its rules. Only an oracle such as `stat` is shown the day.
+        seed, solver, time_limit: As for `evaluate`.
+
+    Returns:
+        A new policy for that day.
+
+    Example:
+        >>> from ridematch_env.days import generate_day
+        >>> instance = Instance(generate_day())
+        >>> outcome = play(instance, make_policy("myo-matching", instance))
     """
     if not isinstance(instance, Instance):
         raise RideMatchError(f"instance must be an Instance(day, rules), not {type(instance)}.")

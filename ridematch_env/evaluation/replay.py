@@ -37,6 +37,10 @@ def replay_policies(
     Args:
         policies: As for `evaluate`: names, paths to weights or classes, or a mapping from titles.
         day: A day, or a file that holds one. By default, the `paper` suite's first.
+        rules, seed, replication, solver, time_limit: Those of the run of `evaluate` to repeat.
+
+    Example:
+        >>> _ = replay_policies("myo-matching").save("day.html")
     """
     settings = Settings(Rules() if rules is None else rules, seed, solver, time_limit)
     check_count("replication", replication)
@@ -69,6 +73,10 @@ def replay_agent(
         env: As for `evaluate_agent`, but not in subprocesses.
         day: A day, or a file that holds one. By default, the first that `evaluate_agent` plays.
         beside: A policy of `evaluate`, to show next to the agent.
+
+    Example:
+        >>> from ridematch_env.envs import TurnsEnv
+        >>> page = replay_agent(TurnsEnv(), lambda observation: 1, beside="stat")
     """
     other = None if beside is None else find_policy(beside)
     if other and other.name == name:

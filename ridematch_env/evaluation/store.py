@@ -185,6 +185,12 @@ def load_results(store: str | os.PathLike[str] | Mapping[str, Any]) -> Results:
 
     Returns:
         Every run, and every failure that no later run has made good.
+
+    Example:
+        >>> from ridematch_env.days import generate_day
+        >>> _ = evaluate("stat", generate_day(), store="runs")
+        >>> load_results("runs").policies
+        ['stat']
     """
     if isinstance(store, Mapping) or Path(store).is_file():
         return _from_json(store)

@@ -32,6 +32,9 @@ def learning_curves(
 
     Returns:
         A figure that shows itself in a notebook. `save("curves.pdf")` writes PDF, SVG or PNG.
+
+    Example:
+        >>> figure = learning_curves({"ppo": {1000: 3.9, 2000: 3.1}}, baselines={"myo": 4.1})
     """
     if not isinstance(curves, Mapping) or not curves:
         raise RideMatchError("curves must map each method's name to its checkpoints or folders.")

@@ -28,9 +28,20 @@ _INTERVAL = ("days", "mean", "low", "high", "std")
 def write_report(
     results: Results, folder: str | os.PathLike[str], *, baseline: str | None = None
 ) -> Path:
-    """Write HTML, Markdown, LaTeX, CSV and figures into `folder`; return the HTML page's path.
+    """Write a report as HTML, Markdown, LaTeX and CSV, with its figures.
 
-    Paired differences are against `baseline`, or by default between all pairs of policies.
+    Args:
+        results: The runs to report on.
+        folder: Where to write the files.
+        baseline: The policy to take paired differences from. By default, all pairs are compared.
+
+    Returns:
+        The path of the HTML page.
+
+    Example:
+        >>> from ridematch_env.days import generate_day
+        >>> write_report(evaluate("myo-matching", generate_day()), "report").name
+        'report.html'
     """
     if not isinstance(results, Results) or not results.runs:
         raise RideMatchError("There is no finished run to report on; run an evaluation first.")
