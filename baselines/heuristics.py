@@ -43,10 +43,7 @@ class Potential:
         self.share = share
 
     def decide(self, view: View) -> Decision:
-        if view.rules.seats > 1:
-            raise RideMatchError(
-                "potential ranks pairs only. With several seats, use batch:K or myo."
-            )
+        view.rules.require_one_seat("potential")
         requests, pairs, weight = view.requests, view.pairs, myopic_weights(view)
         waits = requests.last_period > view.period
         potential = self.share * requests.trip_km * waits

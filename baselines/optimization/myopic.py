@@ -5,7 +5,7 @@ import numpy as np
 from ridematch_env.core import Decision, View, best_decision, myopic_weights
 
 from .matching_model import solve_matching
-from .packing_model import solve_packing
+from .rides.packing import solve_packing
 from .solver import Solver
 
 

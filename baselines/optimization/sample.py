@@ -6,16 +6,20 @@ from functools import partial
 import numpy as np
 
 from ridematch_env.core import (
+    NEVER,
     Bools,
     Floats,
+    FutureRides,
     Ints,
     Outlook,
     Requests,
     RideMatchError,
+    RideOutlook,
     Scenarios,
     View,
 )
 from ridematch_env.core.pairs import check_pairs
+from ridematch_env.core.rides.finding import check_rides
 from ridematch_env.core.runtime.limits import SCENARIO_REQUESTS
 from ridematch_env.core.timetable import first_decision
 
@@ -74,7 +78,7 @@ class Sample:
         for rows, units in groups:
             self._parts.append(_Part(rows, units, pool, view, self._rng))
             pairs += self._parts[-1].outlook.pairs_found * (len(rows) if apart else 1)
-            check_pairs(pairs, "at least {}")
+            (check_pairs if view.rules.seats == 1 else check_rides)(pairs, "at least {}")
 
     def futures(self, view: View) -> list[Future]:
         """The second stages as of `view`."""
@@ -87,8 +91,12 @@ class Sample:
             node[outlook.size + view.requests.key] = np.arange(count)
             units = np.concatenate([np.full(count, self._whole), part.units])
             probability = 1.0 if self._averaged else len(part.rows) / self._count
-            ends = node[pairs.driver], node[pairs.rider]
-            future = Future(probability, self._whole, units, *ends, pairs.profit)
+            if isinstance(pairs, FutureRides):
+                members = np.append(node, -1)[pairs.members]
+                ends, more = (members[:, 0], members[:, 1]), members[:, 2:]
+            else:
+                ends, more = (node[pairs.driver], node[pairs.rider]), None
+            future = Future(probability, self._whole, units, *ends, pairs.profit, more_riders=more)
             if not self._plans:
                 futures.append(future)
             elif cancels is None:
@@ -126,7 +134,7 @@ class _Part:
         rng: np.random.Generator | None,
     ) -> None:
         self.rows, self.units, pool = rows, units[units > 0].astype(np.int64), pool[units > 0]
-        self.outlook = Outlook(pool, view)
+        self.outlook = Outlook(pool, view) if view.rules.seats == 1 else RideOutlook(pool, view)
         self._driver_share = (pool.is_driver.sum() + 1) / (len(pool) + 2)
         self._recorded = None  # A past day says how it went.
         if pool.cancellation is not None:
@@ -157,22 +165,25 @@ class _Part:
     def cancelled(
         self, future: Future, view: View, stays: Callable[[Ints, Ints], Floats]
     ) -> Future:
-        """`future`, in which a pair holds as far as both ends stay until its last period."""
+        """`future`, in which a pair holds as far as all its members stay until its last period."""
         last = np.concatenate([view.requests.last_period, self.outlook.pool.last_period])
 
-        def holds(driver: Ints, rider: Ints) -> Floats:
-            closes = np.minimum(last[driver], last[rider])
-            return stays(driver, closes) * stays(rider, closes)
+        def holds(members: Ints) -> Floats:
+            closes, share = np.append(last, NEVER)[members.T].min(axis=0), np.ones(len(members))
+            for member in members.T:
+                share[member >= 0] *= stays(member[member >= 0], closes[member >= 0])
+            return share
 
-        profit = future.profit * holds(future.driver, future.rider)
+        profit = future.profit * holds(future.members)
         kept = profit > 0
-        survival = holds(view.pairs.driver, view.pairs.rider)
+        survival = holds(view.pairs.members)
         survival[view.pairs.last_period == view.period] = 1  # Nobody can cancel before it departs.
         return future._replace(
             driver=future.driver[kept],
             rider=future.rider[kept],
             profit=profit[kept],
             survival=survival,
+            more_riders=None if future.more_riders is None else future.more_riders[kept],
         )
 
 

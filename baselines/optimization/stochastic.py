@@ -6,7 +6,9 @@ import numpy as np
 
 from ridematch_env.core import DayWatch, Decision, HistoryForecast, View
 
+from .myopic import MyopicMatching
 from .plain import solve_plain
+from .rides.solve import RideSolver, solve_whole
 from .sample import Sample
 from .solver import Solver
 from .tuned.finishing import best_at_hand, keep_ties
@@ -47,6 +49,7 @@ class Stochastic:
     def decide(self, view: View) -> Decision:
         if self._watch.is_new(view) or self._strategy.resample:
             self._sample = self._idle_after = None
+            self._rides = RideSolver(self._solver)
         newest = int(view.requests.key.max(initial=-1))
         # One stray request can stretch a day by thousands of periods in which nothing can happen.
         if self._idle_after is not None and newest <= self._idle_after:
@@ -55,6 +58,8 @@ class Stochastic:
         idle = not (len(view.pairs) or any(len(future.profit) for future in problem.futures))
         self._idle_after = newest if idle else None
         deadline = self._solver.deadline()
+        if view.rules.seats > 1:
+            return self._decide_rides(view, problem, deadline)
         valuation = Valuation(problem)
         if self._strategy.plain:
             solved = solve_plain(problem, self._solver, _PLAIN_GAP[self._strategy.name], deadline)
@@ -66,9 +71,20 @@ class Stochastic:
         self.objective = problem.objective(solved.value)
         return Decision.reaching(view, solved.chosen, solved.timed_out)
 
+    def _decide_rides(self, view: View, problem: TwoStage, deadline: float) -> Decision:
+        try:
+            if self._strategy.plain:
+                gap = _PLAIN_GAP[self._strategy.name]
+                solved = solve_whole(problem, self._solver, gap, deadline)
+            else:
+                solved = self._rides.solve(problem, view.requests.key, deadline)
+        except TimeoutError:
+            return MyopicMatching().decide(view)._replace(timed_out=True)
+        self.objective = problem.objective(solved.value)
+        return Decision.reaching(view, solved.chosen)
+
     def _problem(self, view: View) -> TwoStage:
         strategy = self._strategy
-        view.rules.require_one_seat(strategy.name)
         if self._sample is None:
             forecast = view.require_forecast(f"{strategy.name}:{strategy.scenarios}")
             if isinstance(forecast, HistoryForecast) and not strategy.shifted:

@@ -28,6 +28,13 @@ class Future(NamedTuple):
     rider: Ints  # (pairs,)
     profit: Floats  # (pairs,) p in that period, times the share of the future in which it holds
     survival: Floats | None = None  # (open pairs,) that share, if anyone may cancel
+    more_riders: Ints | None = None  # (pairs, seats - 1) with several seats, padded with -1
+
+    @property
+    def members(self) -> Ints:
+        """(pairs, 1 + seats) all the nodes of each pair."""
+        more = () if self.more_riders is None else (self.more_riders,)
+        return np.column_stack([self.driver, self.rider, *more])
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +44,7 @@ class TwoStage:
     requests: int
     driver: Ints  # (open pairs,) positions among the requests
     rider: Ints  # (open pairs,)
+    members: Ints  # (open pairs, 1 + seats) those two, and any further riders
     active: Bools  # (open pairs,)
     worth: Floats  # (open pairs,) c now if active, and otherwise p now
     required: Bools  # (open pairs,) active, with unmatching forbidden
@@ -57,12 +65,13 @@ class TwoStage:
             survival = np.array([future.survival for future in futures]).T
             broken = (1 - survival) @ [future.probability for future in futures]
             stays = view.requests.staying(view.minute, view.minute + rules.period_minutes)
-            hazard = (1 - stays[pairs.driver] * stays[pairs.rider]) * stays_open
+            hazard = (1 - np.append(stays, 1.0)[pairs.members].prod(axis=1)) * stays_open
             loss = broken * worth + hazard * (next_cost - worth)
         return TwoStage(
             requests=len(view.requests),
             driver=pairs.driver.copy(),
             rider=pairs.rider.copy(),
+            members=pairs.members,
             active=pairs.active.copy(),
             worth=worth,
             required=pairs.active & (not rules.unmatch),

@@ -11,7 +11,7 @@ import click
 import gymnasium
 
 from ..benchmark import routing
-from ..core import Instance, RideMatchError, play
+from ..core import Instance, RideMatchError, Rules, play
 from ..core.runtime.kernels import cache_folder
 from ..days import generate_day
 from ..envs.episodes.presets import PRESETS
@@ -41,6 +41,7 @@ def play_policies() -> None:
     named, unforeseen = Instance(day), Instance(replace(day, forecast=None))
     for name, instance in (("evp:5", named), ("saa:5", named), ("learned", unforeseen)):
         play(instance, make_policy(name, instance))
+    Instance(day, Rules(seats=2))
 
 
 def train() -> None:

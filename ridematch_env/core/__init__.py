@@ -29,6 +29,8 @@ from .matching import max_weight_matching
 from .pairs import Pairs
 from .requests import Requests
 from .rides import best_packing, find_rides
+from .rides.hindsight import RideHindsight, hindsight_of
+from .rides.outlook import FutureRides, RideOutlook
 from .rules import Rules, match_profit, unmatch_cost
 from .runtime.arrays import Bools, Floats, Floats32, Ints, kernel
 from .runtime.errors import (
@@ -66,6 +68,7 @@ __all__ = [
     "Floats32",
     "Forecast",
     "FuturePairs",
+    "FutureRides",
     "GreatCircleTravel",
     "Hindsight",
     "HistoryForecast",
@@ -90,7 +93,9 @@ __all__ = [
     "PolicyOptions",
     "PriceLookAhead",
     "Requests",
+    "RideHindsight",
     "RideMatchError",
+    "RideOutlook",
     "Rules",
     "Scenarios",
     "Simulator",
@@ -112,6 +117,7 @@ __all__ = [
     "gap_percent",
     "gated_decision",
     "great_circle_km",
+    "hindsight_of",
     "kernel",
     "match_profit",
     "max_weight_matching",

@@ -37,7 +37,7 @@ class Hindsight:
     def __init__(self, simulator: Simulator) -> None:
         self.simulator = simulator
         instance = simulator.instance
-        instance.rules.require_one_seat("Hindsight")
+        instance.rules.require_one_seat("Hindsight, unlike RideHindsight,")
         pairs, count = instance.pairs, len(instance.requests)
         self._graph = build_graph(pairs.rider, pairs.driver, count, True)
         self._weight, self._solution = instance.first_profit.copy(), empty_solution(count)

@@ -10,7 +10,10 @@ from .runtime.kernels import subroutine
 from .value import ValueRule, find_function
 
 MOST_SEATS = 3
-_WITH_SEVERAL_SEATS = "the simulator and the policies stat, myo and myo-matching"
+_WITH_SEVERAL_SEATS = (
+    "RideMatch-v0 and its presets, RideMatchTurns-v0, the wrappers StepRegret, GateAction and "
+    "PriceAction, and the policies stat, myo, myo-matching, batch, rollout, evp and saa"
+)
 
 
 # Kernels call these two on numbers, and Python calls them on arrays.

@@ -13,7 +13,7 @@ from .older import ScoreAction
 from .prices import PriceAction, PriceFeatures, PricesEnv
 from .scores import action_from_scores, unpad
 from .single import RideMatchEnv
-from .turns import PARTNER_FIELDS, TURN_FIELDS, TurnsEnv
+from .turns import PARTNER_FIELDS, RIDE_FIELDS, TURN_FIELDS, TurnsEnv
 from .vector import ThreadedVectorEnv
 from .wrappers import Compact, GateAction, LookAheadFeatures, StepRegret
 from .zones.partition import Zones
@@ -33,6 +33,7 @@ _LAZY = {
 __all__ = [
     "FUTURE_FIELDS",
     "PARTNER_FIELDS",
+    "RIDE_FIELDS",
     "TURN_FIELDS",
     "Capacity",
     "Compact",

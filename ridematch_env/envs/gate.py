@@ -36,6 +36,7 @@ class GateEnv(RideMatchEnv):
     """
 
     action_form = "RideMatchGate-v0"  # The action wrappers refuse to wrap another form.
+    TAKES_RIDES = False
     NUMBERS_PER_PAIR = RideMatchEnv.NUMBERS_PER_PAIR + len(FEATURES)
 
     @accepts_config

@@ -61,6 +61,7 @@ class PriceFeatures(gymnasium.ObservationWrapper[Any, Any, Any], RecordConstruct
 
     def __init__(self, env: Env) -> None:
         self._base = padded_env(env, self)
+        self._base.episodes.rules.require_one_seat("PriceFeatures")
         RecordConstructorArgs.__init__(self)
         gymnasium.ObservationWrapper.__init__(self, env)
         self._look_ahead, self._slots = PriceLookAhead(), self._base.capacity.pairs
@@ -84,6 +85,7 @@ class PricesEnv(RideMatchEnv):
     """
 
     action_form = "RideMatchPrices-v0"  # The action wrappers refuse to wrap another form.
+    TAKES_RIDES = False
     NUMBERS_PER_PAIR = RideMatchEnv.NUMBERS_PER_PAIR + len(PRICE_FEATURES)
 
     @accepts_config

@@ -7,10 +7,23 @@ import numpy as np
 from gymnasium.spaces import GraphInstance
 from numpy.typing import ArrayLike, NDArray
 
-from ..core import KEEP_BONUS_KM, Floats, RideMatchError, check_switch, max_weight_matching
+from ..core import (
+    KEEP_BONUS_KM,
+    Floats,
+    RideMatchError,
+    best_packing,
+    check_switch,
+    max_weight_matching,
+)
 from .base.actions import as_finite
 from .base.future_partners import FUTURE_FIELDS
-from .base.observation import PAIR_FIELDS, REQUEST_FIELDS, RISK_FIELD, Observation
+from .base.observation import (
+    MORE_RIDER_FIELDS,
+    PAIR_FIELDS,
+    REQUEST_FIELDS,
+    RISK_FIELD,
+    Observation,
+)
 
 
 def unpad(observation: Observation | GraphInstance) -> Observation:
@@ -72,6 +85,8 @@ def action_from_scores(
 ) -> NDArray[np.int8]:
     """The action that makes the matching of the highest total score active. It is always feasible.
 
+    With several seats, it is the best set of rides that share no request.
+
     Each array has an entry for each open pair or request, or one for each slot of the padding.
 
     Args:
@@ -99,6 +114,8 @@ def action_from_scores(
     check_switch("unmatch", unmatch)
     fields = unpad(observation)
     driver, rider = fields["pair_driver"], fields["pair_rider"]
+    more = [fields[name] for name in MORE_RIDER_FIELDS if name in fields]
+    members = np.array([driver, rider, *more], np.int64)  # An empty seat, -1, reads an added entry.
     active, matched = fields["pair_active"] > 0, fields["request_matched"] > 0
     request_slots, pair_slots = len(matched), len(active)
     if not isinstance(observation, GraphInstance):
@@ -109,12 +126,13 @@ def action_from_scores(
     weight = _real_entries("scores", scores, len(active), pair_slots)
     if request_values is not None:
         value = _real_entries("request_values", request_values, len(matched), request_slots)
-        weight -= value[driver] + value[rider]
+        weight -= np.append(value, 0.0)[members].sum(axis=0)
     weight += KEEP_BONUS_KM * (active & (weight >= 0))
     if not unmatch:
-        weight[matched[driver] | matched[rider]] = 0.0
+        weight[np.append(matched, False)[members].any(axis=0)] = 0.0
     chosen = np.zeros(len(active), np.bool_)
-    chosen[max_weight_matching(driver, rider, weight)] = True
+    best = best_packing(members.T, weight) if more else max_weight_matching(driver, rider, weight)
+    chosen[best] = True
 
     now = np.ones(len(active), np.bool_)
     if wait is not None:
@@ -122,9 +140,9 @@ def action_from_scores(
         now = ~waits | (fields["pair_periods_left"] == 0)
     toggled = chosen & ~active & now
     if unmatch:
-        needed = np.zeros(len(matched), np.bool_)
-        needed[driver[toggled]] = needed[rider[toggled]] = True
-        toggled |= active & ~chosen & (now | needed[driver] | needed[rider])
+        needed = np.zeros(len(matched) + 1, np.bool_)
+        needed[members[:, toggled]], needed[-1] = True, False
+        toggled |= active & ~chosen & (now | needed[members].any(axis=0))
     action = np.zeros(pair_slots, np.int8)
     action[: len(active)] = toggled
     return action

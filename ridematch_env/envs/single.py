@@ -26,6 +26,9 @@ class RideMatchEnv(RawEnv[Observation]):
     `forecast=True` adds the `FUTURE_FIELDS` of each request's most profitable partners to come.
     Each has `future_partners` entries for the first request slot, then as many for the next.
 
+    With `seats=2` or 3, each pair slot holds a ride. `pair_rider_2` and `pair_rider_3` have its
+    further riders, or -1, and `request_seats` has the most riders that each driver takes.
+
     ## Actions
     `MultiBinary`, one bit for each pair slot. A set bit matches an inactive pair and unmatches
     an active one. Unmatches apply first, then matches from the highest profit down; a match whose
@@ -51,6 +54,7 @@ class RideMatchEnv(RawEnv[Observation]):
         >>> observation, reward, terminated, truncated, info = env.step(env.action_space.sample())
     """
 
+    TAKES_RIDES = True
     NUMBERS_PER_PAIR = len(PAIR_FIELDS) + 2  # in an observation
 
     @accepts_config
@@ -65,7 +69,7 @@ class RideMatchEnv(RawEnv[Observation]):
             + self.capacity.requests * len(REQUEST_FIELDS),
         )
         self._shown = self.capacity, self.episodes.cancels, self.episodes.observed
-        boxes = dict(observation_space(*self._shown))
+        boxes = dict(observation_space(*self._shown, self.episodes.rules.seats))
         if self.forecast:
             places = self.capacity.requests * self.future_partners
             SLOTS.check(places, "The forecast would need {} slots", "Lower future_partners")

@@ -18,10 +18,12 @@ from ..core import (
     Decision,
     Floats32,
     Hindsight,
+    RideHindsight,
     RideMatchError,
     View,
     check_number,
     gated_decision,
+    hindsight_of,
 )
 from ..core.instance import regret
 from .base.actions import set_bits, toggles
@@ -101,12 +103,12 @@ class StepRegret(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         RecordConstructorArgs.__init__(self, scale=scale)
         gymnasium.Wrapper.__init__(self, env)
         self._base, self._scale = base, scale
-        self._hindsight: Hindsight | None = None
+        self._hindsight: Hindsight | RideHindsight | None = None
 
     def step(self, action: Any) -> Step:
         simulator = self._base.simulator
         if self._hindsight is None or self._hindsight.simulator is not simulator:
-            self._hindsight = Hindsight(simulator)
+            self._hindsight = hindsight_of(simulator)
         before = simulator.profit + self._hindsight.value()
         observation, _, terminated, truncated, info = self.env.step(action)
         lost = regret(simulator.profit + self._hindsight.value(), before)

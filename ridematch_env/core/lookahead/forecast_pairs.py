@@ -49,7 +49,7 @@ class Outlook:
     """
 
     def __init__(self, pool: Requests, view: View) -> None:
-        view.rules.require_one_seat("Looking ahead")
+        view.rules.require_one_seat("Outlook, unlike RideOutlook,")
         self._play_id, self._period = view.play_id, view.period
         self.size = len(pool)
         self.pool = schedule(pool, view.rules.period_minutes, view.travel, view.periods)

@@ -13,6 +13,7 @@ class DayFeatures:
     """The features of an environment's current view. `user` is named if a day has no forecast."""
 
     def __init__(self, base: SimulatedEnv[Any], user: str) -> None:
+        base.episodes.rules.require_one_seat(user)
         self._base, self._user = base, user
         self._day: tuple[Simulator, LookAhead] | None = None
 

@@ -12,13 +12,13 @@ from gymnasium.error import ResetNeeded
 
 from ...core import (
     Decision,
-    Hindsight,
     Instance,
     RideMatchError,
     Simulator,
     View,
     check_choice,
     check_switch,
+    hindsight_of,
 )
 from ...core.instance import regret
 from ..episodes.arguments import PortableSpec, from_plain
@@ -37,6 +37,7 @@ class DayEnv(gymnasium.Env[ObsType, Any], ABC):
     """Starts days, ends them and renders. A subclass says what a step is."""
 
     metadata = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": 4}  # noqa: RUF012
+    TAKES_RIDES = False  # whether it takes several seats
     _spec: EnvSpec | None = None
 
     def __init__(
@@ -59,7 +60,8 @@ class DayEnv(gymnasium.Env[ObsType, Any], ABC):
         self.strict, self.render_mode, self.reward_form = strict, render_mode, reward
         self.numeric_info, self.multi_discrete = numeric_info, multi_discrete
         self.episodes = Episodes(**from_plain(episodes))
-        self.episodes.rules.require_one_seat(type(self).__name__)
+        if not self.TAKES_RIDES:
+            self.episodes.rules.require_one_seat(type(self).__name__)
         self._sampler = DaySampler(self.episodes)
         self._simulator: Simulator | None = None
         self._renderer: Renderer | None = None
@@ -152,7 +154,7 @@ class SimulatedEnv(DayEnv[ObsType]):
 
     def _begin(self, simulator: Simulator) -> tuple[ObsType, Info]:
         regrets = self.reward_form == "regret" and simulator.knows_future
-        self._hindsight = Hindsight(simulator) if regrets else None
+        self._hindsight = hindsight_of(simulator) if regrets else None
         info = first_info(simulator, self.numeric_info, NOTHING_DROPPED)
         return self._observe(simulator), info
 

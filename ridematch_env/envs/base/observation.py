@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ...core import Floats32, RideMatchError, View, ViewArrays
 from ...core.instance import MAX_PERIODS
+from ...core.rides.finding import own_seats
 from ...core.runtime.arrays import positions
 from ...core.runtime.kernels import kernel
 from ...core.timetable import ARRIVAL, DEPARTURE, DESTINATION, FIRST, IS_DRIVER, ORIGIN, RISK
@@ -43,6 +44,8 @@ PAIR_FIELDS = {
 }
 #: A further request field, in environments with cancellations.
 RISK_FIELD = "request_cancel_risk"
+#: With several seats, the further riders of a ride; -1 is an empty seat.
+MORE_RIDER_FIELDS = ("pair_rider_2", "pair_rider_3")
 _RISK_ROW = len(REQUEST_FIELDS)
 _KEYS = ("period", *REQUEST_FIELDS, *PAIR_FIELDS, "pair_driver", "pair_rider")
 _REQUEST = positions([name.removeprefix("request_") for name in REQUEST_FIELDS])
@@ -52,7 +55,7 @@ _EACH_REQUEST_ROW, _EACH_PAIR_ROW = itemgetter(*_REQUEST), itemgetter(*_PAIR)
 
 
 def observation_space(
-    capacity: Capacity, risk: bool = False, attributes: Sequence[str] = ()
+    capacity: Capacity, risk: bool = False, attributes: Sequence[str] = (), seats: int = 1
 ) -> spaces.Dict:
     boxes: dict[str, spaces.Space[Any]] = {"period": spaces.Box(0, MAX_PERIODS, (1,), np.float32)}
     for table, slots in ((REQUEST_FIELDS, capacity.requests), (PAIR_FIELDS, capacity.pairs)):
@@ -60,6 +63,10 @@ def observation_space(
             boxes[name] = spaces.Box(low, high, (slots,), np.float32)
     for name in ("pair_driver", "pair_rider"):
         boxes[name] = spaces.Box(0, max(capacity.requests - 1, 1), (capacity.pairs,), np.int32)
+    for name in MORE_RIDER_FIELDS[: seats - 1]:
+        boxes[name] = spaces.Box(-1, max(capacity.requests - 1, 1), (capacity.pairs,), np.int32)
+    if seats > 1:
+        boxes["request_seats"] = spaces.Box(0, seats, (capacity.requests,), np.float32)
     if risk:
         boxes[RISK_FIELD] = spaces.Box(0, 1, (capacity.requests,), np.float32)
     for name in request_fields(attributes):
@@ -85,7 +92,17 @@ def observe(
     if attributes:
         own = attribute_rows(view.requests, attributes, requests)
         observation.update(zip(request_fields(attributes), own, strict=True))
+    if view.rules.seats > 1:
+        observation.update(_seat_fields(view, capacity))
     return observation
+
+
+def _seat_fields(view: View, capacity: Capacity) -> Observation:
+    more = np.full((view.rules.seats - 1, capacity.pairs), -1, np.int32)
+    more[:, : len(view.pairs)] = view.pairs.riders[:, 1:].T
+    seats, drivers = np.zeros(capacity.requests, np.float32), view.requests.is_driver.nonzero()[0]
+    seats[drivers] = own_seats(view.requests, view.rules)[drivers]
+    return {**dict(zip(MORE_RIDER_FIELDS, more, strict=False)), "request_seats": seats}
 
 
 def field_tables(view: View) -> tuple[Floats32, Floats32]:

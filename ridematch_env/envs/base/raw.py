@@ -34,6 +34,10 @@ class RawEnv(SimulatedEnv[ObsType]):
             raise RideMatchError(f"future_partners must be at most {_MOST_FUTURE_PARTNERS}.")
         check_switch("pair_regret", pair_regret)
         super().__init__(**arguments)
+        if forecast or pair_regret:
+            self.episodes.rules.require_one_seat(
+                f"{'forecast' if forecast else 'pair_regret'}=True"
+            )
         self.forecast, self.future_partners = forecast, int(future_partners)
         #: Whether `info` has the regrets. A training loop may switch it at any time.
         self.pair_regret = pair_regret

@@ -65,8 +65,8 @@ def end_fields(names: Sequence[str]) -> tuple[str, ...]:
 def end_means(view: View, pairs: Ints, names: Sequence[str]) -> Floats32:
     """The `end_fields`, as means over some positions in `view.pairs`; zeros for none."""
     rows = attribute_rows(view.requests, names)
-    totals = [rows[:, end[pairs]].sum(axis=1) for end in (view.pairs.driver, view.pairs.rider)]
-    return np.concatenate(totals) / np.float32(max(len(pairs), 1))
+    ends = np.split(view.pairs.requests_of(pairs), [len(pairs)])  # the drivers, and all the riders
+    return np.concatenate([rows[:, end].sum(axis=1) / np.float32(max(len(end), 1)) for end in ends])
 
 
 def flat_space(limit: float, size: int, names: Sequence[str]) -> spaces.Space[Any]:

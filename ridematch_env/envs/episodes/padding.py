@@ -83,18 +83,21 @@ def _estimate(config: GeneratorConfig, rules: Rules) -> Capacity:
         Instance(generate_day(config, (Stream.SIZING, trial)), rules).peak_open
         for trial in range(trials)
     ]
-    return with_margin(*np.mean(peaks, axis=0))
+    requests, pairs = np.mean(peaks, axis=0)
+    return with_margin(requests, pairs, rules.seats)
 
 
 _remembered = lru_cache(maxsize=256)(_estimate)
 
 
-def with_margin(requests: float, pairs: float) -> Capacity:
+def with_margin(requests: float, pairs: float, seats: int = 1) -> Capacity:
     """Room for practically every day of a kind that has so many open at its usual peak."""
     # Requests arrive independently, so their peak varies by under its square root. Pairs come in
     # bunches, and their peak varies by about its power 0.7. These allow seven deviations or so.
+    # Each further seat makes the bunches larger.
     return Capacity(
-        _round_up(requests + 6 * math.sqrt(requests) + 4), _round_up(pairs + 8 * pairs**0.7 + 16)
+        _round_up(requests + 6 * math.sqrt(requests) + 4),
+        _round_up(pairs + 8 * seats * pairs**0.7 + 16),
     )
 
 

@@ -199,7 +199,7 @@ class Episodes:
             return Capacity(self._max_requests, self._max_pairs)
         peaks = [self._recorded(day).peak_open for day in self._every_day]
         if self.day_maker:  # Nothing says how much its days vary, so the largest trial counts.
-            peaks = [with_margin(*largest(peaks))]
+            peaks = [with_margin(*largest(peaks), self.rules.seats)]
         needed = largest([*peaks, *(capacity_of_class(c, self.rules) for c in self.classes)])
         capacity = Capacity(self._max_requests or needed.requests, self._max_pairs or needed.pairs)
         fix = "Use RideMatchTurns-v0 or GraphEnv, which have no padding"

@@ -29,6 +29,7 @@ from ..episodes.observed import end_fields, end_means, flat_space
 from .hindsight import TurnHindsight
 from .partners import PARTNER_FIELDS, PartnerQuestions
 from .questions import TURN_FIELDS, TURN_LIMIT, Questions, find_candidates
+from .rides import RIDE_FIELDS, RideQuestions, RideTurnHindsight, single_riders
 
 _LONGEST_WAIT_MINUTES = 1e300  # Any wait that is longer than a day means the same.
 
@@ -54,6 +55,8 @@ class TurnsEnv(DayEnv[Floats32]):
     `any_decision=True` does the same with every open pair, in every period. That takes many more
     steps, but the answers can then repeat any policy's decisions.
 
+    With `seats=2` or 3 the candidates are rides, and the agent sees `RIDE_FIELDS`.
+
     ## Rewards
     Minus the answer's regret, in kilometres: the profit that it put out of reach even with
     hindsight. The step that ends a period also carries what is lost on pairs that were never
@@ -75,6 +78,8 @@ class TurnsEnv(DayEnv[Floats32]):
         >>> observation, reward, terminated, truncated, info = env.step(1)  # 1 matches.
     """
 
+    TAKES_RIDES = True
+
     @accepts_config
     def __init__(
         self,
@@ -91,10 +96,16 @@ class TurnsEnv(DayEnv[Floats32]):
         check_switch("any_decision", any_decision)
         super().__init__(reward=reward, numeric_info=numeric_info, **arguments)
         self.partners, self.any_decision = partners or any_decision, any_decision
+        self._rides = self.episodes.rules.seats > 1
+        if self.partners:
+            option = "any_decision" if any_decision else "partners"
+            self.episodes.rules.require_one_seat(f"{option}=True")
         periods = 1 if any_decision else wait_minutes / self.episodes.rules.period_minutes
         self._wait_periods = max(1, round(min(periods, NEVER)))
         #: The names of an observation's entries.
         self.fields: tuple[str, ...] = PARTNER_FIELDS if self.partners else TURN_FIELDS
+        if self._rides:
+            self.fields = RIDE_FIELDS
         self.observation_space = flat_space(TURN_LIMIT, len(self.fields), self.episodes.observed)
         self.fields += end_fields(self.episodes.observed)
         self.action_space = spaces.Discrete(2)
@@ -111,14 +122,15 @@ class TurnsEnv(DayEnv[Floats32]):
         return int(self.candidate is not None and active[self.candidate])
 
     def _begin(self, simulator: Simulator) -> tuple[Floats32, Info]:
-        view = simulator.view
+        view = single_riders(simulator.view) if self._rides else simulator.view
         if view.forecast is None:  # Nothing is expected, so the features weigh the open pairs.
             nobody = simulator.instance.day.requests[:0]
             view = replace(view, forecast=IndependentForecast(nobody, np.zeros(0)))
         self._look_ahead = PriceLookAhead() if self.partners else LookAhead(view)
         self._due = np.zeros(len(simulator.instance.pairs), np.int64)  # when a pair's wait ends
         regrets = self.reward_form == "regret" and simulator.knows_future
-        self._hindsight = TurnHindsight(simulator, self._due) if regrets else None
+        hindsight = RideTurnHindsight if self._rides else TurnHindsight
+        self._hindsight = hindsight(simulator, self._due) if regrets else None
         self._reach = simulator.instance.oracle if self._hindsight else 0.0
         self._unasked = self._find_questions(simulator)
         own = {"unasked_regret": 0.0}
@@ -162,14 +174,19 @@ class TurnsEnv(DayEnv[Floats32]):
 
     def _ask(self, view: View) -> Questions | PartnerQuestions | None:
         """The period's questions, if it has any."""
-        features = self._look_ahead.features(view)
+        pairs_alone = single_riders(view) if self._rides else view
+        features = self._look_ahead.features(pairs_alone)
         if len(view.pairs) and view.pairs.key.item(-1) >= len(self._due):  # only on a live day
             self._due = np.pad(self._due, (0, view.pairs.key.item(-1) + 1))
-        if self.partners:
+        questions: Questions | PartnerQuestions
+        if self._rides:
+            questions = RideQuestions(view, pairs_alone.pairs, features, self._due)
+        elif self.partners:
             questions = PartnerQuestions(view, features, self._due, self.any_decision)
-            return None if questions.answered else questions
-        candidates = find_candidates(view, features, self._due)
-        return Questions(view, candidates, features) if len(candidates) else None
+        else:
+            candidates = find_candidates(view, features, self._due)
+            return Questions(view, candidates, features) if len(candidates) else None
+        return None if questions.answered else questions
 
     def _lose(self, reach: float) -> float:
         """How far the most that the day can come to has fallen. Rounding errors wait their turn."""

@@ -7,10 +7,11 @@ from dataclasses import asdict
 
 import numpy as np
 
-from ...core import Hindsight, Outcome, Simulator
+from ...core import Outcome, Simulator, hindsight_of
 from ..records import Label, Run
 
 # The curve costs one more solve of the whole day, and a scan of its pairs for each point.
+# With several seats it costs a linear program for each point, and so must be asked for.
 CURVE_MAX_PAIRS = 500_000
 CURVE_POINTS = 72
 
@@ -23,7 +24,7 @@ class Recorder:
         instance = simulator.instance
         if regret_curve is None:
             regret_curve = len(instance.pairs) <= CURVE_MAX_PAIRS and instance.rules.seats == 1
-        self._hindsight = Hindsight(simulator) if regret_curve else None
+        self._hindsight = hindsight_of(simulator) if regret_curve else None
         self._due = np.linspace(0, instance.periods, CURVE_POINTS + 1).round()[1:].tolist()
         self._curve = [(0.0, 0.0)]
         self._seconds = self._cpu_seconds = self._period_seconds = self._slowest = 0.0

@@ -5,12 +5,19 @@ import pytest
 
 from ridematch_env import Instance, RideMatchError, Rules, Simulator, play
 from ridematch_env.core import Hindsight, LookAhead, Outlook, PriceLookAhead
-from ridematch_env.envs import GraphEnv, parallel_env, replay
+from ridematch_env.envs import (
+    Compact,
+    GraphEnv,
+    LookAheadFeatures,
+    PriceFeatures,
+    parallel_env,
+    replay,
+)
 from ridematch_env.evaluation import evaluate, make_policy
 from ridematch_env.evaluation.records import Settings
 from ridematch_env.rendering.render_modes import Renderer
 
-REFUSAL = "takes one rider a car, and seats is 2.*myo"
+REFUSAL = "takes one rider a car, and seats is 2.*RideMatchTurns-v0.*myo"
 
 
 @pytest.fixture
@@ -18,10 +25,27 @@ def instance(small_day):
     return Instance(small_day(), Rules(seats=2))
 
 
-@pytest.mark.parametrize("name", ["", "Turns", "Compact", "Gate", "Prices"])
-def test_ids(name):
+@pytest.mark.parametrize(
+    ("name", "option"),
+    [
+        *[(name, "") for name in ("Compact", "Gate", "Prices")],
+        ("", "forecast"),
+        ("", "pair_regret"),
+        ("Turns", "partners"),
+        ("Turns", "any_decision"),
+    ],
+)
+def test_ids(name, option):
     with pytest.raises(RideMatchError, match=REFUSAL):
-        gymnasium.make(f"RideMatch{name}-v0", preset="small", seats=2)
+        gymnasium.make(
+            f"RideMatch{name}-v0", preset="small", seats=2, **{option: True} if option else {}
+        )
+
+
+@pytest.mark.parametrize("wrapper", [LookAheadFeatures, PriceFeatures, Compact])
+def test_wrappers(wrapper):
+    with pytest.raises(RideMatchError, match=REFUSAL):
+        wrapper(gymnasium.make("RideMatchSmall-v0", seats=2, max_pairs=9, max_requests=9))
 
 
 @pytest.mark.parametrize("make", [GraphEnv, parallel_env])
@@ -30,7 +54,7 @@ def test_other_environments(make):
         make(preset="small", seats=2)
 
 
-@pytest.mark.parametrize("name", ["saa:2", "evp:2", "cavity", "learned", "learned:1"])
+@pytest.mark.parametrize("name", ["potential", "cavity", "learned", "learned:1"])
 def test_policies(name, instance):
     with pytest.raises(RideMatchError, match=REFUSAL):
         play(instance, make_policy(name, instance))

@@ -1,0 +1,123 @@
+"""Turns with several seats: the questions are about rides, and so is hindsight."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core import (
+    FEATURES,
+    Floats32,
+    Ints,
+    OpenPairs,
+    RideHindsight,
+    Simulator,
+    View,
+    best_decision,
+    myopic_weights,
+)
+from ...core.rides.finding import own_seats
+from ...core.runtime.arrays import positions
+from .questions import TURN_FIELDS, TURN_LIMIT, Questions
+
+#: The entries of an observation with several seats.
+RIDE_FIELDS = (
+    *TURN_FIELDS,
+    "more_riders",  # the riders beside the first
+    "free_seats",  # how many more its driver could take
+    "best_pair_share",  # the value of its driver with the best one rider, as a share of its own
+)
+
+_FEATURE, _AT = positions(FEATURES), positions(RIDE_FIELDS)
+
+
+def single_riders(view: View) -> View:
+    """The view with one seat. Look-ahead features are worked out for its pairs."""
+    single, fields = view.pairs.rider_count == 1, vars(view.pairs).keys() - {"more_riders"}
+    pairs = OpenPairs(**{name: getattr(view.pairs, name)[single] for name in fields})
+    return replace(view, pairs=pairs, rules=replace(view.rules, seats=1))
+
+
+class RideQuestions(Questions):
+    """Asks about the rides that MYO would newly match, less those whose wait in `due` goes on.
+
+    `pair_features` are those of `pairs`, the rides of one rider. Each rider of a ride makes such a
+    pair with its driver, and the ride shows their mean, with its own margin and its own time left.
+    """
+
+    def __init__(self, view: View, pairs: OpenPairs, pair_features: Floats32, due: Ints) -> None:
+        rides, members = view.pairs, view.pairs.members
+        new = np.asarray(best_decision(view, myopic_weights(view)).match)
+        features = np.zeros((len(rides), len(FEATURES)), np.float32)
+        best_pair = np.zeros(len(rides))
+        for ride in (new := new[due[rides.key[new]] <= view.period]):
+            own = np.flatnonzero(pairs.driver == rides.driver[ride])
+            own = own[(pairs.rider[own, None] == members[ride]).any(axis=1)]
+            features[ride] = _pooled(pair_features[own], pairs.value[own] / rides.value[ride])
+            features[ride, _FEATURE.margin] += rides.profit[ride] / rides.value[ride]
+            best_pair[ride] = pairs.value[own].max() / rides.value[ride]
+        new = new[np.argsort(-features[new, _FEATURE.margin], kind="stable")]
+        super().__init__(view, new, features)
+
+        requests, riders, count = view.requests, members[new, 1:], rides.rider_count[new]
+        trips_km = np.append(requests.trip_km, 0.0)[members[new]].sum(axis=1)
+        stays = 1 - np.append(requests.risk, 0.0)[riders]
+        self._rows[:, _AT.savings_share] = rides.value[new] / trips_km
+        self._rows[:, _AT.rider_cancel_risk] = 1 - stays.prod(axis=1)
+        free = own_seats(requests, view.rules)[rides.driver[new]] - count
+        rows = np.column_stack([self._rows, count - 1, free, best_pair[new]])
+        self._rows = rows.clip(-TURN_LIMIT, TURN_LIMIT).astype(np.float32)
+
+        holder = np.full(len(requests) + 1, -1)
+        holder[members[rides.active]] = rides.active.nonzero()[0][:, None]
+        holder[-1] = -1  # The last entry is that of an empty seat.
+        self._displaced = [sorted(set(row)) for row in holder[members[new]].tolist()]
+
+
+def _pooled(features: Floats32, share: np.ndarray) -> Floats32:
+    """A ride's features from those of its pairs, which have these shares of its value.
+
+    Its margin still lacks its own weight.
+    """
+    row, at = features.mean(axis=0), _FEATURE
+    elsewhere = (features[:, at.driver_message] * share).min()
+    row[at.margin] = -elsewhere - features[:, at.rider_message] @ share
+    row[at.patience] = features[:, at.patience].min()
+    row[at.last_chance] = features[:, at.last_chance].max()
+    return np.asarray(row)
+
+
+class RideTurnHindsight(RideHindsight):
+    """`TurnHindsight` for rides, with the same two methods. The caller keeps `due` up to date."""
+
+    def __init__(self, simulator: Simulator, due: Ints) -> None:
+        super().__init__(simulator)
+        self._due = due
+
+    def ask(self, candidates: Ints | None) -> float:
+        """H in the simulator's period, before any of these rides, given by key, is answered."""
+        assert candidates is not None
+        self._pending = candidates
+        self._booking, self._profit = self.simulator.booking.copy(), self.simulator.profit
+        return self._value_now()
+
+    def answer(self, candidate: int, match: bool) -> float:
+        """H after the answer."""
+        self._pending = self._pending[self._pending != candidate]
+        if match:
+            shown, rides = self.simulator.view.pairs, self.simulator.instance.pairs
+            displaced = self._in_the_way(np.array([candidate]))
+            self._profit += shown.profit.item(shown.key.searchsorted(candidate))
+            self._profit -= float(shown.cost[shown.key.searchsorted(displaced)].sum())
+            self._booking[rides.requests_of(displaced)] = -1
+            self._booking[rides.requests_of(np.array([candidate]))] = candidate
+        return self._value_now()
+
+    def _in_the_way(self, candidates: Ints) -> Ints:
+        booked = self._booking[self.simulator.instance.pairs.requests_of(candidates)]
+        return np.unique(booked[booked >= 0])
+
+    def _value_now(self) -> float:
+        period = self.simulator.period
+        changes_from = np.maximum(self._due, period + 1)
+        changes_from[self._pending] = changes_from[self._in_the_way(self._pending)] = period
+        return self._bound(self._profit, self._booking, changes_from)
