@@ -25,6 +25,12 @@ from .episodes.arguments import accepts_config
 from .episodes.observed import ATTRIBUTE_BOUNDS, attribute_rows, request_fields
 
 
+class AttributeGraph(spaces.GraphInstance):
+    """A graph whose nodes show attributes. It names those columns, as `unpad` cannot guess them."""
+
+    attribute_fields: tuple[str, ...] = ()
+
+
 class GraphEnv(RawEnv[spaces.GraphInstance]):
     """`RideMatchEnv` with no padding and no cap, for graph neural networks.
 
@@ -96,11 +102,15 @@ class GraphEnv(RawEnv[spaces.GraphInstance]):
         edges = [pairs[1:].T]
         if self.look_ahead:
             edges.append(self._features.current())
-        return spaces.GraphInstance(
+        graph = spaces.GraphInstance(
             np.ascontiguousarray(np.hstack(nodes), np.float32),
             np.ascontiguousarray(np.hstack(edges), np.float32),
             np.column_stack([view.pairs.driver, view.pairs.rider]),
         )
+        if self.episodes.observed:
+            graph = AttributeGraph(*graph)
+            graph.attribute_fields = tuple(request_fields(self.episodes.observed))
+        return graph
 
     def _slots(self, simulator: Simulator) -> tuple[int, int]:
         return len(simulator.view.requests), len(simulator.view.pairs)

@@ -66,8 +66,13 @@ def _graph_fields(graph: GraphInstance) -> Observation:
     fields.update(zip(list(PAIR_FIELDS)[1:], edges.T, strict=False))
     fields["pair_driver"], fields["pair_rider"] = links.T
     rest = nodes[:, len(REQUEST_FIELDS) :]  # The period has the place of the mask.
+    names = getattr(graph, "attribute_fields", ())
+    if (rest.shape[1] - len(names)) % len(FUTURE_FIELDS) == 1:
+        names = (RISK_FIELD, *names)
+    fields.update(zip(names, rest.T, strict=False))
+    rest = rest[:, len(names) :]
     if rest.shape[1] % len(FUTURE_FIELDS):
-        fields[RISK_FIELD], rest = rest[:, 0], rest[:, 1:]
+        raise RideMatchError("This graph has unknown columns; give it as GraphEnv returned it.")
     if rest.shape[1]:
         fields.update(zip(FUTURE_FIELDS, np.hsplit(rest, len(FUTURE_FIELDS)), strict=True))
     if edges.shape[1] >= len(PAIR_FIELDS):

@@ -147,6 +147,34 @@ def test_both_forms_unpad_to_the_same_arrays(small_day, forecast, rate):
             assert np.array_equal(graph.nodes[:, column], fields["future_profit"][:, 1])
 
 
+@pytest.mark.parametrize("count", [1, 2, 6])
+@pytest.mark.parametrize("rate", [0, 0.2])
+def test_a_graphs_attributes_unpad_under_their_names(small_day, count, rate):
+    day = small_day(cancel_rate=rate)
+    attributes = {f"a{k}": day.requests.release + k for k in range(count)}
+    day = replace(day, requests=replace(day.requests, attributes=attributes))
+    options = {"data": day, "forecast": True, "observe": list(attributes)}
+    expected = unpad(RideMatchEnv(**options).reset()[0])
+    env = GraphEnv(**options)
+    graph = pickle.loads(pickle.dumps(env.reset()[0]))
+    assert graph in env.observation_space
+    fields = unpad(graph)
+    assert fields.keys() == expected.keys()
+    assert all(np.array_equal(fields[name], expected[name]) for name in fields)
+
+
+def test_partners_to_come_have_a_value_rules_profit(small_day):
+    def doubled(candidates):
+        return 2 * candidates.savings_km
+
+    plain, valued = (
+        unpad(RideMatchEnv(data=small_day(), forecast=True, **rule).reset()[0])["future_profit"]
+        for rule in ({}, {"value": doubled})
+    )
+    assert plain.any()
+    assert valued == pytest.approx(2 * plain)
+
+
 @pytest.mark.parametrize(("unmatch", "rate"), [(True, 0), (True, 0.3), (False, 0)])
 def test_the_regrets_are_those_of_solving_the_rest_of_the_day_again(small_day, unmatch, rate):
     env = GraphEnv(data=small_day(1, cancel_rate=rate), unmatch=unmatch, pair_regret=True)
