@@ -2,11 +2,12 @@
 
 import contextlib
 import dis
-import site
 import sys
-import sysconfig
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -14,8 +15,7 @@ import numpy as np
 
 from .identity import digest
 
-_LIBRARIES = (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages())
-_MOST_PARTS = 200_000  # Nearer parts come first, so only the depths of a huge object are left out.
+_MOST_PARTS = 50_000  # Nearer parts come first, so only the depths of a huge object are left out.
 _Path = tuple[object, ...]
 
 
@@ -31,7 +31,7 @@ def fingerprint(function: Callable[..., Any], try_out: Callable[[], object]) -> 
     steady = [
         part
         for path, part in before.items()
-        if changed.isdisjoint(path[:length] for length in range(len(path) + 1))
+        if not changed or changed.isdisjoint(path[:length] for length in range(len(path) + 1))
     ]
     return digest(result, ascii(steady))
 
@@ -42,15 +42,18 @@ def _parts(function: Callable[..., Any]) -> dict[_Path, str]:
     reader = _Reader("" if package in sys.stdlib_module_names else package)
     parts: dict[_Path, str] = {}
     seen: dict[int, object] = {}
+    asked: set[_Path] = set()
     waiting: deque[tuple[_Path, object]] = deque([((), function)])
     while waiting and len(parts) < _MOST_PARTS:
         path, value = waiting.popleft()
-        if id(value) in seen:
-            continue
-        parts[path], inner = reader.read(value)
-        if inner and not isinstance(value, tuple | ModuleType):
-            seen[id(value)] = value
-        waiting += [((*path, key), part) for key, part in inner.items()]
+        if id(value) not in seen:
+            parts[path], inner = reader.read(value)
+            if inner and not isinstance(value, tuple):  # Equal tuples may or may not be one object.
+                seen[id(value)] = value
+            waiting += [((*path, key), part) for key, part in inner.items()]
+        if not waiting:
+            waiting += [item for item in reader.members_in_use() if item[0] not in asked]
+            asked.update(path for path, _ in waiting)
     return parts
 
 
@@ -59,6 +62,14 @@ class _Reader:
 
     def __init__(self, package: str) -> None:
         self._package = package
+        self._modules: dict[str, ModuleType] = {}
+        self._names: set[str] = set()
+
+    def members_in_use(self) -> Iterable[tuple[_Path, object]]:
+        """Of the user's modules that were read, the members that any code read so far names."""
+        for title, module in sorted(self._modules.items()):
+            for name in sorted(self._names & vars(module).keys()):
+                yield ((title, name),), vars(module)[name]
 
     def read(self, value: Any) -> tuple[str, Mapping[Any, Any]]:
         """A description of `value` itself, and the values inside it."""
@@ -74,6 +85,8 @@ class _Reader:
             inner = {digest(key): part for key, part in value.items()}
             return repr(sorted(inner)), dict(sorted(inner.items()))
         if isinstance(value, ModuleType):
+            if self._is_own(value.__name__):
+                self._modules[value.__name__] = value
             return value.__name__, {}
         if isinstance(value, FunctionType):
             return self._function(value)
@@ -100,23 +113,21 @@ class _Reader:
             if action == "LOAD_GLOBAL" and name in function.__globals__:
                 inner["global", name] = function.__globals__[name]
             elif action == "IMPORT_NAME" and self._is_own(name):
-                inner["import", name] = sys.modules.get(name)
-        # Of the user's modules, only the names that this code spells out count.
-        names = sorted({name for _, name in steps if isinstance(name, str)})
-        modules = [part for part in inner.values() if isinstance(part, ModuleType)]
-        for module in modules:
-            for name in names if self._is_own(module.__name__) else ():
-                if name in vars(module) and (module.__name__, name) not in inner:
-                    inner[module.__name__, name] = part = vars(module)[name]
-                    modules += [part] if isinstance(part, ModuleType) else []
+                with contextlib.suppress(Exception):  # The function may never get that far.
+                    inner["import", name] = import_module(name), sys.modules[name.split(".")[0]]
+            elif action in ("LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM"):
+                self._names.add(name)
         return repr(steps), inner
 
     def _is_own(self, module: str) -> bool:
         package = module.partition(".")[0]
         if package in sys.stdlib_module_names or package.startswith("ridematch_"):
             return False
-        file = getattr(sys.modules.get(module), "__file__", None) or ""
-        return package == self._package or not file.startswith(_LIBRARIES)
+        with contextlib.suppress(ValueError):  # A script or a notebook has no spec.
+            if package != self._package and (spec := find_spec(package)):
+                place = spec.origin or next(iter(spec.submodule_search_locations or ()), "")
+                return {"site-packages", "dist-packages"}.isdisjoint(Path(place).parts)
+        return True
 
 
 def _steps(code: CodeType) -> Iterable[tuple[str, Any]]:

@@ -42,6 +42,8 @@ CHANGES = {
     "array": "K = np.array([0, {}])\ndef rule(c): return c.savings_km + K[group(c)]",
     "helper": "def k(): return {}\ndef rule(c): return c.savings_km + k() * group(c)",
     "module": "far = type(np)('far'); far.K = {}\nrule = lambda c: c.savings_km + far.K * group(c)",
+    "passed module": "far = type(np)('far'); far.K = {}\n"
+    "rule = lambda c, m=far: c.savings_km + m.K * group(c)",
     "field": "class R:\n def __call__(s, c): return c.savings_km + s.k * group(c)\n"
     "rule = R(); rule.k = {}",
     "method": "class R:\n def k(s): return {}\n def of(s, c): return c.savings_km + "
