@@ -64,6 +64,8 @@ class Checkpoint:
         not record is taken on trust.
         """
         then, now = ({**vars(Rules()), **side} for side in (self.identity, identity))
+        if then["value"] and now["value"]:
+            del then["value"]  # It is only a name: `value_id` tells two rules apart.
         changed = [
             f"{name} was {value!r:.60}, not {now.get(name)!r:.60}"
             for name, value in then.items()
