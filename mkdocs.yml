@@ -13,6 +13,7 @@ nav:
       - guides/multi-agent.md
       - guides/evaluation.md
       - guides/replay.md
+      - guides/change-the-problem.md
       - guides/own-city.md
       - guides/roads.md
   - Reference:

@@ -4,9 +4,12 @@ import os
 import re
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
+
+from ridematch_env.days import PAPER_CLASSES, paper_suite
 
 pytestmark = pytest.mark.slow
 
@@ -66,3 +69,27 @@ def test_the_readmes_links_lead_somewhere():
         if anchor:
             headings = re.findall(r"^#+ (.*)", (ROOT / path).read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+VARIANTS = re.findall(
+    r"^### ([^\n]*).*?^```python\n(.*?)^```",
+    (ROOT / "docs/guides/change-the-problem.md").read_text("utf-8"),
+    re.M | re.S,
+)
+
+
+@pytest.mark.parametrize("number", range(5))
+def test_a_variant_of_the_problem_is_short_and_runs(number, monkeypatch, capsys):
+    def one_small_day(_, classes=PAPER_CLASSES):
+        small = {"potential_requests": 400, "periods": 6, "release": "uniform"}
+        return paper_suite(1, classes=[replace(classes[0], max_lead_periods=4, **small)])
+
+    monkeypatch.setattr("ridematch_env.days.paper_suite", one_small_day)
+    monkeypatch.setattr("ridematch_env.envs.episodes.own_days.FIXED_GENERATED_DAYS", 1)
+    title, code = VARIANTS[number]
+    assert len(code.splitlines()) <= 15
+    exec(code, {"__name__": "variant"})
+    printed = capsys.readouterr().out
+    assert ("value rule" in printed) == (title != "Your own generator")
+    for policy in ("myo-matching", "evp:5", "saa:5", "learned"):
+        assert re.search(rf"^{policy} +1 +[1-9]", printed, re.M), printed

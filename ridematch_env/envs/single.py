@@ -35,7 +35,8 @@ class RideMatchEnv(RawEnv[Observation]):
     driver or rider is taken is dropped. `info["dropped"]` counts the bits without effect.
 
     ## Rewards
-    The period's net profit, in kilometres saved. `reward="regret"` gives that of `StepRegret`.
+    The period's net profit, in kilometres saved or in the value rule's unit.
+    `reward="regret"` gives that of `StepRegret`.
 
     ## Episode end
     The last period sets `terminated`, and its `info` has the fields of `Outcome`.

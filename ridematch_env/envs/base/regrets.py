@@ -10,7 +10,7 @@ class Regrets(Hindsight):
     """Asks of H, the best profit still within reach, what one request or one pair changes."""
 
     def current(self) -> tuple[Floats, Floats]:
-        """For the view's requests and for its pairs, in kilometres, and never negative.
+        """For the view's requests and for its pairs, in the unit of profit, and never negative.
 
         A request's regret is how far H falls without it. A pair's is how far H falls if its two
         requests are set aside for each other, so it is zero for the pairs of a best plan. A new

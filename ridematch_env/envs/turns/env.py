@@ -58,7 +58,7 @@ class TurnsEnv(DayEnv[Floats32]):
     With `seats=2` or 3 the candidates are rides, and the agent sees `RIDE_FIELDS`.
 
     ## Rewards
-    Minus the answer's regret, in kilometres: the profit that it put out of reach even with
+    Minus the answer's regret, which is the profit that it put out of reach even with
     hindsight. The step that ends a period also carries what is lost on pairs that were never
     offered, `info["unasked_regret"]`, so the rewards sum to minus the day's regret. With
     `reward="profit"`, each answer earns its net profit.
