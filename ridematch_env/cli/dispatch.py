@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import click
+import numpy as np
 
 from ..core import Day, GreatCircleTravel, RideMatchError, Rules
 from ..core.runtime.files import importable_from
-from ..days import save_day
+from ..days import load_day, save_day
 from ..days.formats.metadata import describe_travel
 from ..days.history import HISTORY_DAYS
 from ..evaluation.identity import forecast_id
@@ -130,7 +131,13 @@ def command(
 
 
 def _save(day: Day, folder: Path) -> None:
-    save_day(replace(day, forecast=None), folder / f"{day.name}.npz", overwrite=True)
+    """A file may be replaced only by more of the same day, as after a restart."""
+    path = folder / f"{day.name}.npz"
+    if path.exists():
+        saved = load_day(path, travel=day.travel).requests.origin
+        if not np.array_equal(saved, day.requests.origin[: len(saved)]):
+            raise RideMatchError(f"{path} holds another day. Move it, or name a new folder.")
+    save_day(replace(day, forecast=None), path, overwrite=True)
 
 
 def _settings(dispatcher: Dispatcher, policy: str, day_minutes: float) -> dict[str, Any]:
