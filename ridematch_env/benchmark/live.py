@@ -1,6 +1,5 @@
 """The dispatcher beside the simulator, and over many days."""
 
-import statistics
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -51,26 +50,31 @@ def _live(day: Day, rules: Rules, name: str, feed: list[list[Requests]]) -> None
 
 
 def measure_days_in_a_row(days: Sequence[Day], rules: Rules, count: int = 30) -> Iterator[Timing]:
-    """One dispatcher plays `count` days, going round `days`, with the first one's forecast."""
-    peaks, seconds = in_new_process(_in_a_row, (days[:count], rules, count))
-    part = min(7, count // 2)  # Whole weeks have the same weekdays.
-    early, late = (1e3 * statistics.mean(s) for s in (seconds[1 : 1 + part], seconds[-part:]))
-    what, beside = f"A decision, last {part} of {count} live days", f"days 2 to {part + 1}"
-    yield Timing(what, late, "ms", beside, early)
-    yield Timing("  peak memory", peaks[-1], "MB", f"after day {part + 1}", peaks[part])
+    """One dispatcher plays `count` days, going round `days`, with the first one's forecast.
+
+    On the last day, a new dispatcher takes turns with it on the same requests.
+    """
+    peaks, old, new = in_new_process(_in_a_row, (days[:count], rules, count))
+    yield Timing(f"A decision on live day {count}", old, "ms", "new dispatcher", new)
+    yield Timing("  peak memory before it", peaks[-2], "MB", "after day 2", peaks[1])
 
 
-def _in_a_row(job: tuple[Sequence[Day], Rules, int]) -> tuple[list[float], list[float]]:
+def _in_a_row(job: tuple[Sequence[Day], Rules, int]) -> tuple[list[float], float, float]:
     days, rules, count = job
     name = "learned" if rules.seats == 1 else "myo-matching"
-    dispatcher = Dispatcher(name, rules=rules, forecast=days[0].forecast, travel=days[0].travel)
-    peaks, seconds = [], []
+    make = partial(Dispatcher, name, rules=rules, forecast=days[0].forecast, travel=days[0].travel)
+    old, peaks = make(), []
     for number in range(count):
-        requests, start = days[number % len(days)].requests, 1440 * number
-        moved = {time: getattr(requests, time) + start for time in TIMES}
+        requests = days[number % len(days)].requests
         ids = np.array([f"{number}-{row}" for row in range(len(requests))])
-        dispatcher.add(replace(requests, **moved, ids=ids, cancellation=None))
-        minutes = np.arange(start, start + 1440, rules.period_minutes).tolist()
-        seconds.append(statistics.mean(cpu_seconds(partial(dispatcher.decide, m)) for m in minutes))
+        playing = [(old, 1440 * number), *([(make(), 0)] if number == count - 1 else [])]
+        for dispatcher, start in playing:
+            moved = {time: getattr(requests, time) + start for time in TIMES}
+            dispatcher.add(replace(requests, **moved, ids=ids, cancellation=None))
+        seconds = [
+            [cpu_seconds(partial(one.decide, start + minute)) for one, start in playing]
+            for minute in np.arange(0, 1440, rules.period_minutes).tolist()
+        ]
         peaks.append(peak_megabytes())
-    return peaks, seconds
+    old_seconds, new_seconds = np.mean(seconds, axis=0).tolist()
+    return peaks, 1e3 * old_seconds, 1e3 * new_seconds

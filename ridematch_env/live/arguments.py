@@ -13,7 +13,6 @@ from ..core import (
     Day,
     Forecast,
     GreatCircleTravel,
-    HistoryForecast,
     Instance,
     Policy,
     PolicyOptions,
@@ -27,7 +26,8 @@ from ..core import (
 )
 from ..core.timetable import schedule
 from ..core.value import Candidates, Member, values_of
-from ..days import ReadOptions, load_days
+from ..days import load_days
+from ..days.day_files import expand
 from ..days.history import HISTORY_DAYS, History
 from ..evaluation.policies import find_policy
 from ..evaluation.records import Settings
@@ -70,20 +70,18 @@ def _refuse_hindsight(policy: object) -> None:
 
 
 def history_forecast(
-    history: Any,
-    start: datetime.datetime | None,
-    days: int = HISTORY_DAYS,
-    reading: ReadOptions | None = None,
+    history: Any, start: datetime.datetime | None, days: int = HISTORY_DAYS
 ) -> Forecast:
     """The forecast that `load_days` would give a day that begins at `start`."""
     check_count("history_days", days, 1)
-    if isinstance(history, HistoryForecast):
+    if isinstance(history, Forecast):
         return history
     if isinstance(history, Requests):
         history = [history]
     if isinstance(history, Sequence) and not isinstance(history, str):
         history = [Day(past) if isinstance(past, Requests) else past for past in history]
-    past = load_days(history, travel=GreatCircleTravel(), reading=reading)
+    sources = list(expand(history, "history"))
+    past = load_days(sources, travel=GreatCircleTravel()) if sources else []
     today = Day(NO_REQUESTS, tags={"date": start.date().isoformat()} if start else {})
     forecast = History(past, days).forecast_for(today)
     if forecast is None:

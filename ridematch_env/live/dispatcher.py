@@ -132,7 +132,7 @@ class Dispatcher:
         self.rules, self.on_day = self.settings.rules, on_day
         self.start = None if start is None else to_timestamp("start", start)
         if day_minutes is not None:
-            check_number("day_minutes", day_minutes, self.rules.period_minutes)
+            check_number("day_minutes", day_minutes, 1)
         self._calendar = Calendar(
             self.rules.period_minutes, None if horizon_minutes else day_minutes
         )

@@ -229,6 +229,7 @@ def test_an_agent_plays_through_its_environment(small_day, name, arguments, wrap
     assert threading.active_count() == threads
 
 
+@pytest.mark.slow
 def test_an_sb3_model_plays_through_its_normaliser_day_after_day(small_day):
     sb3 = pytest.importorskip("stable_baselines3")
     from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
@@ -246,6 +247,14 @@ def test_an_sb3_model_plays_through_its_normaliser_day_after_day(small_day):
     assert profit > 0
     with pytest.raises(RideMatchError, match="needs its environment"):
         Dispatcher(model)
+
+
+def test_the_history_holds_only_days_before_the_start(small_day):
+    past = [replace(small_day(n), tags={"date": f"2024-03-0{n}"}) for n in (2, 1, 3)]
+    forecast = Dispatcher("myo-matching", history=past, start="2024-03-03").day().forecast
+    assert list(map(len, forecast.days)) == [len(past[1].requests), len(past[0].requests)]
+    with pytest.raises(RideMatchError, match="no day before the start"):
+        Dispatcher("myo-matching", history=past, start="2024-03-01")
 
 
 def test_what_cannot_work_is_refused_at_once(small_day):

@@ -5,10 +5,12 @@ import json
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from ridematch_env.cli.dispatch import _save
 from ridematch_env.core import Instance, RideMatchError, play
 from ridematch_env.days import load_days, save_day
 from ridematch_env.evaluation import make_policy
@@ -183,6 +185,15 @@ def test_a_journal_that_does_not_fit_is_refused_and_left_alone(tmp_path, old, ne
     assert path.read_bytes() == content
 
 
+def test_a_saved_day_is_replaced_only_by_more_of_itself(small_day, tmp_path):
+    day = small_day()
+    _save(replace(day, requests=day.requests[:9]), tmp_path)
+    _save(day, tmp_path)
+    with pytest.raises(RideMatchError, match="holds another day"):
+        _save(replace(small_day(1), name=day.name), tmp_path)
+    assert len(load_days(tmp_path)[0].requests) == len(day.requests)
+
+
 CHATTY = """
 import atexit, os
 from ridematch_baselines.optimization.myopic import MyopicMatching
@@ -198,6 +209,7 @@ def value(candidates):
 """
 
 
+@pytest.mark.slow
 def test_the_command_survives_a_kill_and_prints_only_replies(small_day, tmp_path):
     day = small_day(cancel_rate=0.2)
     (tmp_path / "chatty.py").write_text(CHATTY)
