@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from ridematch_env.cli.dispatch import _save
-from ridematch_env.core import Instance, RideMatchError, play
+from ridematch_env.core import Instance, RideMatchError, gated_decision, play
 from ridematch_env.days import load_days, save_day
 from ridematch_env.evaluation import make_policy
 from ridematch_env.live import Dispatcher
@@ -121,7 +121,17 @@ def test_timestamps_count_from_the_first_ones_midnight_after_a_restart_too(tmp_p
     assert (reply["minute"], reply["matches"]) == (480, [["a", 7]])
 
 
-@pytest.mark.parametrize("policy", ["learned", "saa:2"])
+class Drawing:
+    """Each decision depends on all the draws before it."""
+
+    def __init__(self, seed):
+        self.rng = np.random.default_rng(seed)
+
+    def decide(self, view):
+        return gated_decision(view, self.rng.random(len(view.pairs)) < 0.5)
+
+
+@pytest.mark.parametrize("policy", ["learned", "saa:2", Drawing])
 def test_a_journal_cut_at_any_byte_goes_on_to_the_same_decisions(small_day, policy, tmp_path):
     day, path = small_day(cancel_rate=0.2), tmp_path / "journal"
     events, like = events_of(day, 12), {"forecast": day.forecast, "day_minutes": 120}
