@@ -16,6 +16,7 @@ nav:
       - guides/change-the-problem.md
       - guides/own-city.md
       - guides/roads.md
+      - guides/live.md
   - Reference:
       - reference/problem.md
       - reference/environments.md
