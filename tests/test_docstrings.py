@@ -11,6 +11,7 @@ import ridematch_env
 
 SOURCE = Path(ridematch_env.__file__).parent
 PACKAGES = [
+    "ridematch_env",
     "ridematch_env.days",
     "ridematch_env.envs",
     "ridematch_env.evaluation",
@@ -20,7 +21,7 @@ PACKAGES = [
 # Public names that need no example of their own. Any other name in an `__all__` does.
 RETURNED_OR_RAISED = {
     *("ImportResult", "RealSuite", "SuiteDay", "ZoneEnv", "Roads", "Dispatch", "SampledFuture"),
-    *("Estimate", "Failure", "Results", "Run", "Settings"),
+    *("Estimate", "Failure", "Results", "Run", "Settings", "RideMatchError"),
 }
 SELDOM_CALLED = {
     *("ReadOptions", "Stream", "read_arrays", "with_cancellations", "with_travel"),
@@ -53,6 +54,7 @@ def modules_with_examples():
 def test_what_users_call_has_an_example(member):
     examples = doctest.DocTestParser().get_examples(member.__doc__ or "")
     assert examples
+    assert "Examples:" in member.__doc__  # Under any other heading, the manual garbles them.
     skipped = any(example.options.get(doctest.SKIP) for example in examples)
     assert skipped == (member.__name__ in NEEDS_A_DOWNLOAD)
 

@@ -13,8 +13,16 @@ from .travel import GreatCircleTravel, Travel, check_travel
 class Day:
     """The requests that are really released, and what is known of them beforehand.
 
-    Without `horizon_minutes`, the day runs to the last decision at which a request is open.
-    `tags` label the day in reports: a generated day's class, or a recorded day's date.
+    Args:
+        requests: All the day's requests. A policy sees each one only once it is released.
+        forecast: What policies know of the requests to come, if anything.
+        travel: The travel model. The default is the paper's.
+        horizon_minutes: The day's end. By default, the last decision at which a request is open.
+        name, tags: These label the day in results. A tag may be its class or its date.
+
+    Examples:
+        >>> from ridematch_env.days import generate_day
+        >>> slow_day = Day(generate_day().requests, travel=GreatCircleTravel(speed_kmh=25))
     """
 
     requests: Requests

@@ -45,6 +45,14 @@ class Instance:
     in the two depends on cancellations, which are in `cancel_period` and `arrays`.
 
     With several seats, `pairs` holds the rides.
+
+    Args:
+        day: The day to play.
+        rules: The rules to play it under. The default is the paper's.
+
+    Examples:
+        >>> from ridematch_env.days import generate_day
+        >>> best_profit = Instance(generate_day(), Rules(period_minutes=10)).oracle
     """
 
     def __init__(self, day: Day, rules: Rules | None = None) -> None:

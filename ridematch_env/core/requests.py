@@ -29,6 +29,15 @@ class Requests:
 
     `attributes` are your own facts about each request, such as `{"group": array}`: numbers,
     booleans or text. Value rules and policies may see them. Every array is copied and frozen.
+
+    Examples:
+        >>> requests = Requests(
+        ...     ids=["ann", "bo"], is_driver=[True, False],
+        ...     origin=[(45.50, -73.60), (45.51, -73.61)], destination=[(45.6, -73.8)] * 2,
+        ...     release=[0, 10], earliest_departure=[30, 35], latest_arrival=[120, 110],
+        ... )
+        >>> requests[requests.is_driver].ids.tolist()
+        ['ann']
     """
 
     ids: NDArray[Any]  # (n,) text or whole numbers

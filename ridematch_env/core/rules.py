@@ -42,7 +42,7 @@ class Rules:
         seats: The most riders in one ride, from 1 to 3. With more than one, the request attribute
             `seats` may give a driver fewer.
 
-    Example:
+    Examples:
         >>> def fee(candidates):
         ...     return candidates.savings_km - 2
         >>> rules = Rules(period_minutes=5, value=fee)

@@ -153,6 +153,14 @@ class Simulator(OnlineSimulator):
     Args:
         instance: The day under its rules.
         start: A view of that instance to go on from. By default, the day starts at its beginning.
+
+    Examples:
+        >>> from ridematch_env.days import generate_day
+        >>> simulator = Simulator(Instance(generate_day()))
+        >>> while not simulator.done:
+        ...     profit = simulator.step(Decision())  # Match nobody.
+        >>> simulator.outcome().gap
+        100.0
     """
 
     knows_future = True  # Behind a dispatcher it does not, and environments give no regrets.
@@ -213,7 +221,18 @@ class Simulator(OnlineSimulator):
 
 
 def play(instance: Instance, policy: Policy) -> Outcome:
-    """Let a fresh policy play one whole day."""
+    """Let a new `policy` play the whole day of an `instance`.
+
+    Returns:
+        The day's totals, such as `profit`, `gap` and `matches`.
+
+    Examples:
+        >>> from ridematch_env.days import generate_day
+        >>> from ridematch_env.evaluation import make_policy
+        >>> instance = Instance(generate_day())
+        >>> round(play(instance, make_policy("stat", instance)).gap, 6)
+        0.0
+    """
     simulator = Simulator(instance)
     while not simulator.done:
         simulator.step(policy.decide(simulator.view))

@@ -30,7 +30,13 @@ class Travel(Protocol):
 
 @dataclass(frozen=True)
 class GreatCircleTravel:
-    """Section 5.1.5: distance is `intercept_km + detour × great circle`, at a constant speed."""
+    """Section 5.1.5: distance is `intercept_km + detour × great circle`, driven at `speed_kmh`.
+
+    Examples:
+        >>> km, minutes = GreatCircleTravel().legs([(45.5, -73.6)], [(45.6, -73.6)])
+        >>> km.round(1).tolist(), minutes.round(1).tolist()
+        ([14.6], [21.9])
+    """
 
     intercept_km: float = 0.62  # β0
     detour: float = 1.26  # β1

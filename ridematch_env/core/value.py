@@ -155,6 +155,11 @@ class Candidates:
         driver: The drivers, as an `End`.
         rider: The riders, as an `End`. Of a ride with several, this is the one released first.
         riders: An `End` for each rider. All the candidates of one call have as many riders.
+
+    Examples:
+        >>> def short_routes(candidates):
+        ...     return candidates.savings_km * (candidates.route_km < 30)
+        >>> rules = Rules(value=short_routes)
     """
 
     def __init__(
@@ -213,7 +218,7 @@ def all_pairs(rule: Any) -> Any:
     Returns:
         The same rule.
 
-    Example:
+    Examples:
         >>> @all_pairs
         ... def subsidy(candidates):
         ...     return candidates.savings_km + 3

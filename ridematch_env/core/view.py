@@ -102,7 +102,15 @@ class ViewArrays(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """One period, as read-only copies. Nothing in it leads to the rest of the realised day."""
+    """What a policy may see in one period. Nothing in it leads to the rest of the day.
+
+    `requests` and `pairs` hold the open ones, as a read-only array for each field.
+
+    Examples:
+        >>> from ridematch_env.days import generate_day
+        >>> view = Simulator(Instance(generate_day())).view
+        >>> drivers_origins = view.requests.origin[view.pairs.driver]  # one row for each open pair
+    """
 
     period: int
     requests: OpenRequests
@@ -220,7 +228,12 @@ class DayWatch:
 
 
 class Decision(NamedTuple):
-    """Pairs to match and to unmatch, as positions in `view.pairs` or as boolean masks."""
+    """Pairs to match and to unmatch, as positions in `view.pairs` or as boolean masks.
+
+    Examples:
+        >>> rematch = Decision(match=[3], unmatch=[0])
+        >>> do_nothing = Decision()
+    """
 
     match: ArrayLike = ()
     unmatch: ArrayLike = ()
@@ -237,7 +250,17 @@ class Decision(NamedTuple):
 
 @runtime_checkable
 class Policy(Protocol):
-    """It may keep state from period to period. `DayWatch` tells it when another day begins."""
+    """Any object with a method `decide(view)`, which is called once in each period.
+
+    It may keep state from period to period. `DayWatch` tells it when another day begins.
+
+    Examples:
+        >>> class LastMinute:
+        ...     def decide(self, view):
+        ...         return gated_decision(view, view.pairs.last_period == view.period)
+        >>> isinstance(LastMinute(), Policy)
+        True
+    """
 
     def decide(self, view: View) -> Decision | tuple[ArrayLike, ArrayLike]:
         """The match set and the unmatch set for this period."""

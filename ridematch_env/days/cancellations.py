@@ -32,7 +32,7 @@ def add_cancellations(day: Day, rate: float, seed: int = 0) -> Day:
     Returns:
         A day whose requests each show their own risk. Those of its forecast have the risk `rate`.
 
-    Example:
+    Examples:
         >>> print(add_cancellations(generate_day(), rate=0.2).requests.risk.mean().round(1))
         0.2
     """

@@ -49,7 +49,7 @@ class GeneratorConfig:
     `attributes` is a function `f(requests, rng)`, or its name as "module:name". It gets the
     potential requests and a random generator of its own, and returns a mapping of arrays.
 
-    Example:
+    Examples:
         >>> GeneratorConfig(pattern="3g", centrality=0.75).name
         '3g-c75-r5-uniform'
     """
@@ -157,7 +157,7 @@ def generate_day(
     Returns:
         The day, with its forecast.
 
-    Example:
+    Examples:
         >>> len(generate_day(GeneratorConfig(potential_requests=100), seed=1).requests)
         46
     """

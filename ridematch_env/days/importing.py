@@ -34,7 +34,7 @@ def import_trips(
     Returns:
         The `days`, with an account of the columns used, the fields made up and the rows dropped.
 
-    Example:
+    Examples:
         >>> import polars
         >>> trip = {"start_time": "2024-03-01 08:00", "from": "45.5, -73.6", "to": "45.6, -73.7"}
         >>> import_trips(polars.DataFrame([trip])).days[0].name

@@ -47,7 +47,7 @@ def load_days(
     Returns:
         The days, with distinct names.
 
-    Example:
+    Examples:
         >>> save_day(generate_day(seed=1), "2024-03-01.csv")
         >>> save_day(generate_day(seed=2), "2024-03-02.csv")
         >>> [day.name for day in load_days("2024-03-02.csv", history="2024-03-01.csv")]
@@ -114,7 +114,7 @@ def load_day(
 ) -> Day:
     """The one day in the file at `path`. The other arguments are those of `load_days`.
 
-    Example:
+    Examples:
         >>> save_day(generate_day(), "monday.npz")
         >>> load_day("monday.npz", horizon_minutes=2000).horizon_minutes
         2000
@@ -171,7 +171,7 @@ def split_days(
     Returns:
         The earlier days, to train on, and the later ones, to hold out. Neither list is empty.
 
-    Example:
+    Examples:
         >>> earlier, later = split_days([generate_day(seed=seed) for seed in range(5)])
         >>> len(earlier), len(later)
         (4, 1)

@@ -89,7 +89,7 @@ def paper_suite(
         A recipe for each day, which `evaluate` takes and whose `generate()` gives the `Day`. Every
         class's first day comes first, so a smaller suite is a prefix of a larger one.
 
-    Example:
+    Examples:
         >>> paper_suite(per_class=1)[0].generate().name
         '3g-c25-r5-clustered-s0-d0'
     """

@@ -65,7 +65,7 @@ class CompactEnv(SimulatedEnv[Floats32]):
     The arguments are those of `RideMatchEnv`, with `reward="regret"` and `numeric_info=True` as
     defaults. There is no padding, so `max_requests` and `max_pairs` have no effect.
 
-    Example:
+    Examples:
         >>> CompactEnv(preset="small").reset(seed=0)[0].shape
         (28,)
     """

@@ -29,7 +29,7 @@ class GateEnv(RideMatchEnv):
     defaults. With `any_decision=True` an active pair needs an open gate too, or it is unmatched,
     so that the gates can repeat any policy's decisions.
 
-    Example:
+    Examples:
         >>> observation, info = GateEnv(preset="small").reset(seed=0)
         >>> observation["pair_features"].shape[1]
         27

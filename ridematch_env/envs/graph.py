@@ -51,7 +51,7 @@ class GraphEnv(RawEnv[spaces.GraphInstance]):
     `action` is "toggle" (the bits of `RideMatchEnv`) or "gate" (those of `GateAction`).
     `look_ahead=True` appends `FEATURES` to each edge. The rest are as in `RideMatchEnv`.
 
-    Example:
+    Examples:
         >>> env = GraphEnv(preset="small", action="gate")
         >>> graph, info = env.reset(seed=0)
         >>> graph, reward, terminated, truncated, info = env.step([1] * len(graph.edges))  # MYO

@@ -40,7 +40,7 @@ class PriceAction(ActionForm):
     matching on those weights is the plan. A planned pair is matched now if its gate is positive or
     its last period has come: see `priced_decision`. Prices of 0 with gates of 1 are MYO.
 
-    Example:
+    Examples:
         >>> env = PriceAction(RideMatchEnv(preset="small"))
     """
 
@@ -55,7 +55,7 @@ class PriceAction(ActionForm):
 class PriceFeatures(gymnasium.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
     """Adds `price_features`, of shape (pair slots, len(PRICE_FEATURES)). It needs no forecast.
 
-    Example:
+    Examples:
         >>> env = PriceFeatures(PriceAction(RideMatchEnv(preset="small")))
     """
 
@@ -79,7 +79,7 @@ class PricesEnv(RideMatchEnv):
     defaults. With `any_decision=True` exactly the best matching of the pairs with open gates
     becomes active, so that the actions can repeat any policy's decisions.
 
-    Example:
+    Examples:
         >>> observation, info = PricesEnv(preset="small").reset(seed=0)
         >>> features = observation["price_features"][observation["pair_mask"] == 1]
     """

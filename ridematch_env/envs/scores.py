@@ -37,7 +37,7 @@ def unpad(observation: Observation | GraphInstance) -> Observation:
         one for each open pair. Each `future_*` field has a row for each open request, and a column
         for each of its partners to come. The masks and the period are left out.
 
-    Example:
+    Examples:
         >>> observation, _ = RideMatchEnv(preset="small").reset(seed=0)
         >>> savings_km = unpad(observation)["pair_savings"]
     """
@@ -109,7 +109,7 @@ def action_from_scores(
     Returns:
         One bit for each pair slot, or for each edge of a graph.
 
-    Example:
+    Examples:
         >>> import gymnasium
         >>> env = gymnasium.make("RideMatchSmall-v0", strict=True)
         >>> observation, _ = env.reset(seed=0)

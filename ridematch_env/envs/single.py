@@ -49,7 +49,7 @@ class RideMatchEnv(RawEnv[Observation]):
     slot of the observation that comes with it. They use the future, so only train on them.
     `Episodes` describes all the others. They may also come as one positional mapping.
 
-    Example:
+    Examples:
         >>> env = RideMatchEnv(preset="small")
         >>> observation, info = env.reset(seed=0)
         >>> observation, reward, terminated, truncated, info = env.step(env.action_space.sample())

@@ -75,7 +75,7 @@ class GateAction(ActionForm):
     MYO's matching then picks among the allowed pairs and the active ones. All ones is MYO, and
     all zeros does nothing.
 
-    Example:
+    Examples:
         >>> env = GateAction(RideMatchEnv(preset="small"))
     """
 
@@ -91,7 +91,7 @@ class StepRegret(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     the arrivals, which otherwise drowns the effect of a decision. It uses the future, so it is
     for training only: never feed it to a policy. `info` keeps the true profit.
 
-    Example:
+    Examples:
         >>> env = StepRegret(RideMatchEnv(preset="small"), scale=0.1)
     """
 
@@ -118,7 +118,7 @@ class StepRegret(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
 class LookAheadFeatures(gymnasium.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
     """Adds `pair_features`, of shape (pair slots, len(FEATURES)), computed from the forecast.
 
-    Example:
+    Examples:
         >>> env = LookAheadFeatures(GateAction(RideMatchEnv(preset="small")))
     """
 
@@ -149,7 +149,7 @@ class Compact(ActionForm):
     now, and then their share of the open pairs. With cancellations, the mean risks of their drivers
     and of their riders follow.
 
-    Example:
+    Examples:
         >>> env = StepRegret(Compact(RideMatchEnv(preset="small")))
     """
 

@@ -57,7 +57,7 @@ def evaluate_agent(
         The runs. Their profit comes from the simulator, whatever the wrappers do to the reward.
         Their seconds include the wrappers' work, which computes an agent's features and matchings.
 
-    Example:
+    Examples:
         >>> from ridematch_env.days import generate_day
         >>> from ridematch_env.envs import TurnsEnv
         >>> evaluate_agent(TurnsEnv(), lambda observation: 1, generate_day(), name="eager").policies

@@ -54,7 +54,7 @@ def evaluate(
     Returns:
         The runs. A policy that raises an error gives a warning and an entry in their `failures`.
 
-    Example:
+    Examples:
         >>> from ridematch_env.days import paper_suite
         >>> results = evaluate(["stat", "myo-matching"], paper_suite(per_class=1)[:2])
         >>> round(results.mean("stat").mean, 6), results.mean("myo-matching").mean > 0

@@ -118,7 +118,7 @@ def make_policy(
     Returns:
         A new policy for that day.
 
-    Example:
+    Examples:
         >>> from ridematch_env.days import generate_day
         >>> instance = Instance(generate_day())
         >>> outcome = play(instance, make_policy("myo-matching", instance))

@@ -39,7 +39,7 @@ def replay_policies(
         day: A day, or a file that holds one. By default, the `paper` suite's first.
         rules, seed, replication, solver, time_limit: Those of the run of `evaluate` to repeat.
 
-    Example:
+    Examples:
         >>> _ = replay_policies("myo-matching").save("day.html")
     """
     settings = Settings(Rules() if rules is None else rules, seed, solver, time_limit)
@@ -74,7 +74,7 @@ def replay_agent(
         day: A day, or a file that holds one. By default, the first that `evaluate_agent` plays.
         beside: A policy of `evaluate`, to show next to the agent.
 
-    Example:
+    Examples:
         >>> from ridematch_env.envs import TurnsEnv
         >>> page = replay_agent(TurnsEnv(), lambda observation: 1, beside="stat")
     """

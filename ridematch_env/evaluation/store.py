@@ -186,7 +186,7 @@ def load_results(store: str | os.PathLike[str] | Mapping[str, Any]) -> Results:
     Returns:
         Every run, and every failure that no later run has made good.
 
-    Example:
+    Examples:
         >>> from ridematch_env.days import generate_day
         >>> _ = evaluate("stat", generate_day(), store="runs")
         >>> load_results("runs").policies

@@ -35,7 +35,7 @@ class AgentPolicy:
         agent: Anything with SB3's `predict`, or a function from observation to action.
         deterministic: Passed to `predict`.
 
-    Example:
+    Examples:
         >>> from ridematch_env.envs import TurnsEnv
         >>> always_match = AgentPolicy(TurnsEnv(preset="small"), lambda observation: 1)
     """

@@ -97,7 +97,7 @@ class Dispatcher:
         on_day: Is called with each finished `day()`, before that is forgotten.
         seed, solver, time_limit: As in `make_policy`.
 
-    Example:
+    Examples:
         >>> dispatcher = Dispatcher("myo", rules=Rules(period_minutes=5))
         >>> dispatcher.add(Requests(
         ...     ["ann", "bo"], [True, False], [[45.5, -73.6]] * 2, [[45.6, -73.8]] * 2,

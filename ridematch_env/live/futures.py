@@ -77,7 +77,7 @@ def sample_futures(
         A simulator for each future. Requests come from the view's forecast, and cancel by their
         risks, or as they did on their own past day.
 
-    Example:
+    Examples:
         >>> from ridematch_env import Decision, Instance, Simulator
         >>> from ridematch_env.days import GeneratorConfig, generate_day
         >>> view = Simulator(Instance(generate_day(GeneratorConfig()))).view

@@ -45,7 +45,7 @@ def load_roads(
     Returns:
         The travel model. Its `summary` says what was read, and doubts are logged as warnings.
 
-    Example:
+    Examples:
         >>> from pathlib import Path
         >>> _ = Path("nodes.csv").write_text("node_id,lat,lon\n1,52.00,4.36\n2,52.01,4.36")
         >>> _ = Path("links.csv").write_text("from_node_id,to_node_id,travel_time\n1,2,120")

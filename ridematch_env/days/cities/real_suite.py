@@ -63,7 +63,7 @@ def load_suite(name: str, files: str | PathLike[str] | None = None) -> RealSuite
     Returns:
         The suite, with its `training`, `validation` and `test` days.
 
-    Example:
+    Examples:
         >>> days = load_suite("nyc").test  # doctest: +SKIP
     """
     check_choice("suite", name, list(RECIPES))

@@ -33,7 +33,7 @@ def save_day(day: Day, path: str | PathLike[str], *, overwrite: bool = False) ->
         path: An `.npz` file gets the whole day, and a `.csv` file only its requests.
         overwrite: Whether to replace a file that holds something else.
 
-    Example:
+    Examples:
         >>> save_day(generate_day(), "monday.npz")
     """
     path = Path(path).expanduser()

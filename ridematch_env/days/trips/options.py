@@ -85,7 +85,7 @@ class ImportOptions(ReadOptions):
 
     `ridematch import --help` describes each field, as the option of the same name.
 
-    Example:
+    Examples:
         >>> options = ImportOptions(timezone="Europe/Paris", driver_share=0.3, keep=["fare"])
     """
 

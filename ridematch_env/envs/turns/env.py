@@ -72,7 +72,7 @@ class TurnsEnv(DayEnv[Floats32]):
     and `numeric_info=True` as defaults. There is no padding and no infeasible action, so
     `max_requests`, `max_pairs` and `strict` have no effect.
 
-    Example:
+    Examples:
         >>> env = TurnsEnv(preset="small")
         >>> observation, info = env.reset(seed=0)
         >>> observation, reward, terminated, truncated, info = env.step(1)  # 1 matches.

@@ -23,7 +23,7 @@ class ThreadedVectorEnv(SyncVectorEnv):
     environment in a note; the other environments have then taken their step. After Ctrl-C in the
     middle of a step, reset the vector.
 
-    Example:
+    Examples:
         >>> envs = ThreadedVectorEnv([lambda: TurnsEnv(preset="small")] * 2)
         >>> envs.reset(seed=0)[0].shape
         (2, 30)

@@ -317,7 +317,7 @@ class _Turns(parallel_to_aec_wrapper):
 def parallel_env(zones: int | ArrayLike | Zones = 4, **arguments: Any) -> ZoneEnv:
     """Zone dispatchers in PettingZoo's Parallel form. `ZoneEnv` describes the arguments.
 
-    Example:
+    Examples:
         >>> observations, infos = parallel_env(zones=2, preset="small").reset(seed=0)
         >>> list(observations)
         ['zone_0', 'zone_1']
@@ -329,7 +329,7 @@ def parallel_env(zones: int | ArrayLike | Zones = 4, **arguments: Any) -> ZoneEn
 def aec_env(zones: int | ArrayLike | Zones = 4, **arguments: Any) -> AECEnv:
     """`parallel_env` in PettingZoo's turn-based form. No agent sees another's action.
 
-    Example:
+    Examples:
         >>> env = aec_env(zones=2, preset="small")
         >>> env.reset(seed=0)
         >>> observation, reward, terminated, truncated, info = env.last()

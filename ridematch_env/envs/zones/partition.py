@@ -27,7 +27,7 @@ class Zones:
     `function` takes latitudes and longitudes of shape (n, 2), and returns n whole numbers from 0
     to `count` − 1. A point's zone must not depend on the other points.
 
-    Example:
+    Examples:
         >>> south_and_north = Zones(2, lambda points: (points[:, 0] > 45.5).astype(int))
         >>> env = parallel_env(south_and_north, preset="small")
     """

@@ -33,7 +33,7 @@ def learning_curves(
     Returns:
         A figure that shows itself in a notebook. `save("curves.pdf")` writes PDF, SVG or PNG.
 
-    Example:
+    Examples:
         >>> figure = learning_curves({"ppo": {1000: 3.9, 2000: 3.1}}, baselines={"myo": 4.1})
     """
     if not isinstance(curves, Mapping) or not curves:

@@ -38,7 +38,7 @@ def write_report(
     Returns:
         The path of the HTML page.
 
-    Example:
+    Examples:
         >>> from ridematch_env.days import generate_day
         >>> write_report(evaluate("myo-matching", generate_day()), "report").name
         'report.html'
