@@ -14,6 +14,7 @@ nav:
       - guides/evaluation.md
       - guides/replay.md
       - guides/change-the-problem.md
+      - guides/seats.md
       - guides/own-city.md
       - guides/roads.md
       - guides/live.md

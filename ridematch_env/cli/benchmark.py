@@ -4,6 +4,7 @@ import json
 import os
 import platform
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 import click
 from rich import box
@@ -11,7 +12,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..benchmark import first_run, live, other_install, ratios, routing, scale
+from ..benchmark import first_run, live, other_install, ratios, rides, routing, scale
 from ..benchmark.ratios import Timing
 from ..core import Day, Instance, Rules
 from ..days import paper_suite
@@ -22,7 +23,7 @@ from .rule_options import rule_options
 
 _PARTS = (
     *("steps", "vector", "myo", "stat", "solvers", "growth", "large"),
-    *("start", "first-run", "memory", "roads", "live", "live-days"),
+    *("start", "first-run", "memory", "roads", "rides", "live", "live-days"),
 )
 _BESIDE = ("beside", "beside-ppo")  # These need --against, and run only when asked for.
 
@@ -63,7 +64,8 @@ def command(
     """Measure speed and memory, each beside its yardstick. Keep the machine otherwise idle.
 
     Policies play one day of each class under the default rules. STAT and the dispatcher are also
-    timed on --data, under the rules given, and routing on its --roads.
+    timed on --data, under the rules given, and routing on its --roads. The part stat always has
+    one seat, and the part rides has --seats, but at least two.
     """
     if against is None and set(parts) & set(_BESIDE):
         raise click.UsageError("The beside parts need --against, the Python of another install.")
@@ -72,7 +74,7 @@ def command(
     suite = [Instance(day.generate()) for day in paper_suite(1)[:: 11 if quick else 1]]
     graphs = {"suite days": suite}
     if days:
-        graphs["your days"] = [Instance(day, rules) for day in days]
+        graphs["your days"] = [Instance(day, replace(rules, seats=1)) for day in days]
     solvers = ("saa:5", "evp:5") if quick else ("saa:5", "saa:40", "evp:5")
     roads = next((day.travel for day in days or () if isinstance(day.travel, Roads)), None)
     played = days or [suite[0].day]
@@ -90,6 +92,7 @@ def command(
         "beside-ppo": lambda: other_install.time_beside(other, 1 if quick else 49, ppo=True),
         "memory": lambda: scale.measure_memory(*((50, 10) if quick else (1000, 100))),
         "roads": lambda: routing.time_routing(500 if quick else 46_000, roads),
+        "rides": lambda: rides.time_rides(played, rules),
         "live": lambda: live.time_live(played[0], rules, min(rounds, 3)),
         "live-days": lambda: live.measure_days_in_a_row(played, rules, 4 if quick else 30),
     }

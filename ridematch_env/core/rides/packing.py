@@ -7,6 +7,8 @@ components that hold a fraction are solved as integer programs.
 from __future__ import annotations
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -30,7 +32,8 @@ def solve_with_highs(matrix: csc_array, weight: Floats, whole: bool) -> Floats:
     """A `PackingSolver` that uses SciPy's HiGHS."""
     from scipy.optimize import milp
 
-    result = milp(
+    solve = partial(
+        milp,
         -weight,
         integrality=int(whole),
         bounds=(0, 1),
@@ -38,6 +41,13 @@ def solve_with_highs(matrix: csc_array, weight: Floats, whole: bool) -> Floats:
         # Presolving gains no time here, and HiGHS prints whenever it repairs what that has done.
         options={"mip_rel_gap": 0, "presolve": False},
     )
+    if whole:
+        # HiGHS keeps workers for the thread that calls it, and in an integer program it waits for
+        # them. A forked process has lost those of its main thread, and would wait for ever.
+        with ThreadPoolExecutor(1) as fresh_thread:
+            result = fresh_thread.submit(solve).result()
+    else:
+        result = solve()
     if not result.success:
         raise RideMatchError(
             f"HiGHS proved no choice among {len(weight):,} rides to be the best "
