@@ -1,5 +1,5 @@
 PYTHON ?= python3
-NEWEST_PYTHON ?= python3.15
+NEWEST_PYTHON ?= python3.14
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 EXTRAS := train,cluster,highs,geo,render,dev
