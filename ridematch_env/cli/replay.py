@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 from rich.console import Console
 
-from ..core import Day, Instance, RideMatchError, Rules, ValuedOutcome
+from ..core import Day, Instance, PooledOutcome, RideMatchError, Rules, ValuedOutcome
 from ..days import PAPER_CLASSES, GeneratorConfig, SuiteDay, paper_suite
 from ..evaluation import Settings
 from ..evaluation.identity import policy_seed
@@ -132,9 +132,12 @@ def command(
         unit = (
             f", {outcome.saved_km:,.1f} km saved" if isinstance(outcome, ValuedOutcome) else " km"
         )
+        pooled = (
+            f", occupancy {outcome.occupancy:.2f}" if isinstance(outcome, PooledOutcome) else ""
+        )
         click.echo(
             f"{printable(name)}: profit {outcome.profit:,.1f}{unit}, gap {outcome.gap:.2f}%, "
-            f"{outcome.matches:,} matches, {outcome.unmatches:,} unmatches{dissolved}"
+            f"{outcome.matches:,} matches, {outcome.unmatches:,} unmatches{dissolved}{pooled}"
         )
     click.echo(f"Wrote {printable(day.name)} to {out}.")
 

@@ -28,7 +28,7 @@ from .lookahead import (
 from .matching import max_weight_matching
 from .pairs import Pairs
 from .requests import Requests
-from .rides import best_packing, find_rides
+from .rides import best_packing, find_rides, stops_in_order
 from .rides.hindsight import RideHindsight, hindsight_of
 from .rides.outlook import FutureRides, RideOutlook
 from .rules import Rules, match_profit, unmatch_cost
@@ -44,7 +44,16 @@ from .runtime.errors import (
 )
 from .runtime.files import write_atomically
 from .runtime.limits import Limit
-from .simulator import Move, OnlineSimulator, Outcome, Simulator, ValuedOutcome, play
+from .simulator import (
+    Move,
+    OnlineSimulator,
+    Outcome,
+    PooledOutcome,
+    Simulator,
+    ValuedOutcome,
+    outcome_type,
+    play,
+)
 from .timetable import NEVER, Timetable
 from .travel import GreatCircleTravel, Travel, great_circle_km
 from .value import Candidates, End, ValueRule, all_pairs
@@ -91,6 +100,7 @@ __all__ = [
     "Policy",
     "PolicyFactory",
     "PolicyOptions",
+    "PooledOutcome",
     "PriceLookAhead",
     "Requests",
     "RideHindsight",
@@ -122,10 +132,12 @@ __all__ = [
     "match_profit",
     "max_weight_matching",
     "myopic_weights",
+    "outcome_type",
     "play",
     "priced_decision",
     "priced_weights",
     "repair_toggles",
+    "stops_in_order",
     "unmatch_cost",
     "write_atomically",
 ]

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .decisions import as_positions
 from .instance import Instance, gap_percent, regret
 from .period import Arrivals, apply, carry_over, dissolve
+from .rules import Rules
 from .runtime.arrays import Bools, Floats, Ints
 from .runtime.errors import RideMatchError
 from .view import Decision, OpenPairs, OpenRequests, Policy, View
@@ -54,6 +55,25 @@ class ValuedOutcome(Outcome):
     """The totals under a value rule."""
 
     saved_km: float = 0.0  # by the pairs that departed
+
+
+@dataclass(frozen=True)
+class PooledOutcome(Outcome):
+    """The totals with several seats."""
+
+    occupancy: float = 0.0  # the mean number of riders in the rides that departed, 0 without any
+
+
+@dataclass(frozen=True)
+class ValuedPooledOutcome(PooledOutcome, ValuedOutcome):
+    """The totals with several seats under a value rule."""
+
+
+def outcome_type(rules: Rules) -> type[Outcome]:
+    """The class that has the totals of a day under these rules."""
+    if rules.seats > 1:
+        return PooledOutcome if rules.value is None else ValuedPooledOutcome
+    return Outcome if rules.value is None else ValuedOutcome
 
 
 class OnlineSimulator:
@@ -202,8 +222,8 @@ class Simulator(OnlineSimulator):
         """The day's totals beside STAT's. They reveal the future, so the day must be over."""
         if not self.done:
             raise RideMatchError("The day has not ended; step until `done` is true.")
-        oracle = self.instance.oracle
-        totals = Outcome(
+        rules, oracle = self.instance.rules, self.instance.oracle
+        return outcome_type(rules)(
             profit=self.profit,
             oracle=oracle,
             regret=regret(self.profit, oracle),
@@ -212,12 +232,18 @@ class Simulator(OnlineSimulator):
             unmatches=self.unmatches,
             match_delay=self._total_delay / self.matches if self.matches else 0.0,
             dissolved=self.dissolved,
+            **self._further_totals(),
         )
-        if self.instance.rules.value is None:
-            return totals
-        departed = np.unique(self.booking[self.booking >= 0])
-        saved_km = float(self.instance.pairs.savings_km[departed].sum())
-        return ValuedOutcome(**vars(totals), saved_km=saved_km)
+
+    def _further_totals(self) -> dict[str, float]:
+        """Those that only some rules have."""
+        rules, totals = self.instance.rules, {}
+        departed, members = np.unique(self.booking[self.booking >= 0], return_counts=True)
+        if rules.value is not None:
+            totals["saved_km"] = float(self.instance.pairs.savings_km[departed].sum())
+        if rules.seats > 1:
+            totals["occupancy"] = float(np.mean(members - 1)) if len(departed) else 0.0
+        return totals
 
 
 def play(instance: Instance, policy: Policy) -> Outcome:

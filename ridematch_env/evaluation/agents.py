@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core import Day, Outcome, RideMatchError, Simulator, ValuedOutcome, check_switch
+from ..core import Day, Outcome, RideMatchError, Simulator, check_switch, outcome_type
 from ..days import PAPER_CLASSES, SuiteDay, paper_suite
 from ..envs.episodes.own_days import own_test_days
 from ..envs.episodes.source import Episodes
@@ -224,5 +224,5 @@ def _outcome(simulator: Simulator, info: Mapping[str, Any], day: str) -> Outcome
         raise RideMatchError(
             f"A wrapper ended {day} before its last period. Leave out TimeLimit and the like."
         )
-    kind = Outcome if simulator.instance.rules.value is None else ValuedOutcome
+    kind = outcome_type(simulator.instance.rules)
     return kind(**{f.name: info[f.name] for f in fields(kind) if f.name in info})

@@ -81,7 +81,9 @@ class Label:
         values = {**vars(self), "tags": dict(self.tags), "settings": self.settings.flat()}
         if self.training_seed is None:
             del values["training_seed"]
-        unused = () if self.settings.rules.value else ("values_id", "saved_km")
+        unused = [] if self.settings.rules.value else ["values_id", "saved_km"]
+        if self.settings.rules.seats == 1:
+            unused.append("occupancy")
         return {name: value for name, value in values.items() if name not in unused}
 
 
@@ -102,6 +104,7 @@ class Run(Label):
     timed_out_periods: int = 0
     dissolved: int = 0  # pairs that a cancellation ended; they are not among the unmatches
     saved_km: float | None = None  # by the pairs that departed; only under a value rule
+    occupancy: float | None = None  # riders in a ride that departed; only with several seats
     # (minute, regret)
     regret_curve: tuple[tuple[float, float], ...] = field(default=(), repr=False)
 
@@ -147,6 +150,11 @@ class Records:
     def has_value_rule(self) -> bool:
         """If so, profit is not in kilometres, and tables give those beside it."""
         return any(run.settings.rules.value is not None for run in self.runs)
+
+    @property
+    def has_several_seats(self) -> bool:
+        """If so, tables give the occupancy."""
+        return any(run.settings.rules.seats > 1 for run in self.runs)
 
     def seeds_of(self, policy: str) -> int:
         """How many training seeds a method has."""

@@ -33,6 +33,7 @@ MEASURES = (
     "timed_out_periods",
     "dissolved",
     "saved_km",
+    "occupancy",
 )
 
 
@@ -197,6 +198,8 @@ class Results(Records):
             raise RideMatchError(f"measure must be one of {', '.join(MEASURES)}, not {measure!r}.")
         if measure == "saved_km" and not self.has_value_rule:
             raise RideMatchError("saved_km is kept only under a value rule; use profit.")
+        if measure == "occupancy" and not self.has_several_seats:
+            raise RideMatchError("occupancy is kept only with several seats; a pair has one rider.")
         if failed := sum(failure.policy == policy for failure in self.failures):
             warnings.warn(f"This leaves out {failed} failed runs of {policy}.", stacklevel=3)
         return by_day(self.of(policy), measure)

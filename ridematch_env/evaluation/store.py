@@ -266,6 +266,8 @@ def _record(content: dict[str, Any]) -> Run | Failure:
             values["regret_curve"] = tuple((float(x), float(y)) for x, y in values["regret_curve"])
             if values["settings"].rules.value is not None:
                 values["saved_km"] = float(values["saved_km"])
+            if values["settings"].rules.seats > 1:
+                values["occupancy"] = float(values["occupancy"])
         record = Run(**values) if "run" in content else Failure(**values)
         for field in fields(record):
             value = getattr(record, field.name)

@@ -26,7 +26,7 @@ from .colours import (
     Colour,
 )
 from .road_map import road_credit, road_lines
-from .scene import Extent, Scene, printable
+from .scene import Extent, Scene, at_origin, printable
 
 WIDTH, HEIGHT = 640, 640  # Video codecs want multiples of 16.
 _MAP_TOP, _MAP_BOTTOM, _MARGIN = 68, 584, 16
@@ -91,6 +91,12 @@ class Painter:
             canvas.arrow(route, width)
             canvas.triangle(route[0, 0], route[0, 1], 2 + 1.5 * width, MATCH)
             canvas.disc(route[1, 0], route[1, 1], 1 + 1.1 * width, MATCH)
+        if scene.view.rules.seats > 1:
+            riders, half = scene.riders(scene.match), 1 + 0.8 * width
+            for x, y in self._place(requests.destination[riders]):
+                canvas.box(x - half, y - half, x + half, y + half, MATCH)
+            for x, y in origins[riders]:
+                canvas.disc(x, y, 1 + 1.1 * width, MATCH)
         # A rematched rider has two routes, and a wider bend keeps the old one off the new.
         for route in self._routes(scene, scene.unmatch, bend=0.9):
             canvas.crossed(route, width)
@@ -98,18 +104,15 @@ class Painter:
             canvas.ringed(route, width)
 
     def _routes(self, scene: Scene, chosen: Ints, bend: float = 0.4) -> list[Floats]:
-        """From the driver's origin by way of the rider's trip to the driver's destination."""
-        requests, pairs = scene.view.requests, scene.view.pairs
-        driver, rider = pairs.driver[chosen], pairs.rider[chosen]
-        start, pickup = self._place(requests.origin[driver]), self._place(requests.origin[rider])
-        dropoff = self._place(requests.destination[rider])
-        end = self._place(requests.destination[driver])
-        # The shared leg bends to the right, which parts the two directions of a corridor.
-        along = np.linspace(0, 1, 17)[:, None]
-        leg = (dropoff - pickup)[:, None]
-        arc = pickup[:, None] + along * (leg + bend * (1 - along) * leg[..., ::-1] * (-1, 1))
-        arc[..., 1] = arc[..., 1].clip(_MAP_TOP + 2, _MAP_BOTTOM - 2)
-        return list(np.concatenate([start[:, None], arc, end[:, None]], axis=1))
+        """From the driver's origin by way of each pickup and drop-off to its destination."""
+        requests, stops = scene.view.requests, scene.stops(chosen)
+        origins, destinations = self._place(requests.origin), self._place(requests.destination)
+        places = np.where(at_origin(stops)[..., None], origins[stops], destinations[stops])
+        counts = np.count_nonzero(stops >= 0, axis=1)
+        routes: list[Floats] = []
+        for count in np.unique(counts):
+            routes.extend(_curves(places[counts == count, :count], bend))
+        return routes
 
     def _scale_bar(self, canvas: "_Canvas") -> None:
         pixels_per_km = self._extent.units_per_km(_MAP_SIZE)
@@ -119,6 +122,18 @@ class Painter:
         bar = [(_MARGIN, y - 4), (_MARGIN, y), (right, y), (right, y - 4)]
         canvas.line(np.array(bar), MUTED, 1)
         canvas.text(right + 6, y + 1, f"{km:g} km", 12, MUTED)
+
+
+def _curves(stops: Floats, bend: float) -> Floats:
+    """Lines through (rides, stops, 2) places.
+
+    The legs between the riders' stops bend to the right, which parts a corridor's two directions.
+    """
+    along = np.linspace(0, 1, 17)[:, None]
+    start, leg = stops[:, 1:-2, None], np.diff(stops[:, 1:-1], axis=1)[:, :, None]
+    arcs = start + along * (leg + bend * (1 - along) * leg[..., ::-1] * (-1, 1))
+    arcs[..., 1] = arcs[..., 1].clip(_MAP_TOP + 2, _MAP_BOTTOM - 2)
+    return np.concatenate([stops[:, :1], arcs.reshape(len(stops), -1, 2), stops[:, -1:]], axis=1)
 
 
 def _land(roads: Ints) -> Image.Image:

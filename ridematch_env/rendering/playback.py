@@ -49,7 +49,6 @@ class Playback:
 def check_players(instance: Instance, policies: Mapping[str, Policy]) -> None:
     if not isinstance(instance, Instance):
         raise RideMatchError(f"instance must be an Instance(day, rules), not {type(instance)}.")
-    instance.rules.require_one_seat("A replay")
     if not (
         isinstance(policies, Mapping)
         and len(policies) in (1, 2)

@@ -5,13 +5,14 @@ from __future__ import annotations
 import logging
 import sys
 import time
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core import Simulator
-from .scene import Extent, Scene, printable
+from ..core import Ints, Simulator
+from .scene import Extent, Scene, at_origin, printable
 
 if TYPE_CHECKING:
     from .drawing import Painter
@@ -134,12 +135,17 @@ def _as_text(scene: Scene, extent: Extent) -> str:
     for mark, label, chosen in (
         ("d", "drivers waiting", (waiting & requests.is_driver).nonzero()[0]),
         ("r", "riders waiting", (waiting & ~requests.is_driver).nonzero()[0]),
-        ("=", "still active", pairs.rider[scene.kept]),
-        ("+", "matched now", pairs.rider[scene.match]),
-        ("x", "unmatched now", pairs.rider[scene.unmatch]),
-        *([("o", "dissolved", pairs.rider[scene.dissolved])] if scene.has_cancellations else []),
     ):
         grid[row[chosen], column[chosen]] = mark
+        legend.append(f"[{mark}] {len(chosen):,} {label}")
+    for mark, label, chosen in (
+        ("=", "still active", scene.kept),
+        ("+", "matched now", scene.match),
+        ("x", "unmatched now", scene.unmatch),
+        *([("o", "dissolved", scene.dissolved)] if scene.has_cancellations else []),
+    ):
+        riders = scene.riders(chosen)
+        grid[row[riders], column[riders]] = mark
         legend.append(f"[{mark}] {len(chosen):,} {label}")
     rule = "." + "-" * _COLUMNS + "."
     lines = [
@@ -156,11 +162,18 @@ def _as_text(scene: Scene, extent: Extent) -> str:
         ("match", scene.match, pairs.profit[scene.match]),
         ("dissolve", scene.dissolved, -scene.dissolved_cost),
     ):
-        lines += [
-            f"{verb} driver {printable(requests.ids[pairs.driver[pair]])} and "
-            f"rider {printable(requests.ids[pairs.rider[pair]])}: {gain:+.1f}{scene.unit}"
-            for pair, gain in zip(chosen[:_LISTED], gains, strict=False)
-        ]
+        for stops, gain in zip(scene.stops(chosen[:_LISTED]), gains, strict=False):
+            lines.append(f"{verb} {_ride(scene, stops[stops >= 0])}: {gain:+.1f}{scene.unit}")
         if len(chosen) > _LISTED:
             lines.append(f"{verb} {len(chosen) - _LISTED:,} more")
     return "\n".join(lines) + "\n"
+
+
+def _ride(scene: Scene, stops: Ints) -> str:
+    """Who is in a ride and, if it has several riders, the order of their stops."""
+    driver, *names, _ = map(printable, scene.view.requests.ids[stops])
+    if len(names) == 2:
+        return f"driver {driver} and rider {names[0]}"
+    pickups = at_origin(stops[1:-1])
+    steps = map("{} {}".format, np.where(pickups, "pick up", "drop off"), names)
+    return f"driver {driver} and riders {', '.join(compress(names, pickups))} ({', '.join(steps)})"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core import Bools, Floats, Instance, Ints, Move, Rules, Simulator, View
+from ..core import Bools, Floats, Instance, Ints, Move, Rules, Simulator, View, stops_in_order
 
 _KM_PER_DEGREE = 111.195
 _MIN_SPAN_KM = 2.0
@@ -74,7 +74,6 @@ class Scene:
 
     @staticmethod
     def of(simulator: Simulator) -> "Scene":
-        simulator.instance.rules.require_one_seat("Rendering")
         nothing = np.zeros(0, np.int64)
         move = simulator.last_move or Move(simulator.view, nothing, nothing, 0)
         broken = np.union1d(move.unmatch, move.dissolved)
@@ -98,8 +97,18 @@ class Scene:
         """Which of the view's requests are in no active pair after the decision."""
         waiting = np.ones(len(self.view.requests), np.bool_)
         active = np.concatenate([self.kept, self.match, self.dissolved])
-        waiting[self.view.pairs.driver[active]] = waiting[self.view.pairs.rider[active]] = False
+        waiting[self.view.pairs.requests_of(active)] = False
         return waiting
+
+    def riders(self, chosen: Ints) -> Ints:
+        """Everyone who rides in the `chosen` pairs, in one flat array."""
+        riders = self.view.pairs.riders[chosen]
+        return riders[riders >= 0]
+
+    def stops(self, chosen: Ints) -> Ints:
+        """`stops_in_order` of the `chosen` pairs."""
+        view = self.view
+        return stops_in_order(view.requests, view.pairs.members[chosen], view.travel)
 
     @property
     def unit(self) -> str:
@@ -111,6 +120,12 @@ class Scene:
         """Hours and minutes since the start of the day."""
         hours, minutes = divmod(int(self.view.minute + 1e-6), 60)
         return f"{hours:02d}:{minutes:02d}"
+
+
+def at_origin(stops: Ints) -> Bools:
+    """Which of `stops_in_order` are origins, because their request has no earlier stop."""
+    same = stops[..., :, None] == stops[..., None, :]
+    return np.asarray(same.argmax(axis=-1) == np.arange(stops.shape[-1]))
 
 
 def profit_unit(rules: Rules) -> str:

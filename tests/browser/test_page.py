@@ -224,3 +224,32 @@ def test_under_a_value_rule_only_distances_are_in_kilometres(visit, rematch):
     best, text = pairs.value.argmax(), page.inner_text("body")
     assert f"{pairs.value[best]:.2f}\nsaves {pairs.savings_km[best]:.1f} km" in text
     assert not re.search(r"(lost|earns|So far:) [\d.,]+ km", text)
+
+
+def test_a_ride_is_drawn_and_named_whole_beside_stats(visit, make_day):
+    day = make_day(("d", 0, 0, 20), ("far", 9, 0, 20), ("near", 1, 0, 20))
+    destination = day.requests.destination + np.array([(0, 0), (-0.1, 0), (-0.02, 0)])
+    day = replace(day, requests=replace(day.requests, destination=destination))
+    page = visit(replay_policies("myo-matching", day, Rules(seats=2)).html)
+    assert "2 seats" in page.inner_text("header")
+    assert (
+        page.inner_text(".result >> nth=0") == "gap 0.00%, 0.00 km lost in the day, occupancy 2.00"
+    )
+    assert page.locator("#maps h2").all_inner_texts() == ["myo-matching", "STAT"]
+    assert "no regret or best move for a single period" in page.inner_text("#details")
+    assert "hindsight" not in page.inner_text("body").lower()
+    assert page.locator(".counts").all_inner_texts() == ["1 matched · 0 waiting"] * 2
+    ride = page.locator("#details table").first
+    assert ride.locator(".link").all_inner_texts() == ["d", "near", "far"]
+    assert (
+        ride.locator("small").inner_text()
+        == "pick up near, pick up far, drop off far, drop off near"
+    )
+    size = page.locator(".map canvas").first.bounding_box()
+    ends = np.vstack([day.requests.origin, destination])
+    for place in Extent.of(Instance(day)).place(ends, (size["width"], size["height"])):
+        for side, colour in enumerate((colours.MATCH, colours.HINDSIGHT)):
+            assert np.hypot(*(pixels(page, colour, side) - place).T).min() < 4
+    ride.locator(".link").last.click()
+    expect(page.locator("#details h2")).to_have_text("Rider far")
+    assert page.locator("#stat .driver, #stat .rider").all_inner_texts() == ["d", "near"]

@@ -2,5 +2,6 @@
 
 from .finding import find_rides
 from .packing import best_packing
+from .routes import stops_in_order
 
-__all__ = ["best_packing", "find_rides"]
+__all__ = ["best_packing", "find_rides", "stops_in_order"]

@@ -18,6 +18,32 @@ from ..value import Route
 
 def shortest_routes(requests: Timetable, members: Ints, travel: Travel) -> Route:
     """The route of each row of `members`. Where no order is in time, it is infinitely long."""
+    return _shortest(requests, members, travel)[0]
+
+
+def stops_in_order(requests: Timetable, members: Ints, travel: Travel) -> Ints:
+    """The stops of some rides, in the order in which each car makes them.
+
+    Args:
+        requests: The requests that `members` refers to.
+        members: (rides, 1 + seats) the driver and then the riders, with -1 for an empty seat.
+        travel: The travel model under which the rides were found.
+
+    Returns:
+        (rides, 2 + 2 * seats) rows of `requests`, padded with -1. Each member is there twice:
+        first for its origin, and then for its destination.
+    """
+    stops = np.full((len(members), 2 * members.shape[1]), -1)
+    sizes = np.count_nonzero(members >= 0, axis=1)
+    for size in np.unique(sizes).tolist():
+        rides = members[sizes == size, :size]
+        order = _shortest(requests, rides, travel)[1] if size > 2 else _orders(size)[0]
+        stops[sizes == size, : 2 * size] = np.take_along_axis(rides, order % size, axis=1)
+    return stops
+
+
+def _shortest(requests: Timetable, members: Ints, travel: Travel) -> tuple[Route, Ints]:
+    """Each ride's route, and the order of its stops."""
     count, size = members.shape
     orders, start, end = _orders(size)
     places = np.hstack([requests.origin[members], requests.destination[members]])
@@ -27,8 +53,8 @@ def shortest_routes(requests: Timetable, members: Ints, travel: Travel) -> Route
     rows = np.ascontiguousarray(members)  # The windows follow its layout, and so does the kernel.
     earliest, latest = requests.earliest_departure[rows], requests.latest_arrival[rows]
     route = Route(np.full((size, count), np.inf), np.full((size, count), np.inf))
-    _drive(orders, km, minutes, earliest, latest, route.km, route.arrival)
-    return route
+    taken = _drive(orders, km, minutes, earliest, latest, route.km, route.arrival)
+    return route, orders[taken]
 
 
 @cache
@@ -55,9 +81,9 @@ def _drive(
     latest_arrival: Floats,
     member_km: Floats,
     member_arrival: Floats,
-) -> None:
-    """Try each order, and write how the members travel on the shortest one that is in time."""
-    size = len(member_km)
+) -> Ints:
+    """Find each ride's shortest order that is in time, and write how the members travel on it."""
+    size, taken = len(member_km), np.zeros(len(km), np.int64)
     odometer, clock = np.zeros(2 * size), np.zeros(2 * size)  # by stop
     for ride in range(len(km)):
         clock[0] = earliest_departure[ride, 0]
@@ -74,6 +100,8 @@ def _drive(
                     best = False
                     break
             if best:
+                taken[ride] = order
                 for member in range(size):
                     member_km[member, ride] = odometer[size + member] - odometer[member]
                     member_arrival[member, ride] = clock[size + member]
+    return taken

@@ -19,8 +19,9 @@ _UNFINISHED = {
 
 
 def _unfinished(simulator: Simulator) -> Info:
-    has_rule = simulator.instance.rules.value is not None
-    return {**_UNFINISHED, "saved_km": 0.0} if has_rule else _UNFINISHED
+    rules = simulator.instance.rules
+    zeros = _UNFINISHED if rules.value is None else {**_UNFINISHED, "saved_km": 0.0}
+    return zeros if rules.seats == 1 else {**zeros, "occupancy": 0.0}
 
 
 def first_info(simulator: Simulator, numeric: bool, own: Mapping[str, float]) -> Info:

@@ -57,6 +57,8 @@ def matches_and_delay(results: Results) -> Picture:
     titles = {"matches": "Matches", "unmatches": "Unmatches", "match_delay": "Delay (periods)"}
     if results.any_dissolved:
         titles["dissolved"] = "Dissolved by cancellations"
+    if results.has_several_seats:
+        titles["occupancy"] = "Occupancy (riders)"
     policies = results.policies
     with canvas(9, 1.1 + 0.32 * len(policies), columns=len(titles), shared=True) as page:
         for axes, (measure, title) in zip(page.axes, titles.items(), strict=True):
@@ -102,6 +104,8 @@ def regret_over_day(results: Results) -> Picture | None:
             "The profit that a policy's decisions so far have put out of reach, even with "
             "hindsight. Means over n days, with 95% bands."
         )
+        if results.has_several_seats:
+            caption += " With several seats each point is a lower bound, and only the end is exact."
         return page.picture("regret", "Regret over the day", caption)
 
 

@@ -52,8 +52,9 @@ def write_report(
     finished, classes = Results(results.runs), by_class(results)
     caveats = results.caveats()
     if lacking := sum(not run.regret_curve for run in results.runs):
+        days = "days with several seats" if results.has_several_seats else "huge days"
         caveats.append(
-            f"{lacking} of {len(results.runs)} runs have no regret curve; huge days get one only "
+            f"{lacking} of {len(results.runs)} runs have no regret curve; {days} get one only "
             "with --regret-curve."
         )
     class_rows = [[name, *map(_with_days, row.values())] for name, row in classes.items()]
@@ -103,10 +104,12 @@ def write_report(
 def describe(settings: Settings) -> str:
     rules = settings.rules
     limit = f" with {settings.time_limit:g} s a period" if settings.time_limit else ""
+    seats = f"{rules.seats} seats a car. " if rules.seats > 1 else ""
     return (
         f"Periods of {rules.period_minutes:g} minutes, λp = {rules.lambda_p:g}, "
         f"λc = {rules.lambda_c:g}, unmatching {'allowed' if rules.unmatch else 'forbidden'}. "
-        f"Seed {settings.seed}, solver {settings.solver}{limit}, RideMatch {settings.version}."
+        f"{seats}Seed {settings.seed}, solver {settings.solver}{limit}, "
+        f"RideMatch {settings.version}."
     )
 
 
@@ -127,7 +130,11 @@ def runs_csv(runs: Sequence[Run]) -> str:
 
 
 def _measures(results: Records) -> list[str]:
-    shown = {"dissolved": results.any_dissolved, "saved_km": results.has_value_rule}
+    shown = {
+        "dissolved": results.any_dissolved,
+        "saved_km": results.has_value_rule,
+        "occupancy": results.has_several_seats,
+    }
     return [name for name in MEASURES if shown.get(name, True)]
 
 

@@ -30,19 +30,22 @@ def duration(seconds: float) -> str:
 
 def gap_table(results: Records) -> Table:
     """The columns of the paper's Table 1."""
+    headings = {"profit": "Profit (km)"}
+    if results.has_value_rule:
+        headings = {"profit": "Profit", "saved_km": "Saved (km)"}
+    if results.has_several_seats:
+        headings["occupancy"] = "Occupancy (riders)"
     rows = []
     for policy in results.policies:
         runs = results.of(policy)
-        gap, profit = mean_of(runs, "gap"), mean_of(runs, "profit")
+        gap = mean_of(runs, "gap")
         seconds = duration(mean_of(runs, "seconds").mean)
-        earned = [profit, mean_of(runs, "saved_km")] if results.has_value_rule else [profit]
-        cells = [number(amount.mean) for amount in earned]
+        cells = [number(mean_of(runs, measure).mean) for measure in headings]
         rows.append([policy, str(gap.days), *cells, f"{gap}", number(gap.std), seconds])
-    headings = ["Profit", "Saved (km)"] if results.has_value_rule else ["Profit (km)"]
     notes = dict.fromkeys(note for run in results.runs for note in _about_day(run))
     return Table(
         "Gap to STAT, the best profit with hindsight",
-        ["Policy", "Days", *headings, "Gap (%)", "Std", "Seconds a day"],
+        ["Policy", "Days", *headings.values(), "Gap (%)", "Std", "Seconds a day"],
         rows,
         [*notes, *([_interval_note(results)] if len(results.days) > 1 else [])],
     )
@@ -97,6 +100,8 @@ def seed_table(results: Records, baseline: str | None = None) -> Table | None:
 def _about_day(run: Run) -> Iterator[str]:
     if isinstance(rule := run.settings.rules.value, RecordedRule):
         yield f"Profit is by the value rule {printable(rule.name)}."
+    if (seats := run.settings.rules.seats) > 1:
+        yield f"Cars have up to {seats} seats for riders."
     if "suite" in run.tags:
         yield f"Suite {run.tags['suite']}, version {run.tags.get('suite_version')}."
     if "cancel_rate" in run.tags:

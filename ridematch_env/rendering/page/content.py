@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core import Instance, Ints, ValuedOutcome
+from ...core import Instance, Ints, PooledOutcome, ValuedOutcome, stops_in_order
 from ..road_map import road_lines
 from ..scene import Extent, printable, profit_unit
 from .recording import Recording
@@ -21,7 +21,7 @@ def content(instance: Instance, recordings: Mapping[str, Recording]) -> dict[str
     kept = _pairs_to_keep(instance, list(recordings.values()))
     origin, destination = extent.offsets(requests.origin), extent.offsets(requests.destination)
     (x, y), (to_x, to_y) = (np.rint(1000 * km.T).astype(np.int64) for km in (origin, destination))
-    cancelled = instance.cancel_period
+    cancelled, members = instance.cancel_period, pairs.members
     return {
         "periods": instance.periods,
         "periodMinutes": instance.rules.period_minutes,
@@ -38,17 +38,23 @@ def content(instance: Instance, recordings: Mapping[str, Recording]) -> dict[str
             "departure": np.floor(requests.earliest_departure + 1e-6),
             "arrival": np.floor(requests.latest_arrival + 1e-6),
             "km": [round(km, 1) if km < np.inf else None for km in requests.trip_km.tolist()],
-            "candidates": np.bincount(np.r_[pairs.driver, pairs.rider], minlength=len(requests)),
+            "candidates": np.bincount(members[members >= 0], minlength=len(requests)),
         },
         "pairs": {
             "driver": pairs.driver[kept],
             "rider": pairs.rider[kept],
             "savings": pairs.savings_km[kept].round(1),
             **({} if instance.rules.value is None else {"value": _significant(pairs.value[kept])}),
+            **({} if instance.rules.seats == 1 else {"stops": _riders_stops(instance, kept)}),
         },
         "stat": kept.searchsorted(instance.oracle_pairs),
         "policies": [_policy(title, recording, kept) for title, recording in recordings.items()],
     }
+
+
+def _riders_stops(instance: Instance, kept: Ints) -> list[Ints]:
+    stops = stops_in_order(instance.requests, instance.pairs.members[kept], instance.day.travel)
+    return [ride[ride >= 0][1:-1] for ride in stops]
 
 
 def _policy(title: str, recording: Recording, kept: Ints) -> dict[str, Any]:
@@ -61,6 +67,11 @@ def _policy(title: str, recording: Recording, kept: Ints) -> dict[str, Any]:
         "name": printable(title),
         "gap": outcome.gap,
         "savedKm": getattr(outcome, "saved_km", None),
+        **(
+            {"occupancy": outcome.occupancy, "lost": outcome.regret}
+            if isinstance(outcome, PooledOutcome)
+            else {}
+        ),
         "reward": recording.reward,
         "regret": recording.regret,
         "bookings": {
@@ -96,10 +107,11 @@ def _pairs_to_keep(instance: Instance, recordings: Sequence[Recording]) -> Ints:
     for recording in recordings:
         keep[[booking.pair for booking in recording.bookings]] = True
         keep[[choice.pair for loss in recording.losses for choice in loss.choices]] = True
-    for end in (pairs.driver, pairs.rider):
-        order = np.lexsort((-pairs.value, end))
-        rank = np.arange(len(order)) - end[order].searchsorted(end[order])
-        keep[order[rank < _CANDIDATES]] = True
+    members = pairs.members
+    pair, member = np.nonzero(members >= 0)[0], members[members >= 0]
+    order = np.lexsort((-pairs.value[pair], member))
+    rank = np.arange(len(order)) - member[order].searchsorted(member[order])
+    keep[pair[order[rank < _CANDIDATES]]] = True
     return keep.nonzero()[0]
 
 

@@ -23,6 +23,7 @@ function show(changes) {
   const period = (state.period = clamp(state.period, 0, day.periods - 1));
   for (const policy of day.policies) {
     policy.scene = sceneOf(policy, period);
+    if (day.hasRides) policy.scene.best = statScene(period);
     policy.tab.ariaPressed = policy === state.policy;
     policy.list.hidden = policy !== state.policy;
     policy.costliest.forEach((at, i) => (policy.list.children[i].ariaPressed = at === period));
@@ -34,7 +35,8 @@ function show(changes) {
   slider.ariaValueText = byId("clock").textContent = timeOf(period);
   byId("period").textContent = `period ${count(period + 1)} of ${count(day.periods)}`;
   byId("cursor").style.left = along(period);
-  const details = state.request ? story(state.request) : periodDetails(state.policy, period);
+  const ofPeriod = day.hasRides ? rideDetails : periodDetails;
+  const details = state.request ? story(state.request) : ofPeriod(state.policy, period);
   byId("details").replaceChildren(...details.filter(Boolean));
   if (state.request !== before.request) byId("details").scrollTop = 0;
   redraw();
@@ -46,18 +48,28 @@ function describePanel(panel, i) {
   const soFar = (series) => total(series.slice(0, state.period + 1));
   const write = (part, text) => (panel.box.querySelector(part).textContent = text);
   panel.box.className = scene.isBest ? "best" : "";
-  write("h2", scene.isBest ? "Hindsight" : policy.name);
-  const saved = day.unit ? "" : `, ${km(policy.savedKm)} saved`;
-  write(".result", scene.isBest
-    ? `from the same state as ${policy.name}`
-    : `gap ${formats[2].format(policy.gap)}%, ${lost(total(policy.regret))} lost in the day${saved}`);
-  write(".progress", scene.isBest
-    ? "The best move, knowing the rest of the day"
-    : `So far: ${amount(soFar(policy.reward))} earned, ${lost(soFar(policy.regret))} lost`);
+  const [heading, result, progress] = (day.hasRides ? rideCaptions : captions)(
+    policy, scene, soFar(policy.reward), soFar(policy.regret));
+  write("h2", heading);
+  write(".result", result);
+  write(".progress", progress);
   const counts = MOVES.filter((kind) => scene[kind].length)
     .map((kind) => `${count(scene[kind].length)} ${kind}`);
   counts.push(`${count(scene.drivers.length + scene.riders.length)} waiting`);
   write(".counts", counts.join(" · "));
+}
+
+const savedText = (policy) => (day.unit ? "" : `, ${km(policy.savedKm)} saved`);
+
+function captions(policy, scene, earned, regret) {
+  if (scene.isBest) {
+    return ["Hindsight", `from the same state as ${policy.name}`, "The best move, knowing the rest of the day"];
+  }
+  return [
+    policy.name,
+    `gap ${formats[2].format(policy.gap)}%, ${lost(total(policy.regret))} lost in the day${savedText(policy)}`,
+    `So far: ${amount(earned)} earned, ${lost(regret)} lost`,
+  ];
 }
 
 function redraw() {
@@ -100,16 +112,18 @@ function findRequest() {
 
 const along = (period) => `${(100 * period) / Math.max(day.periods - 1, 1)}%`;
 
+const bars = day.policies.map((policy) => (day.hasRides ? matchesByPeriod(policy) : policy.regret));
+
 function drawChart() {
-  const highest = day.policies.flatMap((p) => p.regret).reduce((a, b) => Math.max(a, b));
+  const highest = bars.flat().reduce((a, b) => Math.max(a, b));
   const width = Math.max(0.8, day.periods / 600); // Any thinner bar would vanish.
-  const bar = (regret, period) =>
-    regret ? `M${period - width / 2} 1v${-regret / highest}h${width}V1z` : "";
+  const bar = (height, period) =>
+    height ? `M${period - width / 2} 1v${-height / highest}h${width}V1z` : "";
   document.querySelectorAll("#chart svg").forEach((chart, i) => {
     chart.setAttribute("viewBox", `0 0 ${Math.max(day.periods - 1, 1)} 1`);
-    chart.firstChild.setAttribute("d", day.policies[i].regret.map(bar).join(""));
+    chart.firstChild.setAttribute("d", bars[i].map(bar).join(""));
   });
-  byId("highest").textContent = highest ? `, up to ${lost(highest)}` : ": none";
+  byId("highest").textContent = highest ? `, up to ${(day.hasRides ? count : lost)(highest)}` : ": none";
   const minutes = (day.periods - 1) * day.periodMinutes;
   const least = minutes / 6; // between ticks
   const step = [10, 30, 60, 120, 240].find((m) => m >= least) ?? 360 * Math.ceil(least / 360);
@@ -191,4 +205,5 @@ byId("chart").onpointerdown = byId("chart").onpointermove = scrub;
 drawChart();
 const { start, end } = day.playback;
 const worst = state.policy.costliest.find((period) => start <= period && period <= end);
-show({ period: start || (worst ?? 0) });
+const busiest = bars[0].indexOf(Math.max(...bars[0].slice(0, end + 1)));
+show({ period: start || (day.hasRides ? busiest : worst ?? 0) });

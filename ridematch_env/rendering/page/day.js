@@ -6,17 +6,21 @@ async function readDay() {
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
   const day = await new Response(stream).json();
 
+  day.hasRides = "stops" in day.pairs; // With several seats, each of the pairs is a whole ride.
   day.requests = rows(day.requests);
   day.pairs = rows(day.pairs);
   for (const request of day.requests) request.pairs = [];
   addLabels(day.requests);
   for (const pair of day.pairs) {
     pair.driver = day.requests[pair.driver];
-    pair.rider = day.requests[pair.rider];
-    pair.driver.pairs.push(pair);
-    pair.rider.pairs.push(pair);
+    pair.stops = (pair.stops ?? [pair.rider, pair.rider]).map((row, i, all) =>
+      ({ rider: day.requests[row], isPickup: all.indexOf(row) === i }));
+    pair.riders = pair.stops.filter(({ isPickup }) => isPickup).map(({ rider }) => rider);
+    pair.rider = pair.riders[0];
+    for (const request of ends(pair)) request.pairs.push(pair);
   }
-  for (const pair of day.stat.map((i) => day.pairs[i])) pair.driver.stat = pair.rider.stat = pair;
+  day.stat = day.stat.map((i) => day.pairs[i]);
+  for (const pair of day.stat) for (const request of ends(pair)) request.stat = pair;
 
   for (const policy of day.policies) {
     policy.bookings = rows(policy.bookings);
@@ -67,7 +71,7 @@ function sceneOf(policy, period) {
   for (const { pair, start, end, fate } of policy.bookings) {
     if (start > period) break;
     if (end > period) moves[start === period ? "matched" : "kept"].push(pair);
-    else if (fate === "departed") gone.add(pair.driver).add(pair.rider);
+    else if (fate === "departed") for (const request of ends(pair)) gone.add(request);
     else if (end === period) moves[fate].push(pair);
   }
   const open = day.requests.filter((request) => isOpen(request, period) && !gone.has(request));
@@ -91,12 +95,12 @@ function withWaiting(scene) {
   return { ...scene, drivers, riders: waiting.filter((request) => !request.isDriver) };
 }
 
-const ends = (pair) => [pair.driver, pair.rider];
+const ends = (pair) => [pair.driver, ...pair.riders];
 const isOpen = ({ first, last, cancelled }, period) =>
   first <= period && period <= last && period < (cancelled ?? Infinity);
-const opens = (pair) => Math.max(pair.driver.first, pair.rider.first);
-const closes = (pair) => Math.min(pair.driver.last, pair.rider.last);
-const partner = (pair, request) => (request.isDriver ? pair.rider : pair.driver);
+const opens = (pair) => Math.max(...ends(pair).map(({ first }) => first));
+const closes = (pair) => Math.min(...ends(pair).map(({ last }) => last));
+const partners = (pair, request) => ends(pair).filter((other) => other !== request);
 const total = (numbers) => numbers.reduce((sum, number) => sum + number, 0);
 const clamp = (number, low, high) => Math.min(Math.max(number, low), high);
 

@@ -6,7 +6,7 @@ const CHOICES_SHOWN = 6;
 // Strings become text nodes, so nothing from a user's file is ever read as HTML.
 function element(tag, properties, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children.flat().filter(Boolean));
+  made.append(...children.flat(Infinity).filter(Boolean));
   return made;
 }
 const note = (...children) => element("p", { className: "note" }, ...children);
@@ -20,6 +20,8 @@ function requestLink(request) {
   const onclick = () => show({ request });
   return element("button", { className, onclick, title: nameOf(request) }, request.label);
 }
+
+const requestLinks = (requests) => requests.map((request, i) => [i && " ", requestLink(request)]);
 
 function table(className, header, lines) {
   const line = (tag) => (cells) => element("tr", {}, cells.map((cell) => element(tag, {}, cell)));
@@ -72,7 +74,7 @@ function lossCard(loss, rank, period) {
     hidden && link(`and ${plural(hidden, "more pair")}`, onclick));
 }
 
-const pairCell = (pair) => [requestLink(pair.driver), " ", requestLink(pair.rider), doom(pair)];
+const pairCell = (pair) => [requestLinks(ends(pair)), itinerary(pair), doom(pair)];
 
 const worthHeading = () => (day.unit ? "Saves" : "Value");
 const worthCell = (pair) =>
@@ -92,10 +94,10 @@ function allMoves(scene) {
 
 function story(request) {
   const { pairs, candidates, stat } = request;
-  const mate = (pair) => requestLink(partner(pair, request));
+  const mate = (pair) => requestLinks(partners(pair, request));
   const length = request.km === null ? " that no road serves" : ` of ${km(request.km)}`;
   const lines = pairs.toSorted((a, b) => valueOf(b) - valueOf(a)).map((pair) => [
-    [mate(pair), doom(pair)],
+    [mate(pair), itinerary(pair), doom(pair)],
     worthCell(pair),
     [timeLink(opens(pair)), "–", timeLink(closes(pair))],
   ]);
@@ -111,7 +113,7 @@ function story(request) {
       stat ? ["Matched with ", mate(stat), " at ", timeLink(opens(stat)), "."] : "No partner."),
     element("h3", {}, plural(candidates, "candidate")),
     pairs.length < candidates && note(`The best and the used ones: ${count(pairs.length)}.`),
-    lines.length && table("candidates", ["Partner", worthHeading(), "Open"], lines),
+    lines.length && table("candidates", [day.hasRides ? "Partners" : "Partner", worthHeading(), "Open"], lines),
   ];
 }
 
@@ -119,7 +121,7 @@ function events(policy, request) {
   const own = policy.bookings.filter(({ pair }) => ends(pair).includes(request));
   const lines = own.flatMap(({ pair, start, end, fate, profit, cost }) => {
     const line = (period, verb, gain) =>
-      [timeLink(period), [`${verb} `, requestLink(partner(pair, request))], gain];
+      [timeLink(period), [`${verb} `, requestLinks(partners(pair, request))], gain];
     return [
       line(start, "matched with", `${profit < 0 ? "−" : "+"}${amount(Math.abs(profit))}`),
       fate === "departed"

@@ -24,7 +24,7 @@ from .recording import record
 PAGE_PERIODS = Limit("PAGE_PERIODS", 20_000)  # The page explains every one of them.
 
 _FOLDER = Path(__file__).parent
-_SCRIPTS = ("day.js", "marks.js", "map.js", "details.js", "controls.js")
+_SCRIPTS = ("day.js", "marks.js", "map.js", "details.js", "rides.js", "controls.js")
 _LEGEND = {
     "drivers": "driver",
     "riders": "rider",
@@ -43,7 +43,8 @@ class ReplayPage:
     Attributes:
         html: The whole page, which needs no server and no network.
         outcomes: Each policy's totals, by title.
-        regret: Each policy's regret in every period. It sums to the day's.
+        regret: Each policy's regret in every period. It sums to the day's. With several seats
+            the page has no such regrets, and the arrays are empty.
     """
 
     def __init__(
@@ -82,6 +83,8 @@ def _render(instance: Instance, outcomes: Mapping[str, Outcome], data: Mapping[s
     legend = dict(_LEGEND)
     if instance.day.requests.cancellation is None:
         del legend["dissolved"]
+    if rules.seats > 1:
+        legend.update(hindsight="STAT matches now", later="a request's ride under STAT")
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters.update(digest=_digest, printable=printable)
     return environment.from_string(read("page.html.jinja")).render(
@@ -89,11 +92,13 @@ def _render(instance: Instance, outcomes: Mapping[str, Outcome], data: Mapping[s
         facts=[
             f"{len(instance.requests):,} requests",
             f"{rules.period_minutes:g}-minute periods",
+            *([] if rules.seats == 1 else [f"{rules.seats} seats"]),
             *([] if rules.unmatch else ["no unmatching"]),
             *([] if rules.value is None else [f"value rule {function_name(rules.value)}"]),
             f"STAT earns {instance.oracle:,.1f}{profit_unit(rules)}",
         ],
         outcomes=outcomes,
+        rides=rules.seats > 1,
         periods=instance.periods,
         legend=legend,
         credit=road_credit(instance.day.travel),

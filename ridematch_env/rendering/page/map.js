@@ -13,8 +13,9 @@ function toScreen(x, y) {
 }
 const originOf = (request) => toScreen(request.x, request.y);
 const destinationOf = (request) => toScreen(request.toX, request.toY);
-const routeOf = ({ driver, rider }) =>
-  [originOf(driver), originOf(rider), destinationOf(rider), destinationOf(driver)];
+const placeOf = ({ rider, isPickup }) => (isPickup ? originOf : destinationOf)(rider);
+const routeOf = ({ driver, stops }) => Object.assign(
+  [originOf(driver), ...stops.map(placeOf), destinationOf(driver)], day.hasRides && { stops });
 const inSight = ([x, y]) => x >= 0 && x <= camera.width && y >= 0 && y <= camera.height;
 
 function pan(right, down) {
@@ -128,7 +129,7 @@ function drawLoss(pen, draw, scene, loss) {
 }
 
 function drawRequest(pen, draw, scene, request) {
-  for (const other of request.pairs.map((pair) => partner(pair, request))) {
+  for (const other of new Set(request.pairs.flatMap((pair) => partners(pair, request)))) {
     trace(pen, [originOf(request), originOf(other)]);
     stroke(pen, colour.active, 0.5);
     marks[other.isDriver ? "drivers" : "riders"](pen, originOf(other), 1.2);

@@ -1,5 +1,6 @@
-// The frames' marks, on a canvas. Points are [x, y] in pixels, and a route is four of them: the
-// driver's origin, the pickup, the drop-off and the driver's destination.
+// The frames' marks, on a canvas. Points are [x, y] in pixels, and a route is a list of them: the
+// driver's origin, each pickup and drop-off, and the driver's destination. With several seats,
+// a route's `stops` say which are the pickups.
 
 const style = getComputedStyle(document.documentElement);
 const colour = new Proxy({}, {
@@ -41,29 +42,41 @@ function disc(pen, point, radius, ink) {
   fill(pen, ink, colour.ink);
 }
 
-// The shared leg bends to the right, which parts a corridor's two directions. Returns its middle.
-function traceRoute(pen, [start, [x, y], [toX, toY], end], bend) {
-  const aside = (share) => [
+function square(pen, [x, y], radius, ink) {
+  pen.fillStyle = ink;
+  pen.fillRect(x - radius, y - radius, 2 * radius, 2 * radius);
+}
+
+const middleLeg = (route) => route.slice(route.length / 2 - 1, route.length / 2 + 1);
+
+// The legs between the riders' stops bend to the right, which parts a corridor's two directions.
+// Returns the middle of the middle leg.
+function traceRoute(pen, route, bend) {
+  const aside = ([x, y], [toX, toY], share) => [
     (x + toX) / 2 - share * (toY - y),
     (y + toY) / 2 + share * (toX - x),
   ];
-  trace(pen, [start, [x, y]]);
-  pen.quadraticCurveTo(...aside(bend / 2), toX, toY);
-  pen.lineTo(...end);
-  return aside(bend / 4);
+  trace(pen, route.slice(0, 2));
+  for (let i = 2; i < route.length - 1; i++) {
+    pen.quadraticCurveTo(...aside(route[i - 1], route[i], bend / 2), ...route[i]);
+  }
+  pen.lineTo(...route.at(-1));
+  return aside(...middleLeg(route), bend / 4);
 }
 
 function arrow(pen, route, width, ink, bend, dashes) {
   const [x, y] = traceRoute(pen, route, bend);
   stroke(pen, ink, width, dashes);
-  const heading = Math.atan2(route[2][1] - route[1][1], route[2][0] - route[1][0]);
+  const [from, to] = middleLeg(route);
+  const heading = Math.atan2(to[1] - from[1], to[0] - from[0]);
   const reach = 2 + 2 * width;
   const corner = (turn) =>
     [x + reach * Math.cos(heading + turn), y + reach * Math.sin(heading + turn)];
   trace(pen, [0, 2.4, -2.4].map(corner));
   fill(pen, ink);
   triangle(pen, route[0], 2 + 1.5 * width, ink);
-  disc(pen, route[1], 1 + 1.1 * width, ink);
+  (route.stops ?? [{ isPickup: true }]).forEach(({ isPickup }, i) =>
+    (isPickup ? disc : square)(pen, route[i + 1], 1 + 1.1 * width, ink));
 }
 
 // Each kind has a bend of its own, so that one rider's routes do not hide each other.

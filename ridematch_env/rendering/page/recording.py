@@ -47,13 +47,15 @@ class Loss(NamedTuple):
 class Recording:
     outcome: Outcome
     reward: Floats  # (periods,)
-    regret: Floats  # (periods,) never negative, and summing to the day's
+    regret: Floats  # (periods,) never negative, and summing to the day's; empty for rides
     bookings: list[Booking]  # in order of start
     losses: list[Loss]  # in order of period, and then the largest first
 
 
 def record(instance: Instance, policy: Policy) -> Recording:
     """Let a fresh policy play the day."""
+    if instance.rules.seats > 1:
+        return _record_rides(instance, policy)
     simulator = Simulator(instance)
     hindsight = Hindsight(simulator)
     reward, regret = np.zeros((2, instance.periods))
@@ -67,6 +69,16 @@ def record(instance: Instance, policy: Policy) -> Recording:
         regret[period] = sum(loss.km for loss in found)
         losses += found
     return Recording(simulator.outcome(), reward, regret, ledger.bookings, losses)
+
+
+def _record_rides(instance: Instance, policy: Policy) -> Recording:
+    """Without regrets, because exact ones would take an integer program for every period."""
+    simulator, ledger, reward = Simulator(instance), _Ledger(instance), np.zeros(instance.periods)
+    for period in range(instance.periods):
+        reward[period] = simulator.step(policy.decide(simulator.view))
+        assert simulator.last_move is not None
+        ledger.enter(simulator.last_move)
+    return Recording(simulator.outcome(), reward, np.zeros(0), ledger.bookings, [])
 
 
 class _Ledger:

@@ -11,11 +11,9 @@ from ridematch_env.envs import (
     LookAheadFeatures,
     PriceFeatures,
     parallel_env,
-    replay,
 )
 from ridematch_env.evaluation import evaluate, make_policy
 from ridematch_env.evaluation.records import Settings
-from ridematch_env.rendering.render_modes import Renderer
 
 REFUSAL = "takes one rider a car, and seats is 2.*RideMatchTurns-v0.*myo"
 
@@ -67,18 +65,11 @@ def test_policies(name, instance):
         lambda simulator: LookAhead(simulator.view),
         lambda simulator: PriceLookAhead().features(simulator.view),
         lambda simulator: Outlook(simulator.view.forecast.requests, simulator.view),
-        lambda simulator: Renderer("ansi", 4).render(simulator),
     ],
 )
-def test_features_and_frames(use, instance):
+def test_features(use, instance):
     with pytest.raises(RideMatchError, match=REFUSAL):
         use(Simulator(instance))
-
-
-@pytest.mark.parametrize("suffix", ["html", "gif"])
-def test_replays(suffix, instance, tmp_path):
-    with pytest.raises(RideMatchError, match=REFUSAL):
-        replay(instance, {"stat": make_policy("stat", instance)}, tmp_path / f"day.{suffix}")
 
 
 def test_a_store_tells_seats_apart_and_keeps_its_keys_with_one(instance, tmp_path):
