@@ -205,6 +205,8 @@ def some_gates(observation):
     [
         ("RideMatchTurns-v0", {}, None, first_entry_is_small),
         ("RideMatchTurns-v0", {"partners": True}, None, first_entry_is_small),
+        ("RideMatchTurns-v0", {"seats": 2}, None, first_entry_is_small),
+        ("RideMatch-v0", {"seats": 2}, lambda env: StepRegret(GateAction(env)), some_gates),
         ("RideMatchGate-v0", {"pair_regret": True}, None, some_gates),
         ("RideMatch-v0", {}, lambda env: StepRegret(GateAction(env)), some_gates),
         (
@@ -223,7 +225,7 @@ def test_an_agent_plays_through_its_environment(small_day, name, arguments, wrap
     dispatcher = dispatcher_for(day, agent, env=env)
     changes, _, profit = fed(dispatcher, day, 12)
     assert (profit, sum(len(change[0]) for change in changes)) == (run.profit, run.matches)
-    assert 0 < profit != recorded(day, Rules(lambda_p=3), "myo-matching")[2]
+    assert 0 < profit != recorded(day, dispatcher.rules, "myo-matching")[2]
     del dispatcher
     gc.collect()
     assert threading.active_count() == threads
