@@ -12,6 +12,7 @@ from ridematch_env.core import (
 )
 
 from .older import SHIPPED_WEIGHTS
+from .ride_features import RideLookAhead
 from .weights import Weights
 
 #: The file behind the name `learned`.
@@ -19,7 +20,7 @@ LEARNED_WEIGHTS = Path(__file__).with_name("learned.npz")
 
 
 class Learned:
-    """Plays `weights` of either kind: gates alone, or prices and gates.
+    """Plays `weights` of any kind: gates alone, or prices and gates for pairs or for rides.
 
     `Learned(LEARNED_WEIGHTS)` is the policy `learned`. Without an argument it is `learned:1`.
     """
@@ -27,10 +28,16 @@ class Learned:
     def __init__(self, weights: Weights | str | Path = SHIPPED_WEIGHTS) -> None:
         self.weights = weights if isinstance(weights, Weights) else Weights.load(weights)
         self._look_ahead: LookAhead | PriceLookAhead | None = None
+        self._ride_look_ahead = RideLookAhead()
         if self.weights.sets_prices:
             self._look_ahead = PriceLookAhead()
 
     def decide(self, view: View) -> Decision:
+        if self.weights.for_rides:
+            rows = self._ride_look_ahead.rows(view)
+            share, logit = self.weights.outputs(rows.features).T
+            return priced_decision(view, rows.prices(share), logit[rows.driver_row] > 0)
+        view.rules.require_one_seat("A policy that was trained on pairs")
         if self._look_ahead is None:
             self._look_ahead = LookAhead(view, "A policy that only gates")
         outputs = self.weights.outputs(self._look_ahead.features(view))

@@ -17,7 +17,9 @@ from ridematch_env import __version__
 from ridematch_env.core import FEATURES, PRICE_FEATURES, Floats32, RideMatchError, write_atomically
 from ridematch_env.days import read_arrays
 
-FORMAT, FORMAT_VERSION = "ridematch-weights", 2
+from .ride_features import RIDE_FEATURES
+
+FORMAT, FORMAT_VERSION = "ridematch-weights", 3
 _MAX_BYTES = 100_000_000
 MAX_WIDTH = 4096  # of a layer
 
@@ -28,7 +30,9 @@ class Weights:
 
     With one output it is a gate over `FEATURES`: the pair is allowed if that logit is positive.
     With two it reads `PRICE_FEATURES`, and gives the pair's price as a share of its savings and
-    then the logit: see `priced_decision`.
+    then the logit: see `priced_decision`. A network for several seats reads `RIDE_FEATURES`, and is
+    applied to each member of each open ride: the members' prices add up, and the driver's logit is
+    the gate.
 
     Every layer but the last is followed by a ReLU. Inputs are named, so that weights keep working
     when a later release adds features.
@@ -58,10 +62,17 @@ class Weights:
         return len(self.layers[-1][1]) == 2
 
     @cached_property
+    def for_rides(self) -> bool:
+        """Whether the network plays days with several seats."""
+        return self.sets_prices and any(name in RIDE_FEATURES for name in self.features)
+
+    @cached_property
     def _columns(self) -> list[int] | slice:
-        if self.sets_prices and self.features == PRICE_FEATURES:
-            return slice(None)  # Spares a copy of every row.
-        return feature_columns(self.features, PRICE_FEATURES if self.sets_prices else FEATURES)
+        if not self.sets_prices:
+            return feature_columns(self.features)
+        known = RIDE_FEATURES if self.for_rides else PRICE_FEATURES
+        # A slice spares a copy of every row.
+        return slice(None) if self.features == known else feature_columns(self.features, known)
 
     @property
     def digest(self) -> str:
@@ -90,7 +101,8 @@ class Weights:
         """The content of a weights file."""
         header = {
             "format": FORMAT,
-            "version": 2 if self.sets_prices else 1,  # A gate still opens in release 0.1.0.
+            # The oldest version that holds these weights, so that earlier releases open them too.
+            "version": 3 if self.for_rides else 2 if self.sets_prices else 1,
             "package_version": __version__,
             "features": self.features,
             "layers": len(self.layers),

@@ -17,7 +17,7 @@ from ridematch_env.core import RideMatchError, Rules
 from ..gate import LEARNED_WEIGHTS
 from ..older import SHIPPED_WEIGHTS
 from ..weights import Weights
-from .settings import CHOICES, PRICES_RECIPE, Settings
+from .settings import CHOICES, PRICES_RECIPE, RIDES_RECIPE, Settings
 
 if TYPE_CHECKING:
     from .run import Trained
@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 
 def _setting(name: str, text: str) -> Callable[[Any], Any]:
     default = getattr(Settings, name)
-    shown = f"{default}; for prices, {PRICES_RECIPE[name]}" if name in PRICES_RECIPE else default
+    shown = default
+    if name in PRICES_RECIPE:
+        shown = f"{default}; for prices, {PRICES_RECIPE[name]}; for rides, {RIDES_RECIPE[name]}"
     return click.option(
         f"--{name.replace('_', '-')}",
         default=default,
@@ -43,8 +45,9 @@ def _setting(name: str, text: str) -> Callable[[Any], Any]:
 @topic("Learning")
 @_setting(
     "algorithm",
-    "prices learns prices and gates, as in `learned`. ppo (SB3's) learns gates alone, as "
-    "does the older per-rider.  [default: prices on recorded days, ppo on generated ones]",
+    "prices learns prices and gates, as in `learned`, and rides does so for several seats. ppo "
+    "(SB3's) learns gates alone, as does the older per-rider.  [default: rides with several "
+    "seats, else prices on recorded days and ppo on generated ones]",
 )
 @_setting("steps", "Periods to play.")
 @_setting("seed", "Seeds the weights, the days and the exploration.")
@@ -96,7 +99,7 @@ def command(
         raise RideMatchError("--preset chooses generated days, and these are recorded; drop it.")
     elif chosen.suite is not None:
         days = {"data": chosen.suite.training, "validate_on": chosen.suite.validation}
-    settings, start = _choose_recipe(fields, start_from, chosen.days is not None, out)
+    settings, start = _choose_recipe(fields, start_from, chosen.days is not None, rules.seats, out)
     trained = train_with_progress(
         out, settings, start_from=start, jobs=jobs, resume=resume, tensorboard=tensorboard,
         split_at=split_at, cancel_rate=chosen.cancel_rate or 0.0, **days, **vars(rules),
@@ -109,11 +112,13 @@ def command(
 
 
 def _choose_recipe(
-    fields: dict[str, Any], start_from: str | None, recorded: bool, out: Path
+    fields: dict[str, Any], start_from: str | None, recorded: bool, seats: int, out: Path
 ) -> tuple[Settings, Weights | None]:
     """What was typed, and for the rest what suits the days and the weights at hand."""
     typed = {option.name: fields[option.name] for option in typed_options(fields) if option.name}
     algorithm = typed.get("algorithm") or _algorithm_of_run(out)
+    if algorithm is None and seats > 1:
+        algorithm = "rides"
     if algorithm is None and typed.keys() & {"reward", "features"}:
         algorithm = "ppo"
     start = None
@@ -125,12 +130,16 @@ def _choose_recipe(
         }
         start = Weights.load(names.get(start_from, start_from))
         typed = {"hidden": len(start.layers[0][1]), **typed}
-    if algorithm is None:
-        algorithm = "prices" if (start.sets_prices if start else recorded) else "ppo"
-    if start and start.sets_prices != (algorithm == "prices"):
-        fitting = "prices" if start.sets_prices else "ppo or per-rider"
-        raise RideMatchError(f"{start_from} cannot start {algorithm}; use --algorithm {fitting}.")
-    recipe: dict[str, Any] = PRICES_RECIPE if algorithm == "prices" else {}
+        fitting = ["prices"] if start.sets_prices else ["ppo", "per-rider"]
+        fitting = ["rides"] if start.for_rides else fitting
+        if seats > 1 and not start.for_rides:
+            raise RideMatchError(f"{start_from} takes one rider a car; leave --start-from out.")
+        if (algorithm := algorithm or fitting[0]) not in fitting:
+            raise RideMatchError(
+                f"{start_from} cannot start {algorithm}; use --algorithm {' or '.join(fitting)}."
+            )
+    algorithm = algorithm or ("prices" if recorded else "ppo")
+    recipe: dict[str, Any] = {"prices": PRICES_RECIPE, "rides": RIDES_RECIPE}.get(algorithm, {})
     return Settings(**{**recipe, **typed, "algorithm": algorithm}), start
 
 

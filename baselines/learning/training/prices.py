@@ -10,6 +10,7 @@ from torch import Tensor
 from .day_workers import DayWorkers, Draw
 from .network import export, pair_network
 from .price_examples import Examples, collect_examples
+from .ride_examples import collect_ride_examples
 from .settings import Settings
 
 _BUFFER_DAYS, _REPLAYS = 400, 4  # Each new day is fitted together with so many earlier ones.
@@ -27,7 +28,8 @@ class PriceLearner:
         self.optimizer = torch.optim.AdamW(
             self.actor.parameters(), settings.learning_rate, weight_decay=0.05, fused=True
         )
-        self._workers = DayWorkers(draw, collect_examples, jobs)
+        collect = collect_ride_examples if settings.algorithm == "rides" else collect_examples
+        self._workers = DayWorkers(draw, collect, jobs)
 
     def train_until(self, steps: int, report: Callable[[int], None]) -> None:
         buffer: deque[Examples] = deque(maxlen=_BUFFER_DAYS)  # No checkpoint has to hold these.

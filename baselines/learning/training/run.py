@@ -16,7 +16,7 @@ import torch
 from filelock import FileLock, Timeout
 from threadpoolctl import threadpool_limits
 
-from ridematch_env.core import Day, Instance, RideMatchError, check_count, write_atomically
+from ridematch_env.core import Day, Instance, RideMatchError, Rules, check_count, write_atomically
 from ridematch_env.core.value import find_function
 from ridematch_env.envs import Episodes
 from ridematch_env.evaluation.fingerprint import fingerprint
@@ -30,7 +30,7 @@ from .checkpoint import Checkpoint, Point
 from .curves import write_curve
 from .ppo import PpoLearner
 from .prices import PriceLearner
-from .settings import Settings
+from .settings import RIDES_RECIPE, Settings
 from .validation import Validation
 from .variety import any_instance, jittered_instance, varied_instance
 
@@ -66,7 +66,7 @@ def train(
     the best so far, `weights.npz`. A resumed run ends with the same weights as an unbroken one,
     and `jobs` changes only the speed. `report` receives the steps and the curve so far.
     """
-    folder, settings = Path(out), settings or Settings()
+    folder, settings = Path(out), _for_seats(settings, env_kwargs.get("seats", 1))
     check_count("jobs", jobs, 1)
     jobs = min(jobs, settings.envs)
     JOBS.check(jobs, "jobs would start {} workers", "Give about one for each core")
@@ -124,10 +124,23 @@ def train(
     return Trained(weights_path, state.curve, validation.myopic_gap)
 
 
+def _for_seats(settings: Settings | None, seats: int) -> Settings:
+    if Rules(seats=seats).seats == 1:
+        return settings or Settings()
+    recipe: dict[str, Any] = RIDES_RECIPE
+    settings = settings or Settings("rides", **recipe)
+    if settings.algorithm != "rides":
+        raise RideMatchError(
+            f"{settings.algorithm} takes one rider a car, and seats is {seats}. "
+            "Use the algorithm rides."
+        )
+    return settings
+
+
 def _learner(settings: Settings, episodes: Episodes, validation: Validation, jobs: int) -> Learner:
     if settings.algorithm == "ppo":
         return PpoLearner(settings, validation.training_kwargs, jobs)
-    if settings.algorithm == "prices":
+    if settings.algorithm in ("prices", "rides"):
         instance = any_instance if settings.varied else jittered_instance
         return PriceLearner(settings, partial(instance, episodes), jobs)
     draw = partial(varied_instance, episodes) if settings.varied else episodes.draw

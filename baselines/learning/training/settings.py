@@ -12,6 +12,7 @@ from ridematch_env.core import (
     check_switch,
 )
 
+from ..ride_features import RIDE_FEATURES
 from ..weights import MAX_WIDTH
 
 TRAINING_STEPS = Limit("TRAINING_STEPS", 10**12)
@@ -36,7 +37,7 @@ FEATURE_SETS = {
     ),
 }
 CHOICES = {
-    "algorithm": ("ppo", "per-rider", "prices"),
+    "algorithm": ("ppo", "per-rider", "prices", "rides"),
     "reward": ("regret", "profit"),
     "features": tuple(FEATURE_SETS),
 }
@@ -44,13 +45,16 @@ CHOICES = {
 
 #: What `ridematch-train` gives the algorithm "prices" in place of the defaults of `Settings`.
 PRICES_RECIPE = {"steps": 90_000, "envs": 4, "validate_every": 30_000}
+#: The same for "rides".
+RIDES_RECIPE = {"steps": 9_000, "envs": 2, "validate_every": 9_000}
 
 
 @dataclass(frozen=True)
 class Settings:
     """Everything that decides the result of a run, apart from its days."""
 
-    algorithm: str = "ppo"  # "ppo" and "per-rider" train gates; "prices" trains prices and gates
+    # "ppo" and "per-rider" train gates. "prices" adds prices, as does "rides" for several seats.
+    algorithm: str = "ppo"
     steps: int = 49_152  # periods to play; the learning rate falls to zero over them
     seed: int = 0
     envs: int = 8  # days played side by side
@@ -85,16 +89,20 @@ class Settings:
             raise RideMatchError(
                 "varied days differ too much in size for PPO; use another algorithm."
             )
+        if self.algorithm == "rides" and self.varied:
+            raise RideMatchError("varied days can have too many rides to hold; leave varied out.")
         if self.algorithm != "ppo" and self.reward != "regret":
             raise RideMatchError(f"{self.algorithm} has its own reward; use ppo to choose one.")
-        if self.algorithm == "prices" and self.features != "all":
+        if self.algorithm in ("prices", "rides") and self.features != "all":
             raise RideMatchError(
-                "prices uses all its features; train on days with no history instead."
+                f"{self.algorithm} uses all its features; train on days with no history instead."
             )
 
     @property
     def feature_names(self) -> tuple[str, ...]:
         """The network's inputs."""
+        if self.algorithm == "rides":
+            return RIDE_FEATURES
         return PRICE_FEATURES if self.algorithm == "prices" else FEATURE_SETS[self.features]
 
     def rate_at(self, steps: int) -> float:
