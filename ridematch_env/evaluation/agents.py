@@ -3,13 +3,13 @@
 import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from ..core import Day, Outcome, RideMatchError, Simulator, check_switch, outcome_type
+from ..core import Day, Outcome, RideMatchError, Simulator, check_switch
 from ..days import PAPER_CLASSES, SuiteDay, paper_suite
 from ..envs.episodes.own_days import own_test_days
 from ..envs.episodes.source import Episodes
@@ -183,7 +183,7 @@ class _AgentPlayer:
                 )
                 if ended or period != before:
                     recorder.stepped()
-        run = recorder.finish(label, _outcome(simulator, info, label.instance))
+        run = recorder.finish(label, _outcome(stack, simulator, info, label.instance))
         return self._store.add(run) if self._store else run
 
 
@@ -217,12 +217,12 @@ def _check_day(played: Day, asked: Day | SuiteDay) -> None:
         )
 
 
-def _outcome(simulator: Simulator, info: Mapping[str, Any], day: str) -> Outcome:
+def _outcome(stack: Stack, simulator: Simulator, info: Mapping[str, Any], day: str) -> Outcome:
     if simulator.done:
         return simulator.outcome()
     if not info.get("day_over", "oracle" in info):
         raise RideMatchError(
             f"A wrapper ended {day} before its last period. Leave out TimeLimit and the like."
         )
-    kind = outcome_type(simulator.instance.rules)
-    return kind(**{f.name: info[f.name] for f in fields(kind) if f.name in info})
+    outcome: Outcome = stack.get("last_outcome")
+    return outcome

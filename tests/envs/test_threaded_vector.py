@@ -178,7 +178,7 @@ def test_an_error_names_its_day_and_leaves_no_thread(vector, travel):
 def test_an_error_inside_a_kernel_surfaces_and_the_other_days_go_on(vector, count):
     before, envs = set(our_threads()), vector(threads=count)
     played(envs, 1)
-    envs.envs[2].unwrapped.simulator.instance.pairs.savings_km[:] = np.nan
+    envs.envs[2].unwrapped.simulator.instance.pairs.value[:] = np.nan
     with pytest.raises(RideMatchError, match="NaN") as raised:
         envs.step(envs.action_space.sample())
     assert raised.value.__notes__ == ["It came from environment 2 of the vector."]

@@ -13,6 +13,7 @@ from gymnasium.error import ResetNeeded
 from ...core import (
     Decision,
     Instance,
+    Outcome,
     RideMatchError,
     Simulator,
     View,
@@ -65,6 +66,8 @@ class DayEnv(gymnasium.Env[ObsType, Any], ABC):
         self._sampler = DaySampler(self.episodes)
         self._simulator: Simulator | None = None
         self._renderer: Renderer | None = None
+        #: The totals of the day that ended last. They outlast a vector's automatic reset.
+        self.last_outcome: Outcome | None = None
 
     @abstractmethod
     def _begin(self, simulator: Simulator) -> tuple[ObsType, Info]:
@@ -119,6 +122,8 @@ class DayEnv(gymnasium.Env[ObsType, Any], ABC):
         period = simulator.period
         observation, reward, info = self._advance(simulator, action)
         self._sampler.day_over = done = simulator.done
+        if done:
+            self.last_outcome = simulator.outcome()
         if self.render_mode == "human" and simulator.period > period:
             self.render()
         return observation, reward, done, False, info

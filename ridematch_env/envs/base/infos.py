@@ -19,9 +19,7 @@ _UNFINISHED = {
 
 
 def _unfinished(simulator: Simulator) -> Info:
-    rules = simulator.instance.rules
-    zeros = _UNFINISHED if rules.value is None else {**_UNFINISHED, "saved_km": 0.0}
-    return zeros if rules.seats == 1 else {**zeros, "occupancy": 0.0}
+    return _UNFINISHED if simulator.instance.rules.seats == 1 else {**_UNFINISHED, "occupancy": 0.0}
 
 
 def first_info(simulator: Simulator, numeric: bool, own: Mapping[str, float]) -> Info:
@@ -37,6 +35,7 @@ def step_info(simulator: Simulator, numeric: bool, own: Mapping[str, float]) -> 
     if done := simulator.done:
         info.update(vars(simulator.outcome()))
         del info["dissolved"]
+        info.pop("saved_km", None)  # A value rule changes no key; `last_outcome` has it.
     if numeric or simulator.instance.day.requests.cancellation is not None:
         info["dissolved"] = simulator.dissolved
     if numeric:
