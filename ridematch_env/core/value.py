@@ -36,9 +36,11 @@ class Member(NamedTuple):
 
     requests: Timetable
     rows: Ints  # (candidates,)
+    later: Floats | float = 0.0  # the minutes by which each one's times are moved
 
     def column(self, column: int | slice) -> Floats:
-        return self.requests.table[self.rows, column]
+        values = self.requests.table[self.rows, column]
+        return values + self.later if column in (RELEASE, DEPARTURE, ARRIVAL) else values
 
 
 class Route(NamedTuple):

@@ -22,7 +22,6 @@ from ..timetable import (
     IS_DRIVER,
     LAST,
     ORIGIN_XYZ,
-    RELEASE,
     Timetable,
     schedule,
 )
@@ -133,29 +132,23 @@ class SimilarTrips:
         numbers = offers[:, _COLUMN.trip].astype(np.int64)
         drives = view.requests.is_driver[rows]
         savings_km, first = offers[:, _COLUMN.value].copy(), 0
+        # A partner is like the past trip, but is seen in the middle of the offer's time.
+        seen = (offers[:, _COLUMN.start] + offers[:, _COLUMN.end]) / 2
         for past in self._remembered:
+            among = (numbers >= first) & (numbers < first + len(past))
             for role in (True, False):
-                among = (numbers >= first) & (numbers < first + len(past))
                 chosen = (among & (drives == role)).nonzero()[0]
-                # A partner is like the past trip, but is seen in the middle of the offer's time.
-                partners = past.take(numbers[chosen] - first)
-                seen = (offers[chosen, _COLUMN.start] + offers[chosen, _COLUMN.end]) / 2
-                shift = seen - partners.first_period * view.rules.period_minutes
-                partners.table[:, [RELEASE, DEPARTURE, ARRIVAL]] += shift[:, None]
-                own, other = (
-                    Member(view.requests, rows[chosen]),
-                    Member(partners, np.arange(len(chosen))),
-                )
+                trips = numbers[chosen] - first
+                later = seen[chosen] - past.table[trips, FIRST] * view.rules.period_minutes
+                own, other = Member(view.requests, rows[chosen]), Member(past, trips, later)
                 driver, rider = (own, other) if role else (other, own)
-                pairs = Candidates.of_pairs(
-                    driver, rider, offers[chosen, _COLUMN.value], self._travel
-                )
+                pairs = Candidates.of_pairs(driver, rider, savings_km[chosen], self._travel)
                 offers[chosen, _COLUMN.value] = values_of(self._rule, pairs)
             first += len(past)
         allowed = offers[:, _COLUMN.value] > 0
         if allowed.any():
-            self.per_km = value_per_km(offers[allowed, _COLUMN.value], savings_km[allowed])
-        return offers[allowed]
+            self.per_km = value_per_km(offers[:, _COLUMN.value][allowed], savings_km[allowed])
+        return offers.compress(allowed, axis=0)
 
     def remember(self, view: View, price: Floats) -> None:
         """Add the new requests to the past trips. `price` has an entry for each open request."""
