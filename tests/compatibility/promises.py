@@ -91,7 +91,7 @@ def members(thing):
     found = {"": arguments(thing)}
     for base in getattr(thing, "__mro__", ()):
         if base.__module__.startswith("ridematch"):
-            for name in (*vars(base), *vars(base).get("__annotations__", ())):
+            for name in (*vars(base), *inspect.get_annotations(base)):
                 if not name.startswith("_"):
                     member = getattr(thing, name, None)
                     found[name] = arguments(member) if inspect.isfunction(member) else []

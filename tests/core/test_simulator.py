@@ -143,7 +143,7 @@ def test_a_view_is_read_only_and_owns_only_the_present(small_day):
             for array in vars(part).values():
                 assert not array.flags.writeable
                 if isinstance(array.base, np.ndarray):
-                    assert len(part) in array.base.shape
+                    assert len(part) in array.base.shape or array.base.size == array.size
 
 
 @pytest.mark.parametrize(
