@@ -13,6 +13,7 @@ from ..core import (
     OpenRequests,
     Outcome,
     Requests,
+    RideHindsight,
     RideMatchError,
     Simulator,
     View,
@@ -57,7 +58,9 @@ class SampledFuture(Simulator):
 
     def outcome(self) -> Outcome:
         """The totals, beside the most that hindsight could earn from the moment of sampling."""
-        outcome, best = super().outcome(), Hindsight(Simulator(self.instance, self._start)).value()
+        outcome, start = super().outcome(), Simulator(self.instance, self._start)
+        one_seat = self.instance.rules.seats == 1
+        best = Hindsight(start).value() if one_seat else RideHindsight(start).exact_value()
         gap = gap_percent(self.profit, best)
         return replace(outcome, oracle=best, regret=regret(self.profit, best), gap=gap)
 

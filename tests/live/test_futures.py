@@ -20,6 +20,7 @@ from ridematch_env.core import (
     best_decision,
     myopic_weights,
 )
+from ridematch_env.evaluation import make_policy
 from ridematch_env.live import Dispatcher, sample_futures
 
 
@@ -81,6 +82,21 @@ def test_a_certain_forecast_gives_the_real_rest_of_the_day(small_day, rules):
     assert future.profit == pytest.approx(simulator.profit - before)
     if best is not None:
         assert future.outcome().oracle == pytest.approx(best)
+
+
+@pytest.mark.parametrize("unmatch", [True, False])
+def test_a_future_with_rides_has_the_oracle_of_the_rest_of_the_day(small_day, unmatch):
+    day = small_day()
+    certain = IndependentForecast(day.requests, np.ones(len(day.requests)))
+    instance = Instance(replace(day, forecast=certain), Rules(seats=2, unmatch=unmatch))
+    simulator, stat = Simulator(instance), make_policy("stat", instance)
+    for _ in range(5):
+        simulator.step(stat.decide(simulator.view))
+    assert simulator.view.pairs.active.any()
+    (future,) = sample_futures(simulator)
+    rest_of(future)
+    # STAT has lost nothing so far, so all the rest of its profit is within reach.
+    assert future.outcome().oracle == pytest.approx(instance.oracle - simulator.profit)
 
 
 def test_an_open_request_cancels_by_the_risk_that_is_left(corridor):

@@ -6,7 +6,7 @@ from ..hindsight import Hindsight
 from ..runtime.arrays import Floats, Ints
 from ..simulator import Simulator
 from ..timetable import NEVER
-from .packing import components, incidence, scaled, solve_with_highs
+from .packing import best_packing, components, incidence, scaled, solve_with_highs
 
 _ROUNDING = 1e-12  # as a share of STAT's profit
 
@@ -34,6 +34,12 @@ class RideHindsight:
             self._value = self._bound(simulator.profit, simulator.booking, now)
             self._period = simulator.period
         return self._value
+
+    def exact_value(self) -> float:
+        """H itself, by an integer program."""
+        now = np.full(len(self._members), self.simulator.period)
+        weight, owed = self._weights(self.simulator.booking, now)
+        return float(weight @ best_packing(self._members, weight)) - owed
 
     def _bound(self, profit: float, booking: Ints, changes_from: Ints) -> float:
         """H after earning `profit`, if no ride is matched or unmatched before `changes_from`."""
