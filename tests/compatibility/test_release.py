@@ -1,5 +1,6 @@
 """Programs and files from earlier releases keep working. Never edit a record to pass a test."""
 
+import enum
 import functools
 import importlib
 import json
@@ -79,7 +80,9 @@ def test_every_module_path_imports(release):
 def test_public_names_keep_their_members_and_arguments(release):
     faults = []
     for path, old in recorded(release, "names").items():
-        new = promises.members(promises.find(path))
+        new = promises.members(thing := promises.find(path))
+        if isinstance(thing, enum.EnumType):  # Python defines its call, and changes the signature.
+            old.pop("", None)
         for member, arguments in old.items():
             found = broken_arguments(arguments, new[member]) if member in new else ["it is gone"]
             faults += [f"{path} {member}: {fault}" for fault in found]
