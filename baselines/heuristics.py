@@ -13,6 +13,7 @@ from ridematch_env.core import (
     check_number,
     myopic_weights,
 )
+from ridematch_env.core.lookahead.offers import value_per_km
 
 
 class Batch:
@@ -48,14 +49,12 @@ class Potential:
         waits = requests.last_period > view.period
         potential = self.share * requests.trip_km * waits
         if view.rules.value is not None:  # Kilometres become the rule's unit.
-            potential *= pairs.value.sum() / max(np.abs(pairs.savings_km).sum(), 1e-9)
+            potential *= value_per_km(pairs.value, pairs.savings_km)
 
         closing = (pairs.last_period == view.period).nonzero()[0]
         driver, rider = pairs.driver[closing], pairs.rider[closing]
-        departing, charge = (
-            np.where(waits[driver], rider, driver),
-            potential[driver] + potential[rider],
-        )
+        departing = np.where(waits[driver], rider, driver)
+        charge = potential[driver] + potential[rider]
         least = np.full(len(requests), np.inf)
         np.minimum.at(least, departing, charge)
         weight[closing] -= charge - least[departing]
