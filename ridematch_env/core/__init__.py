@@ -51,7 +51,6 @@ from .simulator import (
     PooledOutcome,
     Simulator,
     ValuedOutcome,
-    outcome_type,
     play,
 )
 from .timetable import NEVER, Timetable
@@ -132,7 +131,6 @@ __all__ = [
     "match_profit",
     "max_weight_matching",
     "myopic_weights",
-    "outcome_type",
     "play",
     "priced_decision",
     "priced_weights",

@@ -10,7 +10,7 @@ from .rides import best_packing
 from .runtime.arrays import Bools, Floats, Ints, unsigned
 from .runtime.errors import InfeasibleDecisionError, RideMatchError
 from .runtime.kernels import kernel
-from .view import Decision, View, ViewArrays, checked_positions
+from .view import Decision, View, checked_positions
 
 # Added to the weight of an active pair, so that a tie between keeping and replacing keeps it.
 KEEP_BONUS_KM = 1e-7
@@ -99,7 +99,10 @@ def repair_bits(view: View, bits: Bools) -> tuple[Decision, int, int, int]:
     if view.rules.seats > 1:
         wanted, matches, active, beyond = _repair_rides(view, bits, lists)
     else:
-        wanted, matches, active, beyond = _repair(arrays, np.array(bits), lists)
+        ends = arrays.driver, arrays.rider
+        wanted, matches, active, beyond = _repair(
+            *ends, arrays.profit, arrays.active, arrays.matched, arrays.unmatch, bits, lists
+        )
     unmatches = active * arrays.unmatch
     decision = Decision(lists[0, :matches], lists[1, :unmatches])
     return decision, wanted - matches, active - unmatches, beyond
@@ -122,13 +125,21 @@ def _repair_rides(view: View, bits: Bools, lists: Ints) -> tuple[int, int, int, 
 
 
 @kernel
-def _repair(view: ViewArrays, bits: Bools, lists: Ints) -> tuple[int, int, int, int]:
+def _repair(
+    driver: Ints,
+    rider: Ints,
+    profit: Floats,
+    active: Bools,
+    matched: Bools,
+    may_unmatch: bool,
+    bits: Bools,
+    lists: Ints,
+) -> tuple[int, int, int, int]:
     """List the matches and the unmatches in the first two rows of `lists`.
 
     It counts the matches wanted and made, the unmatches wanted, and the stray bits. It needs no
     sort: going down the profits matches each pair that is both its ends' favourite.
     """
-    driver, rider, profit = view.driver, view.rider, view.profit
     match, unmatch, wishes, taken, favourite = lists[0], lists[1], lists[2], lists[3], lists[4]
     wanted = matches = unmatches = 0
     beyond = np.int32(0)
@@ -136,11 +147,11 @@ def _repair(view: ViewArrays, bits: Bools, lists: Ints) -> tuple[int, int, int, 
         beyond = np.int32(beyond + bits[slot])
     for slot in range(min(len(profit), len(bits))):
         match[unsigned(wanted)] = wishes[unsigned(wanted)] = unmatch[unsigned(unmatches)] = slot
-        wanted += bits[slot] > view.active[slot]
-        unmatches += bits[slot] & view.active[slot]
-    for request in range(len(view.matched)):
-        taken[request] = view.matched[request]  # A new match will leave its position + 2.
-    for index in range(unmatches * view.unmatch):
+        wanted += bits[slot] > active[slot]
+        unmatches += bits[slot] & active[slot]
+    for request in range(len(matched)):
+        taken[request] = matched[request]  # A new match will leave its position + 2.
+    for index in range(unmatches * may_unmatch):
         taken[driver[unmatch[index]]] = taken[rider[unmatch[index]]] = 0
     left = unsigned(wanted)
     while left:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .runtime.arrays import Bools, Ints
+from .runtime.arrays import Bools, Floats, Ints
 
 
 class Members:
@@ -10,7 +10,18 @@ class Members:
 
     driver: Ints
     rider: Ints
+    savings_km: Floats
+    value: Floats
     more_riders: Ints | None
+
+    def __post_init__(self) -> None:
+        if self.value is None:
+            vars(self)["value"] = self.savings_km
+        if self.more_riders is None:  # The class's default serves, and `vars` has arrays.
+            del vars(self)["more_riders"]
+
+    def __len__(self) -> int:
+        return len(self.driver)
 
     @property
     def members(self) -> Ints:

@@ -82,8 +82,12 @@ def apply(view: View, match: Ints, unmatch: Ints, booking: Ints) -> tuple[float,
         raise InfeasibleDecisionError(
             "Unmatching is forbidden here; leave the unmatch set empty, or allow it."
         )
-    pairs, more = view.pairs, _more_riders(view.pairs)
-    fault, pair, reward, delay = _apply(view.arrays, more, pairs.delay, match, unmatch, booking)
+    if len(match) == len(unmatch) == 0:
+        return 0.0, 0.0
+    pairs, arrays = view.pairs, view.arrays
+    members = arrays.driver, arrays.rider, _more_riders(pairs)
+    terms = arrays.profit, arrays.cost, pairs.delay
+    fault, pair, reward, delay = _apply(arrays.pair_key, *members, *terms, match, unmatch, booking)
     if fault:
         driver, *riders = view.requests.ids[pairs.requests_of(np.array([pair]))]
         rider = " and rider ".join(map(str, riders))
@@ -96,21 +100,30 @@ def apply(view: View, match: Ints, unmatch: Ints, booking: Ints) -> tuple[float,
 
 @kernel
 def _apply(
-    view: ViewArrays, more: Ints, delay: Floats, match: Ints, unmatch: Ints, booking: Ints
+    keys: Ints,
+    drivers: Ints,
+    riders: Ints,
+    more: Ints,
+    profit: Floats,
+    cost: Floats,
+    delay: Floats,
+    match: Ints,
+    unmatch: Ints,
+    booking: Ints,
 ) -> tuple[int, int, float, float]:
     """Returns the first fault or 0, the pair at fault, the reward and the total delay."""
     reward = total_delay = 0.0
     for pair in unmatch:
-        driver, rider = view.driver[pair], view.rider[pair]
-        if booking[rider] != view.pair_key[pair]:
+        driver, rider = drivers[pair], riders[pair]
+        if booking[rider] != keys[pair]:
             return _NOT_ACTIVE, pair, 0.0, 0.0
         booking[driver] = booking[rider] = -1
         for seat in range(more.shape[1]):
             if more[pair, seat] >= 0:
                 booking[more[pair, seat]] = -1
-        reward -= view.cost[pair]
+        reward -= cost[pair]
     for pair in match:
-        driver, rider, key = view.driver[pair], view.rider[pair], view.pair_key[pair]
+        driver, rider, key = drivers[pair], riders[pair], keys[pair]
         if booking[driver] >= 0 or booking[rider] >= 0:
             return _ALREADY_ACTIVE if booking[rider] == key else _TAKEN, pair, 0.0, 0.0
         booking[driver] = booking[rider] = key
@@ -119,7 +132,7 @@ def _apply(
                 if booking[more[pair, seat]] >= 0:
                     return _TAKEN, pair, 0.0, 0.0
                 booking[more[pair, seat]] = key
-        reward += view.profit[pair]
+        reward += profit[pair]
         total_delay += delay[pair]
     return 0, 0, reward, total_delay
 
@@ -242,8 +255,9 @@ def _staying(view: ViewArrays, more: Ints, cancelled: Bools, booking: Ints) -> I
                     stays[more[pair, seat]] = False
     count = 0
     for row in range(len(stays)):
-        rows[count] = row
-        count += stays[row]
+        if stays[row]:
+            rows[count] = row
+            count += 1
     return rows[:count]
 
 
@@ -280,5 +294,6 @@ def _open_pairs(
                 other = new.more_riders[pair - len(old.driver), seat]
             listed[count, 3 + seat] = position[min(max(other - before, 0), beyond)]
             present &= (other < 0) | (listed[count, 3 + seat] >= 0)
-        count += present
+        if present:
+            count += 1
     return listed, count

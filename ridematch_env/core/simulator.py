@@ -69,7 +69,7 @@ class ValuedPooledOutcome(PooledOutcome, ValuedOutcome):
     """The totals with several seats under a value rule."""
 
 
-def outcome_type(rules: Rules) -> type[Outcome]:
+def _outcome_type(rules: Rules) -> type[Outcome]:
     """The class that has the totals of a day under these rules."""
     if rules.seats > 1:
         return PooledOutcome if rules.value is None else ValuedPooledOutcome
@@ -223,7 +223,7 @@ class Simulator(OnlineSimulator):
         if not self.done:
             raise RideMatchError("The day has not ended; step until `done` is true.")
         rules, oracle = self.instance.rules, self.instance.oracle
-        return outcome_type(rules)(
+        return _outcome_type(rules)(
             profit=self.profit,
             oracle=oracle,
             regret=regret(self.profit, oracle),
@@ -237,7 +237,10 @@ class Simulator(OnlineSimulator):
 
     def _further_totals(self) -> dict[str, float]:
         """Those that only some rules have."""
-        rules, totals = self.instance.rules, {}
+        rules = self.instance.rules
+        totals: dict[str, float] = {}
+        if rules.value is None and rules.seats == 1:
+            return totals
         departed, members = np.unique(self.booking[self.booking >= 0], return_counts=True)
         if rules.value is not None:
             totals["saved_km"] = float(self.instance.pairs.savings_km[departed].sum())

@@ -60,15 +60,6 @@ class OpenPairs(Members):
     value: Floats = None  # type: ignore[assignment]  # (pairs,) s: the savings, without a value rule
     more_riders: Ints | None = None  # (pairs, seats - 1) padded with -1; None with one seat
 
-    def __post_init__(self) -> None:
-        if self.value is None:
-            vars(self)["value"] = self.savings_km
-        if self.more_riders is None:  # The class's default serves, and `vars` has arrays.
-            del vars(self)["more_riders"]
-
-    def __len__(self) -> int:
-        return len(self.key)
-
     @staticmethod
     def none() -> OpenPairs:
         ints, floats, bools = np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.bool_)

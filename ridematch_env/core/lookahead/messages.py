@@ -109,7 +109,7 @@ def pass_messages(network: Network, lists: Lists, beliefs: Beliefs, senders: Uns
             message[listed[position]] = expected
         none_better = 1.0
         for rank in range(count):
-            message[best_entry[rank]] -= excess[rank] * (none_better * chance[rank])
+            message[best_entry[rank]] = expected - excess[rank] * (none_better * chance[rank])
             none_better *= 1.0 - chance[rank]
 
         if node >= pool:

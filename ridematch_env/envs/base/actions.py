@@ -19,7 +19,6 @@ from ...core.decisions import repair_bits
 
 # The `action` argument of the environments that the Gymnasium wrappers do not fit.
 ACTION_FORMS = ("toggle", "gate")
-_BITS, _MASK = np.dtype(np.int8), np.dtype(np.bool_)
 NOTHING_DROPPED = dict.fromkeys(
     ("dropped", "dropped_conflicts", "dropped_forbidden", "dropped_padding"), 0
 )
@@ -54,8 +53,6 @@ def as_finite(action: Any, size: int, name: str = "The action") -> NDArray[np.fl
 def set_bits(action: Any, size: int, name: str = "The action") -> Bools:
     """A mask of the ones in an action of `size` zeros and ones."""
     array = as_numbers(action, size, name)
-    if array.dtype == _BITS and array.view(np.uint8).max(initial=0) <= 1:  # The space's own type
-        return array.view(_MASK)
     ones = array == 1
     if np.count_nonzero(array) != np.count_nonzero(ones):
         raise RideMatchError(f"{name} holds {array[ones != array][0]}; give only zeros and ones.")

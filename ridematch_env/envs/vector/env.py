@@ -103,14 +103,16 @@ def _batch_infos(infos: Mapping[int, Info], count: int) -> Info:
     for key in dict.fromkeys(key for info in infos.values() for key in info):
         values = {index: info[key] for index, info in infos.items() if key in info}
         first, present = next(iter(values.values())), np.zeros(count, np.bool_)
-        present[list(values)] = True
+        rows = list(values) if len(values) < count else slice(None)
+        present[rows] = True
         if key != "final_obs" and isinstance(first, dict):
             batched[key] = _batch_infos(values, count)
+        elif key != "final_obs" and isinstance(first, int | float | np.number | np.ndarray):
+            first = np.asarray(first)
+            batched[key] = np.zeros((count, *first.shape), first.dtype)
+            batched[key][rows] = list(values.values())
         else:
-            if key != "final_obs" and isinstance(first, int | float | np.number | np.ndarray):
-                batched[key] = np.zeros((count, *np.shape(first)), np.asarray(first).dtype)
-            else:
-                batched[key] = np.full(count, None)
+            batched[key] = np.full(count, None)
             for index, value in values.items():
                 batched[key][index] = value
         batched[f"_{key}"] = present
