@@ -77,7 +77,7 @@ def evaluate(
         first = results.failures[0]
         warnings.warn(
             f"{len(results.failures)} runs failed, the first being {first.policy} on "
-            f"{first.instance}: {first.error}. See Results.failures.",
+            f"{first.instance}: {first.error.rstrip('.')}. See Results.failures.",
             stacklevel=2,
         )
     return results
