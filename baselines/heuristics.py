@@ -15,6 +15,9 @@ from ridematch_env.core import (
 )
 from ridematch_env.core.lookahead.offers import value_per_km
 
+# Every pair keeps this share of its weight, so potentials leave nobody without their only partner.
+_LEAST_SHARE = 1e-3
+
 
 class Batch:
     """Makes MYO's decision in periods 0, K, 2K and so on, and does nothing in between."""
@@ -30,13 +33,11 @@ class Batch:
 
 
 class Potential:
-    """MYO, in which a request that departs now prefers partners with short trips.
+    """MYO on each pair's weight less the potentials of its members.
 
     After Ma, Ma and Romero, "Potential-Based Greedy Matching for Dynamic Delivery Pooling" (arXiv
-    2502.16862). A partner who could still wait has a *potential*, `share` of its own trip, which
-    stands for what it might save with somebody else. A departing request ranks its pairs by their
-    weight less that potential. It is charged only the excess over its partner of least potential,
-    so the potentials choose among partners, and never keep it from having one.
+    2502.16862). A request that could still wait has a *potential*, `share` of its own trip, which
+    stands for what it might save with somebody else. One that departs now has none.
     """
 
     def __init__(self, share: float = 0.5) -> None:
@@ -44,21 +45,12 @@ class Potential:
         self.share = share
 
     def decide(self, view: View) -> Decision:
-        view.rules.require_one_seat("potential")
         requests, pairs, weight = view.requests, view.pairs, myopic_weights(view)
-        waits = requests.last_period > view.period
-        potential = self.share * requests.trip_km * waits
+        potential = self.share * requests.trip_km * (requests.last_period > view.period)
         if view.rules.value is not None:  # Kilometres become the rule's unit.
             potential *= value_per_km(pairs.value, pairs.savings_km)
-
-        closing = (pairs.last_period == view.period).nonzero()[0]
-        driver, rider = pairs.driver[closing], pairs.rider[closing]
-        departing = np.where(waits[driver], rider, driver)
-        charge = potential[driver] + potential[rider]
-        least = np.full(len(requests), np.inf)
-        np.minimum.at(least, departing, charge)
-        weight[closing] -= charge - least[departing]
-        return best_decision(view, weight)
+        price = np.append(potential, 0.0)[pairs.members].sum(axis=1)  # An empty seat, -1, adds 0.
+        return best_decision(view, np.maximum(weight - price, _LEAST_SHARE * weight))
 
 
 def batch(options: PolicyOptions) -> Policy:

@@ -12,8 +12,8 @@ from .value import ValueRule, find_function
 MOST_SEATS = 3
 _WITH_SEVERAL_SEATS = (
     "RideMatch-v0 and its presets, RideMatchTurns-v0, the wrappers StepRegret, GateAction and "
-    "PriceAction, the policies stat, myo, myo-matching, batch, rollout, evp and saa, and weights "
-    "that you train with ridematch-train --seats"
+    "PriceAction, the policies stat, myo, myo-matching, batch, potential, rollout, evp and saa, "
+    "and weights that you train with ridematch-train --seats"
 )
 
 

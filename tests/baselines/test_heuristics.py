@@ -7,9 +7,9 @@ from ridematch_env.evaluation import make_policy
 
 
 @pytest.mark.parametrize("name", ["batch:1", "potential:0"])
-@pytest.mark.parametrize("unmatch", [True, False])
-def test_at_their_lowest_setting_both_are_myo(small_day, name, unmatch):
-    instance = Instance(small_day(cancel_rate=0.1), Rules(unmatch=unmatch))
+@pytest.mark.parametrize("rules", [Rules(), Rules(unmatch=False), Rules(seats=2)])
+def test_at_their_lowest_setting_both_are_myo(small_day, name, rules):
+    instance = Instance(small_day(cancel_rate=0.1), rules)
     assert play(instance, make_policy(name, instance)) == play(
         instance, make_policy("myo-matching", instance)
     )
@@ -39,6 +39,13 @@ def test_a_departing_request_prefers_the_short_trip(corridor, name, partner, val
 def test_a_potential_never_keeps_a_departing_request_from_its_only_partner(corridor):
     instance = Instance(corridor(("rider", 0, 1, 0, 0), ("driver", 0, 3, 0, 40)))
     assert play(instance, make_policy("potential:1", instance)).matches == 1
+
+
+def test_a_partner_who_departs_now_has_no_potential(corridor):
+    day = corridor(("rider", 0, 1, 0, 0), ("driver", 0, 3, 0, 0), ("driver", 0, 0.9, 0, 0))
+    view = Simulator(Instance(day)).view
+    match = make_policy("potential:0.2", Instance(day)).decide(view).match
+    assert view.requests.ids[view.pairs.driver[match]].tolist() == ["d1"]
 
 
 @pytest.mark.parametrize(

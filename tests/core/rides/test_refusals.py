@@ -52,7 +52,7 @@ def test_other_environments(make):
         make(preset="small", seats=2)
 
 
-@pytest.mark.parametrize("name", ["potential", "cavity", "learned", "learned:1"])
+@pytest.mark.parametrize("name", ["cavity", "learned", "learned:1"])
 def test_policies(name, instance):
     with pytest.raises(RideMatchError, match=REFUSAL):
         play(instance, make_policy(name, instance))
