@@ -16,6 +16,11 @@ pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
 GAP_ROW = r"^\W*{} .*\d\.\d\d"
+SHORTER = {
+    "100_000": "1",
+    "paper_suite(per_class=1)": "paper_suite(per_class=1)[:2]",
+    "--data days --history": "--data days/*-05.csv --history",
+}
 
 
 def printed_by(command, folder):
@@ -27,14 +32,16 @@ def printed_by(command, folder):
 
 
 def as_one_script(page):
-    """The page's blocks in order, with a short training."""
+    """The page's blocks in order, with a short training and few days."""
     blocks = re.findall(r"^```(\w*)\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.M | re.S)
     (_, install), *blocks = blocks
     assert re.search("pip install|make demo", install)
     script = ["import subprocess"]
     for language, code in blocks:
+        for printed, shorter in SHORTER.items():
+            code = code.replace(printed, shorter)
         in_shell = f"subprocess.run(['bash', '-ec', {code!r}], check=True)"
-        script.append({"python": code.replace("100_000", "1"), "sh": in_shell}[language])
+        script.append({"python": code, "sh": in_shell}[language])
     return "\n".join(script)
 
 
