@@ -15,8 +15,8 @@ from ridematch_env.core import (
 )
 from ridematch_env.core.lookahead.offers import value_per_km
 
-# Every pair keeps this share of its weight, so potentials leave nobody without their only partner.
-_LEAST_SHARE = 1e-3
+# Every pair keeps this fraction of its weight, so no request loses its only partner.
+_WEIGHT_FLOOR = 1e-3
 
 
 class Batch:
@@ -50,7 +50,7 @@ class Potential:
         if view.rules.value is not None:  # Kilometres become the rule's unit.
             potential *= value_per_km(pairs.value, pairs.savings_km)
         price = np.append(potential, 0.0)[pairs.members].sum(axis=1)  # An empty seat, -1, adds 0.
-        return best_decision(view, np.maximum(weight - price, _LEAST_SHARE * weight))
+        return best_decision(view, np.maximum(weight - price, _WEIGHT_FLOOR * weight))
 
 
 def batch(options: PolicyOptions) -> Policy:

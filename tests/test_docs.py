@@ -38,8 +38,8 @@ def as_one_script(page):
     assert re.search("pip install|make demo", install)
     script = ["import subprocess"]
     for language, code in blocks:
-        for printed, shorter in SHORTER.items():
-            code = code.replace(printed, shorter)
+        for as_written, shorter in SHORTER.items():
+            code = code.replace(as_written, shorter)
         in_shell = f"subprocess.run(['bash', '-ec', {code!r}], check=True)"
         script.append({"python": code, "sh": in_shell}[language])
     return "\n".join(script)

@@ -71,10 +71,11 @@ class RideLookAhead:
         if self._watch.is_new(view):
             self._offers = None if view.forecast is None else _Offers(view)
         rides, requests, rules = view.pairs, view.requests, view.rules
-        ride, seat = (rides.members >= 0).nonzero()
-        request, value = rides.members[ride, seat], rides.value[ride]
+        members = rides.members
+        ride, seat = (members >= 0).nonzero()
+        request, value, riders = members[ride, seat], rides.value[ride], rides.rider_count[ride]
         driver_row = np.flatnonzero(seat == 0)
-        stays, is_pair = rides.last_period[ride] > view.period, rides.rider_count[ride] == 1
+        stays, is_pair = rides.last_period[ride] > view.period, riders == 1
 
         def highest(amount: Floats) -> Floats:
             most = np.zeros(len(requests))
@@ -113,8 +114,8 @@ class RideLookAhead:
             1,
             (rides.last_period[ride] - view.period) * tens_of_minutes,
             value / unit,
-            of_ride(unit) / (1 + rides.rider_count[ride]) / value,
-            rules.seats - rides.rider_count[ride],
+            of_ride(unit) / (1 + riders) / value,
+            rules.seats - riders,
             of_ride(count),
             of_ride(surplus) / value,
             of_ride(share) / value,
